@@ -1,0 +1,131 @@
+"""Channels: their names, kinds and units, and the layout of a stream or recording."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import zip_longest
+
+from bci_rt.core.errors import InputError, listing
+
+#: Microvolts in one of each unit.
+UNITS = {"V": 1e6, "mV": 1e3, "uV": 1.0, "nV": 1e-3}
+
+# mne-lsl states a unit as its power of ten.
+_UNIT_SPELLINGS = {
+    "V": {"v", "volt", "0"},
+    "mV": {"mv", "millivolt", "-3"},
+    "uV": {"uv", "\N{GREEK SMALL LETTER MU}v", "microvolt", "-6"},
+    "nV": {"nv", "nanovolt", "-9"},
+}
+
+# Many sources call every column EEG, so the name has the last word.
+_KIND_PATTERNS = {
+    "stim": re.compile(r"(status|trig(ger)?s?|trg|sti(m(ulus)?)?|markers?|mrk|events?)[ _]?\d*$"),
+    "eog": re.compile(r".*eog"),
+    "ecg": re.compile(r".*e[ck]g"),
+    "emg": re.compile(r".*emg"),
+    "misc": re.compile(r"acc|gyr|aux|(right|left) aux|counter|time|sample|packet|battery|gsr|resp"),
+}
+
+
+@dataclass(frozen=True)
+class Channel:
+    """One column of samples. ``to_uv`` is None where the source states no unit."""
+
+    name: str
+    kind: str = "eeg"
+    to_uv: float | None = 1.0
+    marked_bad: bool = False
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What a stream or a recording holds. ``name`` says which one, in messages."""
+
+    name: str
+    sfreq_hz: float
+    channels: tuple[Channel, ...]
+    dtype: str = "float64"
+    unit_is_certain: bool = False
+
+    @property
+    def names(self) -> list[str]:
+        return [channel.name for channel in self.channels]
+
+    def has(self, name: str) -> bool:
+        return name_key(name) in map(name_key, self.names)
+
+    def columns(self, wanted: Sequence[str], remedy: str) -> list[int]:
+        """Find channels by name, in the order asked for."""
+        index = {name_key(name): column for column, name in enumerate(self.names)}
+        missing = [name for name in wanted if name_key(name) not in index]
+        if missing:
+            raise InputError(
+                f"{self.name} lacks the channels {listing(missing)}. "
+                f"It has {listing(self.names, 32)}. {remedy}"
+            )
+        return [index[name_key(name)] for name in wanted]
+
+    def corrected(self, unit: str | None, names: Sequence[str] | None) -> "Layout":
+        """Apply what the user knows better than the source does."""
+        channels = self.channels
+        if names is not None:
+            if len(names) != len(channels):
+                raise InputError(
+                    f"--channel-names gives {len(names)} names, but {self.name} has "
+                    f"{len(channels)} channels. Give one name for each, in order."
+                )
+            channels = tuple(
+                replace(channel, name=name, kind=channel_kind(name, channel.kind))
+                for channel, name in zip(channels, _unique(names), strict=True)
+            )
+        if unit is not None:
+            channels = tuple(replace(channel, to_uv=UNITS[unit]) for channel in channels)
+        return replace(self, channels=channels, unit_is_certain=unit is not None)
+
+
+def name_key(name: str) -> str:
+    """Reduce a channel name to what matters: no case, padding dots or ``EEG`` prefix."""
+    return name.strip().casefold().removeprefix("eeg ").strip(". ")
+
+
+def unit_name(text: str) -> str | None:
+    """Give the key of ``UNITS`` that ``text`` spells, if any."""
+    spelled = text.strip().casefold().removesuffix("s")
+    return next((unit for unit, known in _UNIT_SPELLINGS.items() if spelled in known), None)
+
+
+def channel_kind(name: str, declared: str = "") -> str:
+    """Decide what a channel carries, from its declared type and its name."""
+    declared = declared.strip().casefold()
+    if declared in {"ecog", "seeg", "dbs", "exg"}:
+        declared = "eeg"
+    texts = (name_key(name),) if declared in {"", "eeg"} else (declared, name_key(name))
+    for text in texts:
+        for kind, pattern in _KIND_PATTERNS.items():
+            if pattern.match(text):
+                return kind
+    return "eeg" if declared in {"", "eeg"} else "misc"
+
+
+def describe_channels(count: int, described: Sequence[tuple[str, str, str]]) -> tuple[Channel, ...]:
+    """Build channels from the (label, type, unit) texts of a header, which may be incomplete."""
+    rows = [row or ("", "", "") for _, row in zip_longest(range(count), described[:count])]
+    names = _unique([row[0].strip() or f"Ch{number}" for number, row in enumerate(rows, 1)])
+    return tuple(
+        Channel(name, channel_kind(name, declared), UNITS.get(unit_name(unit) or ""))
+        for name, (_, declared, unit) in zip(names, rows, strict=True)
+    )
+
+
+def _unique(names: Sequence[str]) -> list[str]:
+    taken: set[str] = set()
+    result = []
+    for name in names:
+        candidate, copy = name, 1
+        while name_key(candidate) in taken:
+            copy += 1
+            candidate = f"{name}-{copy}"
+        taken.add(name_key(candidate))
+        result.append(candidate)
+    return result

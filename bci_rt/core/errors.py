@@ -1,0 +1,27 @@
+"""Errors and warnings that are meant for the user."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+
+class InputError(ValueError):
+    """Bad input. The message gives the cause, what was found, and the remedy."""
+
+
+@dataclass(frozen=True)
+class Notice:
+    """A warning: ``code`` is for programs, ``message`` for people."""
+
+    code: str
+    message: str
+
+
+Notify = Callable[[Notice], None]
+
+
+def listing(items: Iterable[object], most: int = 20) -> str:
+    """Join items for a message, cutting a long list short."""
+    words = [str(item) for item in items]
+    if len(words) > most:
+        return f"{', '.join(words[:most])} and {len(words) - most} more"
+    return ", ".join(words) or "none"

@@ -1,0 +1,87 @@
+"""Markers, and which of them start a trial or name a hand."""
+
+import re
+from dataclasses import dataclass
+from decimal import Decimal
+from functools import lru_cache
+from itertools import combinations, product
+from typing import Literal
+
+from bci_rt.core.errors import InputError, listing
+
+Hand = Literal["left", "right"]
+Role = Literal["left", "right", "trial"]
+
+_NUMBER = re.compile(r"[+-]?(\d{1,40}\.?\d{0,40}|\.\d{1,40})([eE][+-]\d{1,2})?")
+# MNE puts the BrainVision marker type in front; the live stream of the same amplifier does not.
+_BRAINVISION = re.compile(r"(stimulus|response|comment|event|toggle|optic)/(.+)")
+
+
+@dataclass(frozen=True)
+class Marker:
+    """An event on the local clock. A trigger channel also knows the exact ``sample``."""
+
+    time_s: float
+    text: str
+    sample: int | None = None
+
+
+def marker_text(value: object) -> str:
+    """Spell a marker one way: ``2``, ``2.0`` and ``"2.000000"`` all become ``"2"``."""
+    text = str(value).strip(" \t\r\n\0")
+    if _NUMBER.fullmatch(text):
+        return format(Decimal(text).normalize() + 0, "f")
+    return text
+
+
+def same_marker(one: str, other: str) -> bool:
+    """Compare markers as users mean them: by value, without case or spaces."""
+    (kind, key), (other_kind, other_key) = _parts(one), _parts(other)
+    return key == other_key and (kind == other_kind or not kind or not other_kind)
+
+
+@lru_cache(maxsize=1024)
+def _parts(text: str) -> tuple[str, str]:
+    key = "".join(text.casefold().split())
+    typed = _BRAINVISION.fullmatch(key)
+    return (typed[1], marker_text(typed[2])) if typed else ("", marker_text(key))
+
+
+@dataclass(frozen=True)
+class MarkerRoles:
+    """The markers of an experiment.
+
+    Without ``trial`` markers, a left or right marker starts a trial and names its hand. With
+    them, it is the key press that ends the latest trial.
+    """
+
+    left: tuple[str, ...] = ("left",)
+    right: tuple[str, ...] = ("right",)
+    trial: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        if not self.left or not self.right:
+            raise InputError("Each hand needs a marker. Give both --left and --right.")
+        for (role, texts), (other_role, others) in combinations(self._by_role(), 2):
+            for text, other in product(texts, others):
+                if same_marker(text, other):
+                    raise InputError(
+                        f"--{role} {text} and --{other_role} {other} are the same marker. "
+                        "Give each role a marker of its own."
+                    )
+
+    def role(self, text: str) -> Role | None:
+        for role, texts in self._by_role():
+            if any(same_marker(text, wanted) for wanted in texts):
+                return role
+        return None
+
+    def starts_trial(self, text: str) -> bool:
+        role = self.role(text)
+        return role == "trial" if self.trial else role is not None
+
+    def describe(self) -> str:
+        return "; ".join(f"{role}: {listing(texts)}" for role, texts in self._by_role() if texts)
+
+    def _by_role(self) -> tuple[tuple[Role, tuple[str, ...]], ...]:
+        return ("left", self.left), ("right", self.right), ("trial", self.trial)

@@ -1,0 +1,150 @@
+"""Options, from flags and from a TOML file with the same names."""
+
+import tomllib
+from dataclasses import replace
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+
+from bci_rt.core.channels import UNITS, unit_name
+from bci_rt.core.errors import InputError, listing
+from bci_rt.core.files import read_text
+from bci_rt.core.markers import MarkerRoles, marker_text
+
+CONFIG_VERSION = 1
+DEFAULT_ADDRESS = "tcp://127.0.0.1:5556"
+
+
+def _marker_list(value: Any) -> tuple[str, ...]:
+    values = value if isinstance(value, list | tuple) else [value]
+    if any(isinstance(item, bool | dict | list) or not marker_text(item) for item in values):
+        raise ValueError("a marker is a text or a number")
+    return tuple(marker_text(item) for item in values)
+
+
+def _name_list(value: Any) -> Any:
+    if isinstance(value, str):
+        return [name.strip() for name in value.split(",") if name.strip()]
+    return value
+
+
+def _unit(value: Any) -> str:
+    unit = unit_name(str(value))
+    if unit is None:
+        raise ValueError(f"the unit should be one of {listing(UNITS)}")
+    return unit
+
+
+_Lowered = BeforeValidator(lambda value: value.lower() if isinstance(value, str) else value)
+_Markers = Annotated[tuple[str, ...], BeforeValidator(_marker_list)]
+_Names = Annotated[tuple[str, ...], BeforeValidator(_name_list)]
+
+RecipeName = Literal["f1", "f2"]
+Scope = Literal["machine", "lab"]
+
+
+class _Options(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+class Simulation(_Options):
+    """A simulated session. ``effect`` scales the bursts that tell the hands apart."""
+
+    sfreq: float = Field(default=500.0, ge=100, le=16384)
+    n_channels: int = Field(default=32, ge=4, le=256)
+    trials: int = Field(default=100, ge=1, le=100_000)
+    interval: float = Field(default=1.5, ge=0.8, le=60)
+    effect: float = Field(default=1.0, ge=0, le=100)
+    task: Annotated[Literal["cue", "reaction"], _Lowered] = "cue"
+    mains: float = Field(default=50.0, ge=0, le=100)
+    offset_mv: float = Field(default=30.0, ge=0, le=1000)
+    seed: int = Field(default=0, ge=0)
+
+
+class Settings(_Options):
+    """Every option that a config file can hold. None leaves the choice to the data or model."""
+
+    version: Literal[1] = 1
+    left: _Markers | None = None
+    right: _Markers | None = None
+    trial: _Markers | None = None
+    window: tuple[float, float] | None = None
+    band: tuple[float, float] = (30.0, 200.0)
+    channels: _Names | None = None
+    exclude: _Names = ()
+    recipe: Annotated[RecipeName, _Lowered] = "f2"
+    artifact_uv: float | None = Field(default=None, gt=0)
+    eeg: str | None = None
+    markers: str | None = None
+    trigger: str | None = None
+    unit: Annotated[str, BeforeValidator(_unit)] | None = None
+    channel_names: _Names | None = None
+    publish: str = DEFAULT_ADDRESS
+    lsl_scope: Annotated[Scope, _Lowered] | None = None
+    wait: float = Field(default=15.0, ge=0, allow_inf_nan=True)
+    simulate: Simulation = Simulation()
+
+    def roles(self, remembered: MarkerRoles | None = None) -> MarkerRoles:
+        """Give the markers that were asked for, and otherwise those that a model remembers."""
+        given = self.model_dump(include={"left", "right", "trial"}, exclude_none=True)
+        return replace(remembered or MarkerRoles(), **given)
+
+
+def load_settings(config: Path | None = None, **flags: Any) -> Settings:
+    """Merge a config file with flags, which win. A flag that is None was not given."""
+    values = _read_config(config) if config else {}
+    if config:
+        _validate(values, config)
+    simulate = {**values.get("simulate", {}), **_given(flags.pop("simulate", {}))}
+    return _validate({**values, **_given(flags), "simulate": simulate}, None)
+
+
+def _given(flags: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in flags.items() if value is not None}
+
+
+def _read_config(path: Path) -> dict[str, Any]:
+    try:
+        values = _plain_keys(tomllib.loads(read_text(path, "config")), path)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(
+            f"The config {path} is not valid TOML: {error}. Correct it there; "
+            'texts need straight quotes, as in left = "T1".'
+        ) from error
+    version = values.get("version")
+    if isinstance(version, int) and version > CONFIG_VERSION:
+        raise InputError(
+            f"The config {path} has format version {version}, and this bci-rt reads up to "
+            f"{CONFIG_VERSION}. Upgrade bci-rt."
+        )
+    return values
+
+
+def _plain_keys(table: dict[str, Any], path: Path) -> dict[str, Any]:
+    plain: dict[str, Any] = {}
+    for key, value in table.items():
+        name = key.lower().replace("-", "_")
+        if name in plain:
+            raise InputError(f"The config {path} sets {name} twice. Remove one of them.")
+        plain[name] = _plain_keys(value, path) if isinstance(value, dict) else value
+    return plain
+
+
+def _validate(values: dict[str, Any], config: Path | None) -> Settings:
+    try:
+        return Settings.model_validate(values)
+    except ValidationError as failure:
+        error = failure.errors()[0]
+    names = [part for part in error["loc"] if isinstance(part, str)]
+    if error["type"] == "extra_forbidden":
+        known = list((Simulation if len(names) > 1 else Settings).model_fields)
+        close = get_close_matches(names[-1], known, n=1)
+        remedy = f"Did you mean {close[0]}?" if close else f"Use one of {listing(known)}."
+        raise InputError(f"The config {config} has the unknown key {'.'.join(names)}. {remedy}")
+    where = f"{'.'.join(names)} in {config}" if config else f"--{names[-1].replace('_', '-')}"
+    problem = error["msg"].removeprefix("Value error, ").replace("Input", "it")
+    if names[-1] in {"window", "band"}:
+        problem = "it should be two finite numbers"
+    raise InputError(f"{where} cannot be {error['input']!r}: {problem}. Correct that value.")

@@ -1,0 +1,99 @@
+"""Multitaper power (Thomson 1982), in a form that can be started before the window is whole."""
+
+import numpy as np
+
+from bci_rt.core.arrays import Floats, Indices
+from bci_rt.core.errors import InputError, Notice, Notify
+from bci_rt.dsp.tapers import N_TAPERS, slepian_tapers
+
+_MOST_BINS_FOR_MATRIX = 8  # above this the FFT is faster
+_POWER_FLOOR = 1e-30  # keeps the logarithm of a silent channel finite
+
+
+class Multitaper:
+    """One-sided power density of mean-free windows, at chosen Fourier bins.
+
+    ``P(f) = 2 / (fs sum_k w_k) * sum_k w_k |sum_t h_k(t) (x(t) - mean x) exp(-2 pi i f t)|^2``
+    for tapers ``h_k`` with concentrations ``w_k``; 0 Hz and Nyquist are not doubled.
+
+    Everything before the squaring is linear, so a window's coefficients are the sum of those of
+    its parts: ``power(coefficients(x[:m]) + basis(m) @ x[m:])`` holds for every ``m``.
+    """
+
+    def __init__(self, n_samples: int, sfreq_hz: float, bins: Indices) -> None:
+        tapers, weights = slepian_tapers(n_samples)
+        self._n_samples = n_samples
+        self._bins = bins
+        self._tapers = tapers * np.sqrt(weights / weights.sum() / sfreq_hz)[:, None]
+        self._gain = np.where((bins == 0) | (2 * bins == n_samples), 1.0, np.sqrt(2.0))
+        # What each sample adds to the coefficients through the mean.
+        self._mean_part = self._transform(np.full((n_samples, 1), 1 / n_samples))
+        self._matrix = self.basis(0) if len(bins) <= _MOST_BINS_FOR_MATRIX else None
+
+    def basis(self, start: int) -> Floats:
+        """Give the matrix that takes the samples from ``start`` on to their coefficients."""
+        time = np.arange(start, self._n_samples)
+        turns = np.outer(self._bins, time) % self._n_samples / self._n_samples
+        waves = self._gain[:, None] * np.exp(-2j * np.pi * turns)
+        return _stack_parts(self._tapers[:, None, start:] * waves) - self._mean_part
+
+    def coefficients(self, samples: Floats) -> Floats:
+        """Give the coefficients of a window's first samples ``(time, channel)``, or of all."""
+        if self._matrix is not None:
+            return self._matrix[:, : len(samples)] @ samples
+        return np.asarray(self._transform(samples) - self._mean_part * samples.sum(axis=0))
+
+    def power(self, coefficients: Floats) -> Floats:
+        """Give the power ``(frequency, channel)`` from a whole window's coefficients."""
+        squares = np.square(coefficients).reshape(2 * N_TAPERS, len(self._bins), -1)
+        power: Floats = np.add.reduce(squares)
+        return power
+
+    def log_power(self, coefficients: Floats) -> Floats:
+        logarithm: Floats = np.log10(self.power(coefficients) + _POWER_FLOOR)
+        return logarithm
+
+    def _transform(self, samples: Floats) -> Floats:
+        tapered = self._tapers[:, None, : len(samples)] * np.ascontiguousarray(samples.T)
+        spectra = np.fft.rfft(tapered, self._n_samples)[..., self._bins] * self._gain
+        return _stack_parts(spectra.transpose(0, 2, 1))
+
+
+def _stack_parts(values: np.ndarray) -> Floats:
+    """Turn complex ``(taper, frequency, x)`` into real ``(2 * taper * frequency, x)``."""
+    return np.concatenate((values.real, values.imag)).reshape(-1, values.shape[-1])
+
+
+def clip_band(band_hz: tuple[float, float], sfreq_hz: float, notify: Notify) -> tuple[float, float]:
+    """Cut a band off at the Nyquist frequency, with a warning."""
+    low, high = band_hz
+    nyquist = sfreq_hz / 2
+    if not 0 <= low < high:
+        raise InputError(
+            f"The band {low:g} to {high:g} Hz is not usable. Give --band LOW HIGH, with LOW from "
+            "0 up and below HIGH."
+        )
+    if low >= nyquist:
+        raise InputError(
+            f"The band starts at {low:g} Hz, but data sampled at {sfreq_hz:g} Hz ends at "
+            f"{nyquist:g} Hz. Give a lower --band."
+        )
+    if high > nyquist:
+        message = (
+            f"The band {low:g}-{high:g} Hz was clipped to {low:g}-{nyquist:g} Hz, "
+            f"the Nyquist frequency of data sampled at {sfreq_hz:g} Hz."
+        )
+        notify(Notice("band_clipped", message))
+    return low, min(high, nyquist)
+
+
+def band_bins(n_samples: int, sfreq_hz: float, band_hz: tuple[float, float]) -> Indices:
+    """Give the Fourier bins within a band, both ends included."""
+    freqs_hz = np.arange(n_samples // 2 + 1) * sfreq_hz / n_samples
+    bins = np.flatnonzero((freqs_hz >= band_hz[0] - 1e-9) & (freqs_hz <= band_hz[1] + 1e-9))
+    if not bins.size:
+        raise InputError(
+            f"No frequency lies in the band {band_hz[0]:g}-{band_hz[1]:g} Hz: this window has one "
+            f"every {sfreq_hz / n_samples:.3g} Hz. Give a wider --band or a longer --window."
+        )
+    return bins
