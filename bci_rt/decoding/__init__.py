@@ -1,0 +1,1 @@
+"""Feature selection, recipes, the model file and the compiled predictor."""

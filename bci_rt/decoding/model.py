@@ -1,0 +1,130 @@
+"""The model file: versioned JSON, checked in full when it is read."""
+
+import json
+from pathlib import Path
+from typing import Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+
+from bci_rt.core.channels import name_key
+from bci_rt.core.errors import InputError, Notice
+from bci_rt.core.files import read_text, write_whole
+from bci_rt.core.markers import MarkerRoles
+from bci_rt.core.settings import RecipeName
+from bci_rt.core.window import Window
+
+MODEL_VERSION = 1
+_REMEDY = "Restore it from a copy, or make a new one with `bci-rt train`."
+
+
+class _Part(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+class SpectralClassifier(_Part):
+    """``score = bias + sum(weights * log10 power)``, with ``weights[bin][channel]``."""
+
+    kind: Literal["multitaper"] = "multitaper"
+    channels: tuple[str, ...] = Field(min_length=1)
+    bins: tuple[int, ...] = Field(min_length=1)
+    weights: tuple[tuple[float, ...], ...]
+    bias: float
+
+    @model_validator(mode="after")
+    def _check_shape(self) -> Self:
+        if [len(row) for row in self.weights] != [len(self.channels)] * len(self.bins):
+            raise ValueError("the weights do not match the bins and channels")
+        return self
+
+
+class Validation(_Part):
+    """The cross-validated accuracy. Unanswered trials count as wrong."""
+
+    accuracy: float
+    interval: tuple[float, float]
+    chance: float
+    n_trials: int
+    n_left: int
+    n_right: int
+    unanswered: dict[str, int]
+    folds: str
+
+    @property
+    def above_chance(self) -> bool:
+        return self.interval[0] > self.chance
+
+
+class ModelFile(_Part):
+    """All that decoding needs, and what training found."""
+
+    format: Literal["bci-rt-model"] = "bci-rt-model"
+    version: Literal[1] = 1
+    recipe: RecipeName
+    markers: MarkerRoles
+    trigger: str | None
+    sfreq_hz: float = Field(gt=0, le=1e5)
+    window_s: tuple[float, float]
+    band_hz: tuple[float, float]
+    channels: tuple[str, ...] = Field(min_length=1)
+    left_out: dict[str, str]
+    level_uv: float = Field(gt=0)
+    artifact_uv: float = Field(gt=0)
+    slope: float = Field(ge=0)
+    validation: Validation | None
+    warnings: tuple[Notice, ...]
+    classifier: SpectralClassifier
+
+    @property
+    def window(self) -> Window:
+        return Window.from_seconds(*self.window_s, self.sfreq_hz)
+
+    @property
+    def freqs_hz(self) -> list[float]:
+        step_hz = self.sfreq_hz / self.window.n_samples
+        return [index * step_hz for index in self.classifier.bins]
+
+    @model_validator(mode="after")
+    def _check_consistency(self) -> Self:
+        if len(set(map(name_key, self.channels))) != len(self.channels):
+            raise ValueError("a channel is listed twice")
+        if not set(self.classifier.channels) <= set(self.channels):
+            raise ValueError("the classifier uses a channel that is not in `channels`")
+        try:
+            n_samples = self.window.n_samples
+        except InputError:
+            raise ValueError("`window_s` is not a usable window") from None
+        low_hz, high_hz = self.band_hz
+        in_band = all(low_hz - 1e-6 <= freq <= high_hz + 1e-6 for freq in self.freqs_hz)
+        if not in_band or not all(0 <= index <= n_samples // 2 for index in self.classifier.bins):
+            raise ValueError("the classifier's bins do not fit the rate, window and band")
+        return self
+
+
+def write_model(model: ModelFile, path: Path) -> None:
+    with write_whole(path) as file:
+        file.write(model.model_dump_json(indent=1).encode() + b"\n")
+
+
+def read_model(path: Path) -> ModelFile:
+    text = read_text(path, "model")
+    try:
+        content = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"The model {path} is not valid JSON ({error}). {_REMEDY}") from error
+    if not isinstance(content, dict) or content.get("format") != "bci-rt-model":
+        raise InputError(f"{path} is not a bci-rt model. Give a file that `bci-rt train` wrote.")
+    version = content.setdefault("version", None)
+    if isinstance(version, int) and version > MODEL_VERSION:
+        raise InputError(
+            f"The model {path} has format version {version}, and this bci-rt reads up to "
+            f"{MODEL_VERSION}. Upgrade bci-rt, or train again."
+        )
+    try:
+        return ModelFile.model_validate(content)
+    except ValidationError as failure:
+        first = failure.errors()[0]
+        where = ".".join(map(str, first["loc"]))
+        problem = first["msg"].removeprefix("Value error, ").rstrip(".")
+        raise InputError(
+            f"The model {path} is damaged ({f'{where}: ' if where else ''}{problem}). {_REMEDY}"
+        ) from failure

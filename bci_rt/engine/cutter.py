@@ -1,0 +1,208 @@
+"""Cutting trials out of a stream. Training and decoding both use this."""
+
+import math
+from bisect import insort
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from bci_rt.core.arrays import Floats, RawSamples
+from bci_rt.core.channels import Layout
+from bci_rt.core.markers import Hand, Marker, MarkerRoles
+from bci_rt.core.messages import Reason
+from bci_rt.core.window import Window
+from bci_rt.dsp.ring import RingBuffer
+from bci_rt.engine.clock import Placement, SampleClock
+
+SILENCE_S = 0.8  # without samples for this long, the amplifier counts as gone
+OTHER_CLOCK_S = 600.0  # a marker this far from the samples cannot be on their clock
+_EARLY_WITHOUT_SIGNAL_S = 2.0
+# A late marker finds its samples for at least 5 s, and for longer where that costs little.
+_HISTORY_S = (5.0, 60.0)
+_HISTORY_BYTES = 16 * 2**20
+
+
+@dataclass(eq=False)
+class Trial:
+    """A trial on its way through. ``work`` belongs to the sink."""
+
+    marker: Marker
+    truth: Hand | None
+    placement: Placement | None = None
+    begun: bool = False
+    closed: bool = False
+    press: tuple[Hand, float] | None = None
+    deadline_s: float | None = None
+    work: Any = None
+
+
+class TrialSink(Protocol):
+    """Takes the trials. Sample arrays are only valid during the call."""
+
+    def begin(self, trial: Trial, head: RawSamples) -> None:
+        """Take the first ``n_head`` samples of a window."""
+
+    def close(self, trial: Trial, window: RawSamples | Reason) -> None:
+        """Take the whole window, or why there is none. Called exactly once for each trial."""
+
+    def press(self, trial: Trial, hand: Hand, time_s: float) -> None:
+        """Take the key press of a closed trial."""
+
+
+class TrialCutter:
+    """Holds each trial until its window is whole, or is known to be lost."""
+
+    def __init__(self, window: Window, roles: MarkerRoles, sink: TrialSink) -> None:
+        self._window = window
+        self._roles = roles
+        self._sink = sink
+        self._n_head = window.n_head
+        self._pending: list[Trial] = []
+        self._awaiting_press: Trial | None = None
+        self._samples = RingBuffer(1, (), np.float64)
+        self._clock = SampleClock(window.sfreq_hz, 1)
+        self._piece = 1
+        self._heard = (0, -math.inf)  # a sample count, and when it was first seen
+        #: The newest sample's stamp, on the amplifier's clock.
+        self.newest_s = -math.inf
+        #: Added to the amplifier's stamps, this gives local time.
+        self.clock_offset_s = 0.0
+
+    def attach(self, layout: Layout) -> None:
+        """Start on a new stream of samples. No window reaches back into the one before."""
+        for trial in [trial for trial in self._pending if trial.placement]:
+            self._close(trial, "gap")
+        window, sfreq_hz = self._window, layout.sfreq_hz
+        bytes_per_s = sfreq_hz * len(layout.channels) * np.dtype(layout.dtype).itemsize
+        history_s = float(np.clip(_HISTORY_BYTES / bytes_per_s, *_HISTORY_S))
+        self._piece = math.ceil(sfreq_hz / 2)
+        span = max(0, window.first + window.n_samples) - min(0, window.first)
+        capacity = span + math.ceil(history_s * sfreq_hz) + self._piece
+        self._samples = RingBuffer(capacity, (len(layout.channels),), layout.dtype)
+        self._clock = SampleClock(sfreq_hz, capacity)
+        self._heard = (-1, -math.inf)
+        self.newest_s = -math.inf
+
+    def add_samples(self, samples: RawSamples, stamps_s: Floats) -> None:
+        if len(samples) > self._piece:  # or a long chunk would overwrite waiting windows
+            for at in range(0, len(samples), self._piece):
+                self.add_samples(samples[at : at + self._piece], stamps_s[at : at + self._piece])
+        elif len(samples):
+            self._samples.write(samples)
+            self._clock.stamps.write(stamps_s)
+            self.newest_s = stamps_s.item(-1)
+            if self._pending:
+                self._advance()
+
+    def add_marker(self, marker: Marker) -> None:
+        role = self._roles.role(marker.text)
+        if role is None:
+            return
+        if role != "trial" and self._roles.trial:
+            self._add_press(role, marker.time_s)
+            return
+        trial = Trial(marker, truth=None if role == "trial" else role)
+        self._awaiting_press = trial if role == "trial" else None
+        insort(self._pending, trial, key=lambda waiting: waiting.marker.time_s)
+        self._advance()
+
+    def expire(self, now_s: float) -> bool:
+        """Give up on trials whose samples are not coming. Tell whether the signal is alive.
+
+        A live caller does this several times a second, with the local time.
+        """
+        if self._heard[0] != self._samples.total:
+            self._heard = (self._samples.total, now_s)
+        alive = now_s - self._heard[1] < SILENCE_S
+        for trial in list(self._pending):
+            if trial.deadline_s is None:
+                onset_s = min(trial.marker.time_s, now_s + _EARLY_WITHOUT_SIGNAL_S)
+                trial.deadline_s = onset_s + self._window.end_s
+            if not alive and now_s >= trial.deadline_s:
+                self._close(trial, "no_signal")
+            elif alive and self._samples.total and self._ahead_s(trial) > OTHER_CLOCK_S:
+                self._close(trial, "clock")
+        return alive and self._samples.total > 0
+
+    def flush(self, reason: Reason) -> None:
+        """Close every waiting trial: no more samples will come."""
+        for trial in list(self._pending):
+            self._close(trial, reason)
+
+    def _ahead_s(self, trial: Trial) -> float:
+        return self._start_s(trial) - self.newest_s
+
+    def _start_s(self, trial: Trial) -> float:
+        return trial.marker.time_s - self.clock_offset_s + self._window.start_s
+
+    def _advance(self) -> None:
+        may_close = True  # answers keep the order of their onsets
+        for trial in list(self._pending):
+            placement = trial.placement or self._place(trial)
+            if placement is None:
+                break
+            if isinstance(placement, str):
+                if may_close:
+                    self._close(trial, placement)
+                continue
+            trial.placement = placement
+            may_close = self._work_on(trial, placement, may_close)
+
+    def _work_on(self, trial: Trial, placement: Placement, may_close: bool) -> bool:
+        """Take a placed trial as far as its samples allow. Tell whether it is closed."""
+        start = placement.start
+        arrived = self._samples.total - start
+        if arrived < self._n_head:
+            return False
+        if not trial.begun:
+            trial.begun = True
+            self._sink.begin(trial, self._samples.read(start, start + self._n_head))
+        if arrived < self._window.n_samples or not may_close:
+            return False
+        stop = start + self._window.n_samples
+        if placement.checked_from < self._samples.oldest:
+            self._close(trial, "late")
+        elif self._clock.has_gap(placement, stop):
+            self._close(trial, "gap")
+        else:
+            self._close(trial, self._samples.read(start, stop))
+        return True
+
+    def _place(self, trial: Trial) -> Placement | Reason | None:
+        sample = trial.marker.sample
+        placement: Placement | Reason
+        if sample is not None:
+            if sample >= self._samples.total:
+                return None
+            placement = self._clock.place_after(sample, self._window.first)
+        elif not self._ahead_s(trial) <= self._clock.reach_s:
+            return None
+        elif self._ahead_s(trial) < -OTHER_CLOCK_S and self._spans_little_time():
+            return "clock"
+        else:
+            placement = self._clock.place(self._start_s(trial))
+        if isinstance(placement, Placement) and placement.checked_from < self._samples.oldest:
+            return "late" if self._samples.oldest else "no_signal"
+        return placement
+
+    def _spans_little_time(self) -> bool:
+        """Rule out that a long pause in the samples is what left a marker far behind."""
+        oldest = self._clock.stamps.oldest
+        return bool(self.newest_s - self._clock.stamps.read(oldest, oldest + 1)[0] < OTHER_CLOCK_S)
+
+    def _close(self, trial: Trial, window: RawSamples | Reason) -> None:
+        self._pending.remove(trial)
+        trial.closed = True
+        self._sink.close(trial, window)
+        if trial.press:
+            self._sink.press(trial, *trial.press)
+
+    def _add_press(self, hand: Hand, time_s: float) -> None:
+        trial = self._awaiting_press
+        if trial is None or time_s < trial.marker.time_s:
+            return
+        self._awaiting_press = None
+        trial.press = (hand, time_s)
+        if trial.closed:
+            self._sink.press(trial, hand, time_s)

@@ -1,0 +1,68 @@
+"""Driving the trial cutter from a recording."""
+
+from collections import deque
+from collections.abc import Iterator
+
+from bci_rt.core.errors import InputError
+from bci_rt.core.markers import MarkerRoles
+from bci_rt.core.recording import Recording
+from bci_rt.core.window import Window
+from bci_rt.engine.cutter import OTHER_CLOCK_S, TrialCutter
+
+_UNIX_TIME_S = 1e9
+
+
+def two_clocks_error(eeg_s: float, marker_s: float) -> InputError:
+    def clock(time_s: float) -> str:
+        return f"{time_s:.1f} s ({'Unix time' if time_s > _UNIX_TIME_S else 'LSL time'})"
+
+    return InputError(
+        f"The EEG and the markers are on two clocks: samples are stamped near {clock(eeg_s)} and "
+        f"markers near {clock(marker_s)}. Have both programs stamp with LSL's local_clock()."
+    )
+
+
+def check_trials(recording: Recording, roles: MarkerRoles) -> None:
+    """Refuse a recording in which no trial could be cut."""
+    onsets = [marker.time_s for marker in recording.markers if roles.starts_trial(marker.text)]
+    if not onsets:
+        raise InputError(
+            f"No marker in {recording.layout.name} starts a trial (wanted {roles.describe()}). "
+            f"It has {recording.describe_markers()}. Name the markers with --left and --right, "
+            "and with --trial if those are key presses."
+        )
+    first_s, last_s = float(recording.stamps_s[0]), float(recording.stamps_s[-1])
+    if onsets[0] > last_s + OTHER_CLOCK_S or onsets[-1] < first_s - OTHER_CLOCK_S:
+        raise two_clocks_error(first_s, onsets[0])
+
+
+def feed(
+    recording: Recording, cutter: TrialCutter, window: Window, chunk_s: float = 0.5
+) -> Iterator[float]:
+    """Pass a whole recording through, pausing after each chunk to give the seconds done."""
+    if recording.epoch_s:
+        start_s, end_s = recording.epoch_s
+        slack_s = 0.5 / window.sfreq_hz
+        if window.start_s < start_s - slack_s or window.end_s > end_s + slack_s:
+            raise InputError(
+                f"The window {window.start_s:g} to {window.end_s:g} s is outside the epochs of "
+                f"{recording.layout.name}, which run from {start_s:g} to {end_s:g} s. "
+                "Train with a --window inside them."
+            )
+    markers = deque(recording.markers)
+    lead_s = max(0.0, -window.start_s)
+    done = 0
+    for samples, stamps_s in recording.chunks(chunk_s):
+        done += len(samples)
+        while markers and (
+            markers[0].time_s - lead_s <= stamps_s[-1]
+            if markers[0].sample is None
+            else markers[0].sample < done
+        ):
+            cutter.add_marker(markers.popleft())
+        cutter.add_samples(samples, stamps_s)
+        yield done / recording.layout.sfreq_hz
+    for marker in markers:
+        cutter.add_marker(marker)
+    cutter.flush("no_signal")
+    yield recording.duration_s

@@ -1,0 +1,100 @@
+"""Finding bad channels, and the amplitude limit for artifacts, from windows without labels."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from bci_rt.core.arrays import Floats
+from bci_rt.dsp.mains import signal_level, without_mains
+
+MIN_ARTIFACT_UV = 1500.0  # above the largest blinks
+_ARTIFACT_TIMES_TYPICAL = 10.0
+_NOISY_TIMES_TYPICAL = 5.0
+_OFTEN = 0.2  # of the windows
+_RAILED_SHARE = 0.25  # of a window's samples, at its highest or lowest value
+_RAIL_UV = 100_000.0
+_MIN_FOR_MEDIAN_REFERENCE = 8
+
+
+@dataclass(frozen=True)
+class WindowQuality:
+    """Measures of one window, with one value for each channel."""
+
+    nan: np.ndarray
+    flat: np.ndarray
+    railed: np.ndarray
+    noise_uv: Floats
+    swing_uv: Floats
+    level_uv: float
+
+
+@dataclass(frozen=True)
+class Screening:
+    """The bad channels by column, each with its fault, and the limits for the good ones."""
+
+    faults: dict[int, str]
+    artifact_uv: float
+    level_uv: float
+
+
+def measure(window_uv: Floats, offset_uv: Floats, sfreq_hz: float) -> WindowQuality:
+    """Measure a window ``(time, channel)`` from which ``offset_uv`` was taken."""
+    nan = np.asarray(~np.isfinite(window_uv).all(axis=0))
+    values = np.where(nan, 0.0, window_uv).astype(np.float64)
+    lowest, highest = values.min(axis=0), values.max(axis=0)
+    still = (highest - lowest < 1e-3) & ~nan
+    at_limit = ((values == lowest) | (values == highest)).mean(axis=0) > _RAILED_SHARE
+    # A quiet channel with coarse steps also sits at its extremes, but has few values between.
+    coarse = highest - lowest <= 8 * _smallest_step(values)
+    square = (values == lowest).sum(axis=0) + (values == highest).sum(axis=0) == len(values)
+    clipped = at_limit & ~still & ~nan & (~coarse | (square & (highest - lowest > 1000)))
+    at_rail = still & (np.abs(offset_uv) > _RAIL_UV)
+
+    cleaned = without_mains(values, sfreq_hz)
+    live = ~(nan | still)
+    if live.sum() >= _MIN_FOR_MEDIAN_REFERENCE:  # a mean would spread one channel's noise to all
+        cleaned -= np.median(cleaned[:, live], axis=1, keepdims=True)
+    return WindowQuality(
+        nan=nan,
+        flat=still & ~at_rail,
+        railed=clipped | at_rail,
+        noise_uv=np.diff(cleaned, axis=0).std(axis=0),  # differences, so that blinks count little
+        swing_uv=np.ptp(cleaned, axis=0),
+        level_uv=signal_level(values, sfreq_hz),
+    )
+
+
+def _smallest_step(values: Floats) -> Floats:
+    steps = np.abs(np.diff(values, axis=0))
+    return np.asarray(np.where(steps > 0, steps, np.inf).min(axis=0))
+
+
+def screen(windows: Sequence[WindowQuality], artifact_uv: float | None = None) -> Screening:
+    """Name the channels that are often missing, flat or railed, or far noisier than the rest."""
+    with_signal = [window for window in windows if not (window.nan | window.flat).all()]
+    windows = with_signal or windows  # an outage of all channels blames none of them
+    faults: dict[int, str] = {}
+    for fault, flags in (
+        ("missing", [window.nan for window in windows]),
+        ("railed", [window.railed for window in windows]),
+        ("flat", [window.flat for window in windows]),
+    ):
+        for column in np.flatnonzero(np.mean(flags, axis=0) > _OFTEN).tolist():
+            faults.setdefault(column, fault)
+    rest = np.setdiff1d(np.arange(len(windows[0].nan)), list(faults))
+    if not rest.size:
+        return Screening(faults, artifact_uv or MIN_ARTIFACT_UV, 0.0)
+
+    swings = np.array([window.swing_uv[rest] for window in windows])
+    usual_limit = max(MIN_ARTIFACT_UV, _ARTIFACT_TIMES_TYPICAL * float(np.median(swings)))
+    artifact_uv = artifact_uv or usual_limit
+    # The lower quartile: a channel that is loud for one hand only is signal.
+    noise = np.quantile([window.noise_uv[rest] for window in windows], 0.25, axis=0)
+    alone = (swings > max(artifact_uv, usual_limit)) & (
+        swings > _NOISY_TIMES_TYPICAL * np.median(swings, axis=1, keepdims=True)
+    )
+    noisy = (noise > _NOISY_TIMES_TYPICAL * np.median(noise)) | (alone.mean(axis=0) > _OFTEN)
+    faults.update(dict.fromkeys(rest[noisy].tolist(), "noisy"))
+    level_uv = float(np.median([window.level_uv for window in windows]))
+    return Screening(dict(sorted(faults.items())), artifact_uv, level_uv)
