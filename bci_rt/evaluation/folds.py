@@ -1,0 +1,56 @@
+"""Cross-validation folds that respect recordings and time."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from sklearn.model_selection import StratifiedKFold
+
+from bci_rt.core.arrays import Flags, Indices
+from bci_rt.evaluation.trials import LabelledTrial
+
+_N_FOLDS = 5
+_MOST_RUN_FOLDS = 10
+_MIN_PER_HAND = 4  # to train on, for folds by recording
+
+
+@dataclass(frozen=True)
+class Folds:
+    """Pairs of training and test trials, and a phrase that says how they were made."""
+
+    splits: list[tuple[Indices, Indices]]
+    description: str
+
+
+def make_folds(trials: Sequence[LabelledTrial], usable: Flags, window_s: float) -> Folds:
+    """Leave out one recording at a time where that works, and else one stretch of time."""
+    runs = np.array([trial.run for trial in trials])
+    is_left = np.array([trial.is_left for trial in trials])
+    onsets_s = np.array([trial.onset_s for trial in trials])
+
+    _, order = np.unique(runs, return_inverse=True)
+    n_runs = int(order.max()) + 1
+    n_groups = min(n_runs, _MOST_RUN_FOLDS)
+    tests = [order * n_groups // n_runs == group for group in range(n_groups)]
+    # A recording of one hand only would be told apart by whatever changed between recordings.
+    if all(
+        (usable & ~test & (is_left == hand)).sum() >= _MIN_PER_HAND
+        and (test & (is_left == hand)).any()
+        for test in tests
+        for hand in (True, False)
+    ):
+        splits = [(np.flatnonzero(~test), np.flatnonzero(test)) for test in tests]
+        return Folds(splits, f"{n_groups} folds of whole recordings")
+
+    # Unshuffled, each fold takes a consecutive stretch of each hand's usable trials.
+    fold_of = np.zeros(len(trials), int)
+    kept = np.flatnonzero(usable)
+    for fold, (_, test) in enumerate(StratifiedKFold(_N_FOLDS).split(kept, is_left[kept])):
+        fold_of[kept[test]] = fold
+    splits = []
+    for fold in range(_N_FOLDS):
+        test = np.flatnonzero(fold_of == fold)
+        near = np.abs(onsets_s[:, None] - onsets_s[test]) < window_s - 1e-9
+        shares_samples = (near & (runs[:, None] == runs[test])).any(axis=1)
+        splits.append((np.flatnonzero(~shares_samples), test))
+    return Folds(splits, f"{_N_FOLDS} consecutive folds")

@@ -1,0 +1,185 @@
+"""Labelled trials from recordings, cut by the code that cuts them live."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from bci_rt.core.arrays import Floats, RawSamples
+from bci_rt.core.channels import name_key
+from bci_rt.core.errors import InputError, Notice, Notify, listing
+from bci_rt.core.markers import Hand, MarkerRoles
+from bci_rt.core.messages import Reason
+from bci_rt.core.recording import Progress, Recording
+from bci_rt.core.settings import Settings
+from bci_rt.core.window import MAX_SECONDS, Window
+from bci_rt.engine.cutter import Trial, TrialCutter
+from bci_rt.engine.feed import check_trials, feed
+from bci_rt.engine.microvolts import MicrovoltReader
+from bci_rt.engine.screening import WindowQuality, measure
+
+DEFAULT_WINDOW_S = (0.0, 0.25)
+FASTEST_PLAUSIBLE_S = 0.1  # a quicker press cannot be a reaction to the stimulus
+
+
+@dataclass(frozen=True)
+class Signal:
+    """A window ``(time, channel)`` that starts at zero, so float32 loses nothing to offsets."""
+
+    values_uv: Floats
+    quality: WindowQuality
+
+
+@dataclass(frozen=True)
+class LabelledTrial:
+    """A trial of recording number ``run``, with its window or the reason that it has none."""
+
+    run: int
+    onset_s: float
+    is_left: bool
+    signal: Signal | Reason
+
+
+@dataclass(frozen=True)
+class TrialSet:
+    """The trials of all recordings, in order, with what they have in common."""
+
+    trials: tuple[LabelledTrial, ...]
+    channels: tuple[str, ...]
+    window: Window
+    roles: MarkerRoles
+    trigger: str | None
+
+
+def collect_trials(
+    recordings: Sequence[Recording], settings: Settings, notify: Notify, progress: Progress
+) -> TrialSet:
+    roles = settings.roles()
+    for recording in recordings:
+        check_trials(recording, roles)
+    channels = _choose_channels(recordings, settings)
+    window = _choose_window(recordings, settings, roles, notify)
+    readers = [MicrovoltReader(one.layout, window, channels, None, notify) for one in recordings]
+
+    trials: list[LabelledTrial] = []
+    n_unlabelled = 0
+    done_s, total_s = 0.0, sum(recording.duration_s for recording in recordings)
+    for run, (recording, reader) in enumerate(zip(recordings, readers, strict=True)):
+        collector = _Collector(reader, window)
+        cutter = TrialCutter(window, roles, collector)
+        cutter.attach(recording.layout)
+        for seconds in feed(recording, cutter, window):
+            progress(done_s + seconds, total_s)
+        done_s += recording.duration_s
+        for trial in collector.trials:
+            if hand := _label(trial):
+                trials.append(LabelledTrial(run, trial.marker.time_s, hand == "left", trial.work))
+            else:
+                n_unlabelled += 1
+    if n_unlabelled:
+        message = (
+            f"{n_unlabelled} trial(s) were left out: no key press followed, or it came within "
+            f"{FASTEST_PLAUSIBLE_S:g} s, too soon to be a response."
+        )
+        notify(Notice("unlabelled", message))
+    first = recordings[0]
+    from_trigger = any(m.sample is not None and roles.starts_trial(m.text) for m in first.markers)
+    return TrialSet(tuple(trials), channels, window, roles, first.trigger if from_trigger else None)
+
+
+class _Collector:
+    def __init__(self, reader: MicrovoltReader, window: Window) -> None:
+        self.trials: list[Trial] = []
+        self._reader = reader
+        self._sfreq_hz = window.sfreq_hz
+
+    @np.errstate(all="ignore")
+    def begin(self, trial: Trial, head: RawSamples) -> None:
+        trial.work = self._reader.first_sample(head)
+
+    @np.errstate(all="ignore")
+    def close(self, trial: Trial, window: RawSamples | Reason) -> None:
+        self.trials.append(trial)
+        if isinstance(window, str):
+            trial.work = window
+            return
+        values_uv = self._reader.read(window, trial.work).astype(np.float32)
+        offset_uv = trial.work[0] * self._reader.to_uv
+        trial.work = Signal(values_uv, measure(values_uv, offset_uv, self._sfreq_hz))
+
+    def press(self, trial: Trial, hand: Hand, time_s: float) -> None:
+        """Do nothing: the trial keeps its press."""
+
+
+def _label(trial: Trial) -> Hand | None:
+    if trial.press is None:
+        return trial.truth
+    hand, time_s = trial.press
+    return hand if time_s - trial.marker.time_s >= FASTEST_PLAUSIBLE_S else None
+
+
+def _choose_channels(recordings: Sequence[Recording], settings: Settings) -> tuple[str, ...]:
+    layout = recordings[0].layout
+    excluded = layout.columns(settings.exclude, "Correct the names given to --exclude.")
+    if settings.channels is not None:
+        columns = layout.columns(settings.channels, "Correct the names given to --channels.")
+    else:
+        marked_bad = {
+            name_key(channel.name)
+            for recording in recordings
+            for channel in recording.layout.channels
+            if channel.marked_bad
+        }
+        columns = [
+            column
+            for column, channel in enumerate(layout.channels)
+            if channel.kind == "eeg" and name_key(channel.name) not in marked_bad
+        ]
+    names = tuple(layout.names[column] for column in sorted(set(columns) - set(excluded)))
+    if not names:
+        found = listing(f"{channel.name} ({channel.kind})" for channel in layout.channels)
+        raise InputError(
+            f"No EEG channel of {layout.name} is left to use. It has {found}. "
+            "Name some with --channels, or exclude fewer."
+        )
+    return names
+
+
+def _choose_window(
+    recordings: Sequence[Recording], settings: Settings, roles: MarkerRoles, notify: Notify
+) -> Window:
+    sfreq_hz = recordings[0].layout.sfreq_hz
+    if not roles.trial:
+        return Window.from_seconds(*(settings.window or DEFAULT_WINDOW_S), sfreq_hz)
+    responses_s = [time_s for one in recordings for time_s in _response_times(one, roles)]
+    if not responses_s:
+        raise InputError(
+            f"No trial is followed by a key press at least {FASTEST_PLAUSIBLE_S:g} s later (wanted "
+            f"{roles.describe()}). {recordings[0].layout.name} has "
+            f"{recordings[0].describe_markers()}. Name the key presses with --left and --right."
+        )
+    if settings.window is None:
+        n_samples = math.floor(min(*responses_s, MAX_SECONDS) * sfreq_hz + 1e-6)
+        return Window.from_seconds(0.0, n_samples / sfreq_hz, sfreq_hz)
+    window = Window.from_seconds(*settings.window, sfreq_hz)
+    if n_inside := sum(time_s < window.end_s - 1 / sfreq_hz for time_s in responses_s):
+        message = (
+            f"The key press comes before the window ends in {n_inside} of {len(responses_s)} "
+            "trials, so the model may read the movement's muscle activity instead of predicting "
+            f"it. End the window by {min(responses_s):.3f} s, or leave --window out."
+        )
+        notify(Notice("muscle", message))
+    return window
+
+
+def _response_times(recording: Recording, roles: MarkerRoles) -> list[float]:
+    times_s, onset_s = [], None
+    for marker in recording.markers:
+        role = roles.role(marker.text)
+        if role == "trial":
+            onset_s = marker.time_s
+        elif role and onset_s is not None:
+            times_s.append(marker.time_s - onset_s)
+            onset_s = None
+    return [time_s for time_s in times_s if time_s >= FASTEST_PLAUSIBLE_S]

@@ -1,0 +1,1 @@
+"""LSL, recordings, ZeroMQ and the simulator."""

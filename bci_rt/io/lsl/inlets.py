@@ -1,0 +1,112 @@
+"""Reading LSL streams, with raw stamps: liblsl's own smoothing would hide gaps."""
+
+import math
+import socket
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, TypeVar
+
+import numpy as np
+
+from bci_rt.core.arrays import Floats, RawSamples
+from bci_rt.core.channels import Layout, describe_channels
+from bci_rt.io.lsl.discovery import LiveStream
+from bci_rt.io.lsl.library import pylsl
+from bci_rt.io.stream_info import DTYPES, MarkerDecoder
+
+SAME_CLOCK_S = 0.005  # on one host, an offset below this is measurement noise
+_BLOCK_S = 0.2  # no call blocks for longer, since Ctrl-C cannot end one
+_CONNECT_S = 5.0
+_QUEUE_SAMPLES = 250_000
+
+Result = TypeVar("Result")
+
+
+class StreamLostError(Exception):
+    """The sender has gone, or did not answer while connecting."""
+
+
+class _Inlet:
+    def __init__(self, stream: LiveStream, stopped: Callable[[], bool]) -> None:
+        library = pylsl()
+        self.stream = stream
+        self._stopped = stopped
+        self._lost, self._timeout = library.util.LostError, library.util.TimeoutError
+        queue_s = int(np.clip(_QUEUE_SAMPLES / max(stream.sfreq, 1), 30, 360))
+        # liblsl's own recovery would let a restart with other settings pass unnoticed.
+        self._inlet = library.StreamInlet(stream.handle, queue_s, recover=False, as_numpy=True)
+        # Without this call, a pull from a frozen source ignores its timeout.
+        self._info = self._patiently(self._inlet.info)
+        self._is_local = stream.host == socket.gethostname()
+        self._offset_s = 0.0
+
+    def open(self) -> None:
+        """Subscribe, so that nothing more is missed, and then measure the clock offset."""
+        self._patiently(self._inlet.open_stream)
+        self._offset_s = self._patiently(self._inlet.time_correction)
+
+    def clock_offset_s(self) -> float:
+        """Give the latest estimate of local time minus the sender's. Does not block."""
+        with suppress(self._timeout, self._lost):  # the next pull reports a loss
+            self._offset_s = self._inlet.time_correction(0.0)
+        return 0.0 if self._is_local and abs(self._offset_s) < SAME_CLOCK_S else self._offset_s
+
+    def _patiently(self, call: Callable[[float], Result]) -> Result:
+        deadline = time.monotonic() + _CONNECT_S
+        while not self._stopped() and time.monotonic() < deadline:
+            try:
+                return call(_BLOCK_S)
+            except self._timeout:
+                continue
+            except self._lost:
+                break
+        raise StreamLostError
+
+
+class SampleInlet(_Inlet):
+    """An EEG stream."""
+
+    def __init__(self, stream: LiveStream, stopped: Callable[[], bool]) -> None:
+        super().__init__(stream, stopped)
+        channels = describe_channels(stream.n_channels, _channel_texts(self._info))
+        dtype = DTYPES[stream.format]
+        self.layout = Layout(f"The stream {stream.name!r}", stream.sfreq, channels, dtype)
+        self._most = math.ceil(stream.sfreq / 4)
+        self._buffer = np.zeros((self._most, stream.n_channels), dtype)
+
+    def pull(self) -> tuple[RawSamples, Floats]:
+        """Wait briefly for samples. They are valid until the next pull."""
+        try:
+            return self._inlet.pull_chunk(_BLOCK_S, self._most, self._buffer, 1)  # type: ignore[no-any-return]
+        except self._lost as error:
+            raise StreamLostError from error
+
+
+class MarkerInlet(_Inlet):
+    """A marker stream, of text or numbers. Its first channel is read."""
+
+    def __init__(self, stream: LiveStream, stopped: Callable[[], bool]) -> None:
+        super().__init__(stream, stopped)
+        self._decoder = MarkerDecoder(stream)
+
+    def pull(self) -> tuple[str, float] | None:
+        """Wait briefly for a marker, and give it with the sender's stamp."""
+        try:
+            values, stamp_s = self._inlet.pull_sample(_BLOCK_S)
+        except self._lost as error:
+            raise StreamLostError from error
+        if values is None or not (text := self._decoder.text(values[0], stamp_s)):
+            return None
+        return text, stamp_s if math.isfinite(stamp_s) else 0.0
+
+
+def _channel_texts(info: Any) -> list[tuple[str, str, str]]:
+    # pylsl's own getters print to stdout when a description is incomplete.
+    texts = []
+    node = info.desc().child("channels").child("channel")
+    while not node.empty():
+        label = node.child_value("label") or node.child_value("name")
+        texts.append((label, node.child_value("type"), node.child_value("unit")))
+        node = node.next_sibling("channel")
+    return texts

@@ -1,0 +1,29 @@
+"""Sending samples and markers as LSL streams."""
+
+import secrets
+from typing import Any
+
+from bci_rt.core.channels import Layout
+from bci_rt.io.lsl.library import pylsl
+from bci_rt.io.stream_info import FORMATS, channel_texts
+
+
+def sample_outlet(name: str, layout: Layout) -> Any:
+    library = pylsl()
+    shape = len(layout.channels), layout.sfreq_hz, FORMATS[layout.dtype]
+    info = library.StreamInfo(name, "EEG", *shape, _source_id())
+    parent = info.desc().append_child("channels")
+    for channel in layout.channels:
+        node = parent.append_child("channel")
+        for tag, text in channel_texts(channel).items():
+            node.append_child_value(tag, text)
+    return library.StreamOutlet(info)
+
+
+def marker_outlet(name: str) -> Any:
+    library = pylsl()
+    return library.StreamOutlet(library.StreamInfo(name, "Markers", 1, 0.0, "string", _source_id()))
+
+
+def _source_id() -> str:
+    return f"bci-rt-{secrets.token_hex(4)}"

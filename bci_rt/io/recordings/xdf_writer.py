@@ -1,0 +1,119 @@
+"""Writing XDF 1.0."""
+
+import struct
+from collections import deque
+from collections.abc import Sequence
+from typing import BinaryIO
+from xml.etree import ElementTree
+
+import numpy as np
+
+from bci_rt.core.arrays import Floats, RawSamples
+from bci_rt.core.channels import Channel
+from bci_rt.core.markers import Marker
+from bci_rt.core.recording import Progress, Recording
+from bci_rt.io.stream_info import FORMATS, channel_texts
+
+RECORDING_VERSION = 1
+
+_FILE_HEADER, _STREAM_HEADER, _SAMPLES, _CLOCK_OFFSET, _BOUNDARY, _FOOTER = range(1, 7)
+_BOUNDARY_MARK = bytes.fromhex("43a546dccbf5410fb30ed5467383cbe4")
+_HAS_STAMP = 8
+_EEG, _MARKERS = 1, 2
+
+
+class XdfWriter:
+    """Appends chunks to an open file. ``source`` says in the header what made the data."""
+
+    def __init__(self, file: BinaryIO, source: str) -> None:
+        self._file = file
+        file.write(b"XDF:")
+        header = _element(version="1.0", source=source, bci_rt_version=RECORDING_VERSION)
+        self._chunk(_FILE_HEADER, None, _xml(header))
+
+    def add_stream(
+        self,
+        stream_id: int,
+        name: str,
+        kind: str,
+        sfreq_hz: float,
+        value_format: str,
+        channels: Sequence[Channel] = (),
+    ) -> None:
+        info = _element(
+            name=name,
+            type=kind,
+            channel_count=len(channels) or 1,
+            nominal_srate=sfreq_hz,
+            channel_format=value_format,
+        )
+        described = ElementTree.SubElement(ElementTree.SubElement(info, "desc"), "channels")
+        described.extend(_element("channel", **channel_texts(channel)) for channel in channels)
+        self._chunk(_STREAM_HEADER, stream_id, _xml(info))
+
+    def add_samples(self, stream_id: int, samples: RawSamples, stamps_s: Floats) -> None:
+        values = samples.dtype.newbyteorder("<"), samples.shape[1:]
+        rows = np.empty(len(samples), [("flag", "u1"), ("stamp", "<f8"), ("values", *values)])
+        rows["flag"], rows["stamp"], rows["values"] = _HAS_STAMP, stamps_s, samples
+        self._chunk(_SAMPLES, stream_id, _length(len(rows)) + rows.tobytes())
+
+    def add_marker(self, stream_id: int, marker: Marker) -> None:
+        text = marker.text.encode()
+        sample = struct.pack("<Bd", _HAS_STAMP, marker.time_s) + _length(len(text)) + text
+        self._chunk(_SAMPLES, stream_id, _length(1) + sample)
+
+    def add_clock_offset(self, stream_id: int, time_s: float, offset_s: float) -> None:
+        self._chunk(_CLOCK_OFFSET, stream_id, struct.pack("<dd", time_s, offset_s))
+
+    def add_boundary(self) -> None:
+        """Mark a place where a reader can resume after damage."""
+        self._chunk(_BOUNDARY, None, _BOUNDARY_MARK)
+
+    def end_stream(self, stream_id: int, stamps_s: Sequence[float] | Floats) -> None:
+        first_s, last_s = (stamps_s[0], stamps_s[-1]) if len(stamps_s) else (0.0, 0.0)
+        info = _element(first_timestamp=first_s, last_timestamp=last_s, sample_count=len(stamps_s))
+        self._chunk(_FOOTER, stream_id, _xml(info))
+
+    def _chunk(self, tag: int, stream_id: int | None, body: bytes) -> None:
+        head = struct.pack("<H", tag) + (b"" if stream_id is None else struct.pack("<I", stream_id))
+        self._file.write(_length(len(head) + len(body)) + head + body)
+
+
+def write_recording(
+    recording: Recording, file: BinaryIO, source: str, progress: Progress | None = None
+) -> None:
+    """Write the streams ``SOURCE`` and ``SOURCE-markers``, interleaved as a recorder would."""
+    layout, writer = recording.layout, XdfWriter(file, source)
+    writer.add_stream(_EEG, source, "EEG", layout.sfreq_hz, FORMATS[layout.dtype], layout.channels)
+    writer.add_stream(_MARKERS, f"{source}-markers", "Markers", 0.0, "string")
+    markers = deque(recording.markers)
+    for second, (samples, stamps_s) in enumerate(recording.chunks(1.0)):
+        if second % 5 == 0:
+            writer.add_boundary()
+            for stream_id in (_EEG, _MARKERS):
+                writer.add_clock_offset(stream_id, stamps_s[0], 0.0)
+        while markers and markers[0].time_s <= stamps_s[-1]:
+            writer.add_marker(_MARKERS, markers.popleft())
+        writer.add_samples(_EEG, samples, stamps_s)
+        if progress:
+            progress(second + 1, recording.duration_s)
+    for marker in markers:
+        writer.add_marker(_MARKERS, marker)
+    writer.end_stream(_EEG, recording.stamps_s)
+    writer.end_stream(_MARKERS, [marker.time_s for marker in recording.markers])
+
+
+def _length(value: int) -> bytes:
+    width = 1 if value < 2**8 else 4 if value < 2**32 else 8
+    return bytes([width]) + value.to_bytes(width, "little")
+
+
+def _element(tag: str = "info", /, **children: object) -> ElementTree.Element:
+    element = ElementTree.Element(tag)
+    for name, value in children.items():
+        ElementTree.SubElement(element, name).text = str(value)
+    return element
+
+
+def _xml(element: ElementTree.Element) -> bytes:
+    return b'<?xml version="1.0"?>' + ElementTree.tostring(element, encoding="unicode").encode()

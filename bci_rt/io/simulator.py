@@ -1,0 +1,174 @@
+"""A seeded, simulated EEG session. The same settings always give the same samples."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import mne
+import numpy as np
+from scipy import signal
+
+from bci_rt.core.arrays import Floats, RawSamples
+from bci_rt.core.channels import Channel, Layout
+from bci_rt.core.errors import InputError
+from bci_rt.core.files import write_whole
+from bci_rt.core.markers import Marker
+from bci_rt.core.recording import Progress, Recording
+from bci_rt.core.settings import Simulation
+from bci_rt.io.recordings.xdf_writer import write_recording
+
+SOURCE = "bci-rt-simulated"
+
+_TEN_TWENTY = "C3 C4 Fp1 Fp2 Cz Pz O1 O2 Fz F3 F4 P3 P4 T7 T8 F7 F8 P7 P8"
+_MARGIN_S = 2.0
+_N_SOURCES = 48
+_BACKGROUND_UV = 15.0
+_SENSOR_UV_PER_ROOT_HZ = 0.1
+_MAINS_UV = 20.0
+_BLINK_UV, _BLINK_S, _BLINK_EVERY_S = 150.0, 0.3, 5.0
+_BURST_UV, _BURST_HZ, _BURST_S = 4.0, (60.0, 160.0), (0.01, 0.24)
+_FASTEST_PRESS_S = 0.22
+
+
+def simulate(settings: Simulation) -> Recording:
+    """Mix 1/f sources, sensor noise, mains, offsets, blinks and a burst after each trial marker.
+
+    The burst lies over the motor cortex opposite the hand. Nothing else depends on the hand.
+    """
+    names, positions = _cap(settings.n_channels)
+    markers, trials = _schedule(settings)
+    n_samples = round((trials[-1][0] + _MARGIN_S) * settings.sfreq)
+    return Recording(
+        layout=Layout("the simulation", settings.sfreq, tuple(map(Channel, names)), "float32"),
+        stamps_s=np.arange(n_samples) / settings.sfreq,
+        markers=tuple(markers),
+        blocks=lambda: _blocks(settings, positions, trials, n_samples),
+    )
+
+
+def write_simulation(
+    settings: Simulation, path: Path, *, overwrite: bool = False, progress: Progress | None = None
+) -> Recording:
+    """Write a simulation as XDF. Unasked, it replaces only an earlier simulation."""
+    if path.suffix.lower() != ".xdf":
+        raise InputError(f"Simulations are written as XDF. Name the file {path.stem}.xdf.")
+    if path.is_file() and not overwrite:
+        with path.open("rb") as file:
+            start = file.read(256)
+        if start and f"<source>{SOURCE}</source>".encode() not in start:
+            raise InputError(
+                f"{path} exists and is not a simulation. Choose another name, or give --overwrite."
+            )
+    recording = simulate(settings)
+    with write_whole(path) as file:
+        write_recording(recording, file, SOURCE, progress)
+    return recording
+
+
+def _cap(n_channels: int) -> tuple[list[str], Floats]:
+    """Take the 10-20 electrodes, then fill the widest holes with 10-10 and 10-05 ones."""
+    places, coarse = (
+        mne.channels.make_standard_montage(f"spherical_{system}").get_positions()["ch_pos"]
+        for system in ("1005", "1010")
+    )
+    every = list(places)
+    points = np.array(list(places.values()))
+    points /= np.linalg.norm(points, axis=1, keepdims=True)
+    chosen = [every.index(name) for name in _TEN_TWENTY.split()[:n_channels]]
+    preferred = np.isin(every, list(coarse))
+    while len(chosen) < n_channels:
+        room = np.linalg.norm(points[:, None] - points[chosen], axis=2).min(axis=1).round(6)
+        chosen.append(int(np.argmax(room * np.where(preferred, 100, 1))))
+    return [every[index] for index in chosen], points[chosen]
+
+
+def _schedule(settings: Simulation) -> tuple[list[Marker], list[tuple[float, bool]]]:
+    """Give the markers, and each trial's onset and whether its hand is the left."""
+    random = np.random.default_rng([settings.seed, 0])
+    is_left = random.permutation(np.arange(settings.trials) % 2 == 0).tolist()
+    waits_s = settings.interval * random.uniform(0.85, 1.15, settings.trials)
+    onsets_s = np.round((_MARGIN_S + np.cumsum(waits_s) - waits_s[0]) * settings.sfreq)
+    trials = list(zip((onsets_s / settings.sfreq).tolist(), is_left, strict=True))
+    markers = []
+    for onset_s, left in trials:
+        hand = "left" if left else "right"
+        if settings.task == "cue":
+            markers.append(Marker(onset_s, hand))
+        else:
+            response_s = _FASTEST_PRESS_S + min(0.4, random.gamma(3, 0.025))
+            markers += [Marker(onset_s, "flash"), Marker(onset_s + response_s, hand)]
+    return markers, trials
+
+
+def _spread(positions: Floats, centres: Floats, width: float) -> Floats:
+    """Give each centre's weight at each electrode, ``(centre, channel)``."""
+    distances = np.linalg.norm(centres[:, None] - positions, axis=2)
+    return np.asarray(np.exp(-((distances / width) ** 2) / 2))
+
+
+def _pink_filter(sfreq_hz: float) -> Floats:
+    """Alternate poles and zeros, which approximates 1/f power; white noise comes out at 1."""
+    poles_hz = 0.5 * 4.0 ** np.arange(np.log(sfreq_hz) / np.log(4))
+    zeros, poles = (np.exp(-2 * np.pi * hz / sfreq_hz) for hz in (2 * poles_hz, poles_hz))
+    sections = signal.zpk2sos(zeros, poles, 1.0)
+    response = signal.sosfilt(sections, signal.unit_impulse(round(8 * sfreq_hz)))
+    sections[0, :3] /= np.linalg.norm(response)
+    return np.asarray(sections)
+
+
+def _events(
+    settings: Simulation, positions: Floats, trials: list[tuple[float, bool]], n_samples: int
+) -> Iterator[tuple[int, Floats, Floats]]:
+    """Give each blink and burst as its first sample, its time course and its scalp map."""
+    sfreq_hz = settings.sfreq
+    random = np.random.default_rng([settings.seed, 1])
+    eyes = _spread(positions, np.array([[0.0, 0.97, -0.2]]), 0.55)[0]
+    blink = _BLINK_UV * np.hanning(round(_BLINK_S * sfreq_hz))
+    for start in random.integers(n_samples, size=round(n_samples / sfreq_hz / _BLINK_EVERY_S)):
+        yield int(start), blink * random.uniform(0.6, 1.4), eyes / eyes.max()
+
+    left_cortex, right_cortex = _spread(positions, positions[:2], 0.35)
+    time_s = np.arange(round((_BURST_S[1] - _BURST_S[0]) * sfreq_hz)) / sfreq_hz
+    highest_hz = min(_BURST_HZ[1], 0.45 * sfreq_hz)
+    freqs_hz = np.linspace(min(_BURST_HZ[0], highest_hz / 2), highest_hz, 24)
+    for onset_s, is_left in trials:
+        phases = random.uniform(0, 2 * np.pi, len(freqs_hz))
+        wave = np.sin(2 * np.pi * np.outer(time_s, freqs_hz) + phases).sum(axis=1)
+        wave *= signal.windows.tukey(len(wave))
+        size_uv = _BURST_UV * settings.effect * random.lognormal(0, 0.25)
+        start = round((onset_s + _BURST_S[0]) * sfreq_hz)
+        yield start, wave * size_uv / wave.std(), right_cortex if is_left else left_cortex
+
+
+def _blocks(
+    settings: Simulation, positions: Floats, trials: list[tuple[float, bool]], n_samples: int
+) -> Iterator[RawSamples]:
+    sfreq_hz, n_channels = settings.sfreq, len(positions)
+    head = np.random.default_rng(0)  # one head for all seeds, so a model carries over
+    centres = head.normal(size=(_N_SOURCES, 3))
+    centres[:, 2] = np.abs(centres[:, 2])
+    mixing = _spread(positions, centres / np.linalg.norm(centres, axis=1, keepdims=True), 0.5)
+    mixing *= _BACKGROUND_UV / np.linalg.norm(mixing, axis=0)
+    mains_uv = _MAINS_UV * head.uniform(0.7, 1.3, n_channels)
+
+    random = np.random.default_rng([settings.seed, 2])
+    offsets_uv = 1000 * settings.offset_mv * random.uniform(-1, 1, n_channels)
+    sections = _pink_filter(sfreq_hz)
+    state = np.zeros((len(sections), 2, _N_SOURCES))
+    events = list(_events(settings, positions, trials, n_samples))
+    starts = np.array([start for start, _, _ in events])
+    for first in range(0, n_samples, size := round(2 * sfreq_hz)):
+        count = min(size, n_samples - first)
+        white = random.standard_normal((count, _N_SOURCES))
+        sources, state = signal.sosfilt(sections, white, axis=0, zi=state)
+        block = sources @ mixing
+        block += random.normal(0, _SENSOR_UV_PER_ROOT_HZ * np.sqrt(sfreq_hz / 2), block.shape)
+        phase = 2 * np.pi * settings.mains * (first + np.arange(count)) / sfreq_hz
+        for harmonic, share in ((1, 1.0), (3, 0.15)):
+            if harmonic * settings.mains < sfreq_hz / 2:
+                block += np.outer(share * np.sin(harmonic * phase), mains_uv)
+        for index in np.flatnonzero((starts > first - sfreq_hz) & (starts < first + count)):
+            start, course, scalp = events[index]
+            part = course[max(0, first - start) : first + count - start]
+            at = max(0, start - first)
+            block[at : at + len(part)] += np.outer(part, scalp)
+        yield (block + offsets_uv).astype(np.float32)
