@@ -1,0 +1,42 @@
+"""Real-time left/right hand decoding of EEG. A research tool, not a medical device."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from bci_rt.api import Model, load_model, train
+    from bci_rt.core.errors import InputError
+    from bci_rt.core.messages import Prediction
+    from bci_rt.decoding.discriminative import discriminative_power
+    from bci_rt.decoding.estimators import DPSelector, MultitaperPower
+
+__all__ = [
+    "DPSelector",
+    "InputError",
+    "Model",
+    "MultitaperPower",
+    "Prediction",
+    "discriminative_power",
+    "load_model",
+    "train",
+]
+
+# Loaded on first use, so that the live service never pays for scikit-learn or MNE.
+_HOMES = {
+    "api": ("Model", "load_model", "train"),
+    "core.errors": ("InputError",),
+    "core.messages": ("Prediction",),
+    "decoding.discriminative": ("discriminative_power",),
+    "decoding.estimators": ("DPSelector", "MultitaperPower"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

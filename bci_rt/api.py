@@ -1,0 +1,151 @@
+"""Training and predicting from Python. Use these names through ``bci_rt``."""
+
+import os
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bci_rt.core.channels import Channel, Layout
+from bci_rt.core.errors import InputError, Notice
+from bci_rt.core.messages import Prediction, new_session
+from bci_rt.core.recording import Recording
+from bci_rt.core.settings import RecipeName, Settings, load_settings
+from bci_rt.decoding.model import ModelFile, read_model, write_model
+from bci_rt.decoding.predictor import Predictor
+from bci_rt.engine.engine import prediction_from
+from bci_rt.engine.judge import Judge
+from bci_rt.engine.microvolts import MicrovoltReader
+from bci_rt.io.recordings import open_recording
+from bci_rt.service.replay import Replay
+
+_Markers = str | float | Sequence[str | float]
+
+
+class Model:
+    """A trained decoder, from ``train`` or ``load_model``."""
+
+    def __init__(self, content: ModelFile) -> None:
+        self._content = content
+        self._predictor = Predictor(content)
+
+    @property
+    def accuracy(self) -> float | None:
+        """Cross-validated accuracy from 0 to 1."""
+        return self._content.validation.accuracy if self._content.validation else None
+
+    @property
+    def interval(self) -> tuple[float, float] | None:
+        """The accuracy's 95 % interval."""
+        return self._content.validation.interval if self._content.validation else None
+
+    @property
+    def sfreq(self) -> float:
+        return self._content.sfreq_hz
+
+    @property
+    def window(self) -> tuple[float, float]:
+        """Seconds from the marker, end excluded."""
+        return self._content.window_s
+
+    @property
+    def channels(self) -> tuple[str, ...]:
+        """The good channels, all of which decoding needs."""
+        return self._content.channels
+
+    @property
+    def selected_channels(self) -> tuple[str, ...]:
+        """The channels whose power the classifier uses."""
+        return self._content.classifier.channels
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        write_model(self._content, Path(path))
+
+    def predict(
+        self,
+        data: Any,
+        *,
+        left: _Markers | None = None,
+        right: _Markers | None = None,
+        trial: _Markers | None = None,
+    ) -> list[Prediction]:
+        """Give one prediction for each trial of MNE Raw or Epochs, or of a recording's file.
+
+        The markers are those of training, unless others are given.
+        """
+        settings = load_settings(left=left, right=right, trial=trial)
+        roles = settings.roles(self._content.markers)
+        recording = _recording(data, "the data", settings)
+        replay = Replay(recording, self._content, roles, _warn)
+        return [message for message in replay.messages() if isinstance(message, Prediction)]
+
+    def predict_window(self, samples: ArrayLike) -> Prediction:
+        """Decode one window ``(channels, samples)`` in volts, in the order of ``channels``."""
+        content, window = self._content, self._content.window
+        values = np.asarray(samples, dtype=np.float64)
+        if values.shape != (expected := (len(content.channels), window.n_samples)):
+            raise InputError(
+                f"Got the shape {values.shape}. Give {expected}: a row for each name in "
+                "`channels`, and the samples of `window`."
+            )
+        channels = tuple(Channel(name, to_uv=1e6) for name in content.channels)
+        layout = Layout("The window", content.sfreq_hz, channels)
+        reader = MicrovoltReader(layout, window, content.channels, content.level_uv, _warn)
+        judge = Judge(content, self._predictor, reader)
+        verdict = judge.finish(judge.begin(values.T[: window.n_head]), values.T)
+        return prediction_from(verdict, self._predictor, new_session(), 1, 0.0, None)
+
+
+def train(
+    data: Any,
+    *,
+    left: _Markers = "left",
+    right: _Markers = "right",
+    trial: _Markers | None = None,
+    window: tuple[float, float] | None = None,
+    band: tuple[float, float] = (30.0, 200.0),
+    channels: Sequence[str] | None = None,
+    exclude: Sequence[str] = (),
+    recipe: RecipeName = "f2",
+) -> Model:
+    """Cross-validate and fit a model, as ``bci-rt train`` does with the same options.
+
+    ``data`` is MNE Raw or Epochs or a recording's path, or a list of those with one for each run.
+    """
+    from bci_rt.evaluation.training import train_model
+
+    settings = load_settings(
+        left=left,
+        right=right,
+        trial=trial,
+        window=window,
+        band=band,
+        channels=channels,
+        exclude=exclude,
+        recipe=recipe,
+    )
+    runs = data if isinstance(data, list | tuple) else [data]
+    recordings = [_recording(run, f"run {number}", settings) for number, run in enumerate(runs, 1)]
+    content = train_model(recordings, settings)
+    for notice in content.warnings:
+        _warn(notice)
+    return Model(content)
+
+
+def load_model(path: str | os.PathLike[str]) -> Model:
+    return Model(read_model(Path(path)))
+
+
+def _recording(data: Any, name: str, settings: Settings) -> Recording:
+    if isinstance(data, str | os.PathLike):
+        return open_recording(Path(data), settings)
+    from bci_rt.io.recordings.mne_objects import from_mne
+
+    return from_mne(data, name, settings)
+
+
+def _warn(notice: Notice) -> None:
+    warnings.warn(notice.message, stacklevel=3)

@@ -1,0 +1,58 @@
+"""The ``bci-rt`` command."""
+
+import io
+import signal
+import sys
+from importlib.metadata import version
+from typing import Annotated
+
+from typer import Exit, Option, Typer
+
+from bci_rt.cli import demo, files, live, output
+from bci_rt.core.errors import InputError
+
+app = Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+for command in (
+    demo.demo,
+    live.streams,
+    files.info,
+    files.simulate,
+    files.train,
+    files.replay,
+    live.play,
+    live.run,
+    live.listen,
+):
+    app.command()(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        output.result(f"bci-rt {version('bci-rt')}")
+        raise Exit
+
+
+@app.callback()
+def _root(
+    _: Annotated[
+        bool, Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Real-time left/right hand decoding of EEG. A research tool, not a medical device."""
+
+
+def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # any marker prints in any locale
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # unwinds, removing partial files
+    try:
+        app(prog_name="bci-rt")
+    except InputError as error:
+        output.say(f"Error: {error}")
+        sys.exit(2)

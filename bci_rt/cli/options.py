@@ -1,0 +1,83 @@
+"""Options that several commands share. None means that a flag was not given."""
+
+import math
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Context, Option
+
+from bci_rt.core.errors import InputError
+from bci_rt.core.settings import Settings, Simulation, load_settings
+
+RecordingPath = Annotated[
+    Path, Argument(metavar="REC", help="An XDF, EDF, BDF, FIF or BrainVision file.")
+]
+ModelPath = Annotated[
+    Path, Option("--model", "-m", metavar="MODEL.json", help="A model from `bci-rt train`.")
+]
+Config = Annotated[Path | None, Option(metavar="FILE.toml", help="Options from a file; flags win.")]
+Json = Annotated[bool, Option("--json", help="Print JSON.")]
+
+Left = Annotated[list[str] | None, Option(metavar="MARKER", help="The left hand (repeatable).")]
+Right = Annotated[list[str] | None, Option(metavar="MARKER", help="The right hand (repeatable).")]
+Trial = Annotated[
+    list[str] | None,
+    Option(
+        metavar="MARKER",
+        help="Starts a trial; the next left or right marker is its key press (repeatable).",
+    ),
+]
+
+Eeg = Annotated[
+    str | None, Option(metavar="NAME", help="The EEG stream's name or source ID, among several.")
+]
+Markers = Annotated[
+    str | None, Option(metavar="NAME", help="The marker stream's name or source ID, among several.")
+]
+Trigger = Annotated[
+    str | None, Option(metavar="CHANNEL", help="Take the markers from this channel of the EEG.")
+]
+Unit = Annotated[
+    str | None, Option(metavar="V|mV|uV|nV", help="The samples' unit, whatever the source says.")
+]
+ChannelNames = Annotated[
+    str | None, Option(metavar="A,B,C", help="A name for every channel, whatever the source says.")
+]
+
+LslScope = Annotated[
+    str | None,
+    Option(metavar="machine|lab", help="This computer only (the default), or the lab's network."),
+]
+AllowOpenPort = Annotated[
+    bool,
+    Option("--allow-open-port", help="Accept a --publish address that other computers can read."),
+]
+
+NChannels = Annotated[int | None, Option(metavar="N", help="Electrodes, 4 to 256 (default 32).")]
+Effect = Annotated[
+    float | None,
+    Option(metavar="SIZE", help="Size of the bursts that tell the hands apart; 0 gives chance."),
+]
+Task = Annotated[
+    str | None,
+    Option(
+        metavar="cue|reaction",
+        help="cue: markers `left` and `right`. reaction: `flash`, then one of those as the press.",
+    ),
+]
+Seed = Annotated[int | None, Option(metavar="N", help="The same seed gives the same samples.")]
+
+
+def settings_from(context: Context) -> Settings:
+    """Gather the flags that are named like settings, over those of ``--config``."""
+    given: dict[str, Any] = {
+        name: value for name, value in context.params.items() if value not in (None, (), [])
+    }
+    flags = {name: given[name] for name in Settings.model_fields if name in given}
+    flags["simulate"] = {name: given[name] for name in Simulation.model_fields if name in given}
+    return load_settings(Path(given["config"]) if "config" in given else None, **flags)
+
+
+def check_positive(flag: str, value: float | None) -> None:
+    if value is not None and not 0 < value < math.inf:
+        raise InputError(f"{flag} cannot be {value:g}. Give a number above 0.")

@@ -1,0 +1,107 @@
+"""Printing: results to stdout; progress, warnings and errors to stderr."""
+
+import json
+import sys
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+
+from bci_rt.core.errors import Notice
+
+_PLAIN_PROGRESS_EVERY_S = 5.0
+
+
+def printable(text: str) -> str:
+    """Show control characters as escapes: names and markers must not steer the terminal."""
+    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
+
+
+def result(line: str = "") -> None:
+    print(printable(line), flush=True)
+
+
+def result_json(content: object) -> None:
+    print(json.dumps(content, allow_nan=False), flush=True)
+
+
+def say(line: str) -> None:
+    print(printable(line), file=sys.stderr, flush=True)
+
+
+def warn(notice: Notice) -> None:
+    say(f"Warning: {notice.message}")
+
+
+def table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
+    cells = [[printable(str(cell)) for cell in row] for row in (header, *rows)]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    for row in cells:
+        result("  ".join(map(str.ljust, row, widths)).rstrip())
+
+
+def message_line(topic: str, content: Mapping[str, Any]) -> str:
+    """Put a published message into words."""
+    if topic == "prediction":
+        start = f"trial {content['seq']:>3}  at {content['onset']:9.3f} s  "
+        if content["hand"] is None:
+            return f"{start}no hand: {content['reason']}"
+        line = f"{start}{content['hand']:<5}  p_left {content['p_left']:.2f}"
+        line += f"  score {content['score']:+.3f}"
+        return line + (f"  {_verdict(content)}" if content["truth"] else "")
+    if topic == "outcome":
+        lead_s = content["lead_s"] if content["sent_lead_s"] is None else content["sent_lead_s"]
+        line = f"trial {content['seq']:>3}  {content['truth']} key after "
+        line += f"{content['response_s'] * 1000:.0f} ms"
+        if content["hand"] is None:
+            return line
+        timing = f"{abs(lead_s) * 1000:.0f} ms {'ahead' if lead_s >= 0 else 'behind'}"
+        return f"{line}: {_verdict(content)}, {timing}"
+    if topic == "status":
+        streams = f"EEG: {content['eeg'] or 'none'}, markers: {content['markers'] or 'none'}"
+        state = content["state"].replace("_", " ")
+        return f"status: {state}" + ("" if state == "stopped" else f" ({streams})")
+    return f"{topic} {json.dumps(content)}"
+
+
+def _verdict(content: Mapping[str, Any]) -> str:
+    return "correct" if content["hand"] == content["truth"] else f"wrong (was {content['truth']})"
+
+
+def tally_line(n_trials: int, n_unanswered: int, n_labelled: int, n_correct: int) -> str:
+    line = f"{n_trials} trials, {n_unanswered} without a hand"
+    if n_labelled:
+        line += f"; {n_correct} of {n_labelled} correct ({100 * n_correct / n_labelled:.0f} %)"
+    return line
+
+
+@contextmanager
+def progress(stage: str) -> Iterator[Callable[[str, float], None]]:
+    """Show a stage and its share done: as a bar on a terminal, and else now and then as a line."""
+    console = Console(stderr=True)
+    if not console.is_terminal:
+        due = time.monotonic() + _PLAIN_PROGRESS_EVERY_S
+
+        def report(stage: str, share: float) -> None:
+            nonlocal due
+            if time.monotonic() >= due:
+                due = time.monotonic() + _PLAIN_PROGRESS_EVERY_S
+                say(f"{stage}: {min(share, 1):.0%}")
+
+        yield report
+        return
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn()
+    with Progress(
+        *columns,
+        TimeElapsedColumn(),
+        console=console,
+        transient=True,
+        redirect_stdout=sys.stdout.isatty(),
+    ) as bar:
+        task = bar.add_task(printable(stage), total=None)
+        yield lambda stage, share: bar.update(
+            task, description=printable(stage), total=1.0, completed=min(share, 0.999)
+        )

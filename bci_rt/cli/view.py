@@ -1,0 +1,124 @@
+"""What ``run`` shows: a live view on a terminal, and plain lines anywhere else."""
+
+import os
+import sys
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+
+from rich.console import Console, Group
+from rich.live import Live
+from rich.rule import Rule
+from rich.text import Text
+
+from bci_rt.cli.output import message_line, printable, tally_line
+from bci_rt.core.errors import Notice
+from bci_rt.core.messages import Status
+from bci_rt.service.session import Event
+
+_REFRESH_S = 0.1
+_STATES = {
+    "waiting": ("WAITING for the streams", "yellow"),
+    "running": ("RUNNING", "green"),
+    "no_signal": ("NO SIGNAL: check the amplifier", "red"),
+    "no_markers": ("NO MARKERS: check the stimulus program", "red"),
+    "stopped": ("STOPPED", "default"),
+}
+
+
+@contextmanager
+def showing(events: deque[Event], title: str) -> Iterator[None]:
+    """Show events from a thread of their own, so that a blocked terminal delays no trial."""
+    done = threading.Event()
+    console = Console(stderr=True, highlight=False)
+    view = _terminal_view if console.is_terminal and not console.is_dumb_terminal else _plain_view
+
+    def work() -> None:
+        with view(console, printable(title)) as show:
+            while True:
+                is_last = done.wait(_REFRESH_S)
+                while events:
+                    show(events.popleft())
+                if is_last:
+                    return
+
+    thread = threading.Thread(target=work, name="view", daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        done.set()
+        thread.join(0.2)
+
+
+def _write(descriptor: int, line: str) -> None:
+    # Not through sys.stdout: stuck on a full pipe, its lock would hang the exit.
+    with suppress(OSError):  # a reader that left must not end an experiment
+        os.write(descriptor, f"{printable(line)}\n".encode())
+
+
+def _tally(status: Status) -> str:
+    return tally_line(status.seq, status.n_unanswered, status.n_labelled, status.n_correct)
+
+
+@contextmanager
+def _plain_view(console: Console, title: str) -> Iterator[Callable[[Event], None]]:
+    last_status = ""
+
+    def show(event: Event) -> None:
+        nonlocal last_status
+        if isinstance(event, Notice):
+            _write(2, f"Warning: {event.message}")
+        elif not isinstance(event, Status):
+            _write(1, message_line(event.topic, vars(event)))
+        elif event.state == "stopped":
+            if event.seq:
+                _write(2, _tally(event))
+        elif (line := message_line(event.topic, vars(event))) != last_status:
+            _write(2, last_status := line)
+
+    _write(2, f"Publishing the predictions of {title}; Ctrl-C ends it.")
+    yield show
+
+
+@contextmanager
+def _terminal_view(console: Console, title: str) -> Iterator[Callable[[Event], None]]:
+    """Scroll the trials above a panel that stays in place."""
+    counts: deque[tuple[float, int]] = deque(maxlen=5)
+    with Live(
+        console=console, auto_refresh=False, redirect_stdout=False, redirect_stderr=False
+    ) as live:
+
+        def show(event: Event) -> None:
+            if isinstance(event, Status):
+                counts.append((time.monotonic(), event.n_samples))
+                live.update(_panel(title, event, counts), refresh=True)
+            elif isinstance(event, Notice):
+                console.print(Text(printable(f"Warning: {event.message}"), "yellow"))
+            else:
+                line = message_line(event.topic, vars(event))
+                console.print(Text(line, "" if event.hand else "yellow"))
+                if not sys.stdout.isatty():
+                    _write(1, line)
+
+        yield show
+
+
+def _panel(title: str, status: Status, counts: deque[tuple[float, int]]) -> Group:
+    words, colour = _STATES[status.state]
+    lines = [Text(words, f"bold {colour}"), Text(f"Trials   {_tally(status)}")]
+    if status.state != "stopped":
+        eeg = status.eeg or "not connected"
+        (first_s, first), (last_s, last) = counts[0], counts[-1]
+        if status.eeg and last_s > first_s:
+            eeg += (
+                f", {(last - first) / (last_s - first_s):.0f} of {status.sfreq:g} samples a second"
+            )
+        lines[0].append("   Ctrl-C ends it", "not bold default")
+        lines[1:1] = [
+            Text(printable(f"EEG      {eeg}")),
+            Text(printable(f"Markers  {status.markers or 'not connected'}")),
+        ]
+    return Group(Rule(Text(title), align="left", style="dim"), *lines)

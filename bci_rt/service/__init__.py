@@ -1,0 +1,1 @@
+"""What the commands run: the live service, replay, playback and the demo."""

@@ -1,0 +1,62 @@
+"""Sending a recording out as live LSL streams."""
+
+import time
+from collections import deque
+from collections.abc import Callable
+
+from bci_rt.core.recording import Progress, Recording
+from bci_rt.io.lsl.library import local_clock
+from bci_rt.io.lsl.outlets import marker_outlet, sample_outlet
+
+_CHUNK_S = 1 / 128
+_NAP_S = 0.05
+_CONNECT_S = 1.0  # a reader that has subscribed still has to measure the clock offset
+_MARKER_READER_S = 2.0  # a reader of the trigger channel never opens the marker stream
+_DRAIN_S = 1.0  # closing an outlet discards what its readers have not yet taken
+
+
+class Player:
+    """Offers the streams ``NAME`` and ``NAME-markers``."""
+
+    def __init__(self, recording: Recording, name: str, stopped: Callable[[], bool]) -> None:
+        self.eeg_name, self.marker_name = name, f"{name}-markers"
+        self._recording = recording
+        self._stopped = stopped
+        self._eeg = sample_outlet(self.eeg_name, recording.layout)
+        self._markers = marker_outlet(self.marker_name)
+
+    def wait_for_reader(self, wait_s: float) -> bool:
+        """Hold the start, since LSL delivers nothing from before a reader connected."""
+        self._sleep_until(local_clock() + wait_s, self._eeg.have_consumers)
+        if not self._eeg.have_consumers():
+            return False
+        self._sleep_until(local_clock() + _MARKER_READER_S, self._markers.have_consumers)
+        self._sleep_until(local_clock() + _CONNECT_S)
+        return True
+
+    def play(self, speed: float = 1.0, progress: Progress | None = None) -> None:
+        """Send everything. Stamps keep their spacing, jitter and gaps at any speed."""
+        recording = self._recording
+        started_s = local_clock()
+        first_s = float(recording.stamps_s[0])
+        shift_s = started_s - first_s
+        markers = deque(recording.markers)
+        done = 0
+        for samples, stamps_s in recording.chunks(_CHUNK_S * max(1.0, speed / 4)):
+            self._sleep_until(started_s + (stamps_s[-1] - first_s) / speed)
+            if self._stopped():
+                return
+            while markers and markers[0].time_s <= stamps_s[-1]:
+                marker = markers.popleft()
+                self._markers.push_sample([marker.text], marker.time_s + shift_s)
+            self._eeg.push_chunk(samples, (stamps_s + shift_s).tolist())
+            done += len(samples)
+            if progress:
+                progress(done / recording.layout.sfreq_hz, recording.duration_s)
+        for marker in markers:
+            self._markers.push_sample([marker.text], marker.time_s + shift_s)
+        self._sleep_until(local_clock() + _DRAIN_S)
+
+    def _sleep_until(self, time_s: float, unless: Callable[[], bool] = lambda: False) -> None:
+        while (left_s := time_s - local_clock()) > 0 and not self._stopped() and not unless():
+            time.sleep(min(left_s, _NAP_S))
