@@ -112,8 +112,6 @@ def run(
         service = LiveService(model, settings, publisher, stop)
         with showing(service.session.events, f"{model_path.name} on {publisher.address}"):
             service.run()
-    if unmatched := service.session.unmatched_markers():
-        raise InputError(unmatched)
 
 
 def listen(

@@ -11,6 +11,8 @@ from typer import Exit, Option, Typer
 from bci_rt.cli import demo, files, live, output
 from bci_rt.core.errors import InputError
 
+_INTERRUPTED = 130  # Typer's status for Ctrl-C
+
 app = Typer(
     no_args_is_help=True,
     add_completion=False,
@@ -56,3 +58,8 @@ def main() -> None:
     except InputError as error:
         output.say(f"Error: {error}")
         sys.exit(2)
+    except SystemExit as end:
+        if end.code != _INTERRUPTED:
+            raise
+        output.say("Interrupted.")
+        sys.exit(1)

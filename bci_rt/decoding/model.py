@@ -94,8 +94,8 @@ class ModelFile(_Part):
         except InputError:
             raise ValueError("`window_s` is not a usable window") from None
         low_hz, high_hz = self.band_hz
-        in_band = all(low_hz - 1e-6 <= freq <= high_hz + 1e-6 for freq in self.freqs_hz)
-        if not in_band or not all(0 <= index <= n_samples // 2 for index in self.classifier.bins):
+        exist = all(0 <= index <= n_samples // 2 for index in self.classifier.bins)
+        if not exist or not all(low_hz - 1e-6 <= freq <= high_hz + 1e-6 for freq in self.freqs_hz):
             raise ValueError("the classifier's bins do not fit the rate, window and band")
         return self
 

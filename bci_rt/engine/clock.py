@@ -49,8 +49,9 @@ class SampleClock:
         oldest = self.stamps.oldest
         stamps = self.stamps.read(oldest, self.stamps.total)
         reached = stamps >= time_s - self.reach_s
-        crossings = np.flatnonzero(reached[1:] & ~reached[:-1])
-        index = int(crossings[0]) + 1 if crossings.size else 0
+        crossings = np.flatnonzero(reached[1:] & ~reached[:-1]) + 1
+        near = stamps[crossings] - time_s < _BREAK_S  # passes over a stray stamp
+        index = int(crossings[near.argmax()]) if crossings.size else 0
         on_time = stamps[index] - time_s < self._period_s
         index += oldest
         if index == oldest and (oldest or not on_time):
@@ -117,8 +118,8 @@ class SampleClock:
         steps = np.diff(stamps)
         if not steps.size:
             return half_s
-        usual_s = float(np.median(steps))
-        if usual_s > half_s:
+        if steps.min() > half_s:
+            usual_s = float(np.median(steps))
             on_grid = np.maximum(1, np.round(steps / usual_s)) * usual_s
             if np.count_nonzero(np.abs(steps - on_grid) > _GRID_S) <= 1:
                 return half_s

@@ -29,7 +29,7 @@ class Trial:
 
     marker: Marker
     truth: Hand | None
-    placement: Placement | None = None
+    placement: Placement | Reason | None = None
     begun: bool = False
     closed: bool = False
     press: tuple[Hand, float] | None = None
@@ -139,14 +139,13 @@ class TrialCutter:
     def _advance(self) -> None:
         may_close = True  # answers keep the order of their onsets
         for trial in list(self._pending):
-            placement = trial.placement or self._place(trial)
+            placement = trial.placement = trial.placement or self._place(trial)
             if placement is None:
                 break
             if isinstance(placement, str):
                 if may_close:
                     self._close(trial, placement)
                 continue
-            trial.placement = placement
             may_close = self._work_on(trial, placement, may_close)
 
     def _work_on(self, trial: Trial, placement: Placement, may_close: bool) -> bool:

@@ -4,6 +4,7 @@ import time
 from collections import deque
 from collections.abc import Iterator
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from bci_rt.core.errors import Notify
@@ -13,6 +14,7 @@ from bci_rt.core.recording import Progress, Recording
 from bci_rt.decoding.model import ModelFile
 from bci_rt.engine.engine import Engine
 from bci_rt.engine.feed import check_trials, feed
+from bci_rt.io.recordings.common import with_trigger_markers
 
 _PACED_CHUNK_S = 0.01
 
@@ -23,7 +25,7 @@ class Replay:
     def __init__(
         self, recording: Recording, model: ModelFile, roles: MarkerRoles, notify: Notify
     ) -> None:
-        self._recording = recording
+        self._recording = recording = _with_models_trigger(recording, model.trigger, roles)
         self._window = model.window
         self._ready: deque[Prediction | Outcome] = deque()
         self._engine = Engine(model, roles, self._ready.append, notify)
@@ -46,3 +48,15 @@ class Replay:
                     progress(done_s, self._recording.duration_s)
                 while self._ready:
                     yield self._ready.popleft()
+
+
+def _with_models_trigger(recording: Recording, name: str | None, roles: MarkerRoles) -> Recording:
+    """Fall back on the calibration's trigger channel, which its name may not give away."""
+    has_trials = any(roles.starts_trial(marker.text) for marker in recording.markers)
+    if has_trials or name is None or not recording.layout.has(name):
+        return recording
+    return with_trigger_markers(
+        recording,
+        name,
+        lambda column: np.concatenate([block[:, column].copy() for block in recording.blocks()]),
+    )

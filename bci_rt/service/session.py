@@ -19,7 +19,6 @@ Event = Prediction | Outcome | Status | Notice
 
 _MOST_EVENTS = 10_000
 _UNMATCHED_BEFORE_WARNING = 5
-_MOST_MARKER_NAMES = 50
 
 
 class Session:
@@ -40,8 +39,7 @@ class Session:
         self._tally = Tally()
         self._n_samples = 0
         self._sent_s: dict[int, float] = {}
-        self._unmatched: Counter[str] = Counter()
-        self._has_matched = False
+        self._unmatched: Counter[str] | None = Counter()
         self._clock_error: InputError | None = None
         self._closed = False
 
@@ -98,22 +96,21 @@ class Session:
             self._closed = True
             self._cutter.flush("stopped")
 
-    def unmatched_markers(self) -> str | None:
-        """Describe the markers so far, if there were some and none started a trial."""
-        if self._has_matched or not self._unmatched:
-            return None
-        seen = listing(f"{text!r} ({count})" for text, count in self._unmatched.most_common())
-        return (
-            f"No marker has started a trial (wanted {self._roles.describe()}). Seen: {seen}. "
-            "If the experiment names them otherwise, restart with --left, --right and --trial."
-        )
-
     def _note(self, marker: Marker) -> None:
-        self._has_matched = self._has_matched or self._roles.starts_trial(marker.text)
-        if not self._has_matched and len(self._unmatched) < _MOST_MARKER_NAMES:
-            self._unmatched[marker.text[:40]] += 1
-            if self._unmatched.total() == _UNMATCHED_BEFORE_WARNING:
-                self.events.append(Notice("no_trials", self.unmatched_markers() or ""))
+        """Warn once if the first markers start no trial. Live, a later one still may."""
+        seen = self._unmatched
+        if seen is None or self._roles.starts_trial(marker.text):
+            self._unmatched = None
+            return
+        seen[marker.text[:40]] += 1
+        if seen.total() == _UNMATCHED_BEFORE_WARNING:
+            self._unmatched = None
+            message = (
+                f"No marker has started a trial yet (wanted {self._roles.describe()}). Seen: "
+                f"{listing(map(repr, seen))}. If the experiment names them otherwise, restart "
+                "with --left, --right and --trial."
+            )
+            self.events.append(Notice("no_trials", message))
 
     def _publish(self, message: Prediction | Outcome) -> None:
         if isinstance(message, Outcome) and (sent_s := self._sent_s.get(message.seq)):
