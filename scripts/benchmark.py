@@ -1,0 +1,200 @@
+"""Measure latency, CPU, memory and replay speed. Run it while nothing else is running.
+
+The floor, the peer and ``bci-rt run`` take turns, each in a process of its own. This process
+plays the amplifier and the subscriber, and times from just before it pushes a window's last
+chunk until it has the prediction.
+"""
+
+import argparse
+import json
+import os
+import platform
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import psutil
+
+from bci_rt.core.recording import Recording
+from bci_rt.core.settings import Settings, Simulation
+from bci_rt.decoding.model import read_model, write_model
+from bci_rt.evaluation.training import train_model
+from bci_rt.io.lsl.library import local_clock, set_scope
+from bci_rt.io.lsl.outlets import marker_outlet, sample_outlet
+from bci_rt.io.recordings import open_recording
+from bci_rt.io.simulator import write_simulation
+from bci_rt.io.zeromq import Subscriber
+from bci_rt.service.replay import Replay
+
+SFREQ_HZ, CHUNK, WINDOW = 2048, 16, 512
+CHUNKS_PER_TRIAL = 64  # a trial every 0.5 s
+WARM_UP_TRIALS = 4
+CONTENDERS = ("floor", "peer", "bci-rt")
+
+
+@dataclass
+class Measured:
+    """One contender's measurements, over all rounds."""
+
+    latencies_ms: list[float] = field(default_factory=list)
+    cpu_s: float = 0.0
+    wall_s: float = 0.0
+    memory_mb: list[float] = field(default_factory=list)
+    growth_mb: list[float] = field(default_factory=list)
+
+    def summary(self) -> dict[str, float]:
+        return {
+            "trials": len(self.latencies_ms),
+            "median_ms": float(np.median(self.latencies_ms)),
+            "p99_ms": float(np.percentile(self.latencies_ms, 99)),
+            "cpu_percent": 100 * self.cpu_s / self.wall_s,
+            "memory_mb": max(self.memory_mb),
+            "growth_mb": max(self.growth_mb),
+        }
+
+
+def start(name: str, model: Path, address: str) -> psutil.Popen:
+    if name == "bci-rt":
+        words = ["-m", "bci_rt", "run", "-m", model, "--publish", address, "--lsl-scope", "machine"]
+    else:
+        words = [Path(__file__).with_name("benchmark_loops.py"), name, model, address]
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    return psutil.Popen([sys.executable, *map(str, words)], **quiet)
+
+
+class Amplifier:
+    """Pushes a recording round and round in real time, and times the answers."""
+
+    def __init__(self, recording: Recording, subscriber: Subscriber) -> None:
+        self._samples = np.concatenate(list(recording.blocks()))
+        self._eeg = sample_outlet("benchmark", recording.layout)
+        self._markers = marker_outlet("benchmark-markers")
+        self._subscriber = subscriber
+        self._n_chunks = 0
+        self._started_s = 0.0
+
+    def wait_for_reader(self) -> None:
+        if not (self._eeg.wait_for_consumers(30) and self._markers.wait_for_consumers(30)):
+            sys.exit("A contender did not connect.")
+        time.sleep(1.0)
+        self._started_s = local_clock()
+
+    def trial(self) -> float | None:
+        """Send one trial, and give its latency in milliseconds if it got a score in time."""
+        pushed, latency_ms = None, None
+        for index in range(CHUNKS_PER_TRIAL):
+            first_s = self._started_s + self._n_chunks * CHUNK / SFREQ_HZ
+            last_s = first_s + (CHUNK - 1) / SFREQ_HZ
+            while pushed and not latency_ms and (left_s := last_s - local_clock()) > 0:
+                received = self._subscriber.receive(max(left_s, 0.001))
+                arrived = time.perf_counter()
+                if received and json.loads(received[1])["score"] is not None:
+                    latency_ms = 1000 * (arrived - pushed)
+            time.sleep(max(0.0, last_s - local_clock()))
+            if index == 0:
+                self._markers.push_sample(["left"], first_s)
+            at = self._n_chunks % (len(self._samples) // CHUNK) * CHUNK
+            chunk = self._samples[at : at + CHUNK]
+            if index == WINDOW // CHUNK - 1:
+                pushed = time.perf_counter()
+            self._eeg.push_chunk(chunk, last_s)
+            self._n_chunks += 1
+        return latency_ms
+
+
+def run_round(name: str, recording: Recording, model: Path, trials: int, into: Measured) -> None:
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        address = f"tcp://127.0.0.1:{probe.getsockname()[1]}"
+    with Subscriber(address, ("prediction",)) as subscriber:
+        amplifier = Amplifier(recording, subscriber)
+        process = start(name, model, address)
+        try:
+            amplifier.wait_for_reader()
+            for _ in range(WARM_UP_TRIALS):
+                amplifier.trial()
+            cpu_s, started = sum(process.cpu_times()[:2]), time.monotonic()
+            memory_mb = process.memory_info().rss / 1e6
+            latencies_ms = [amplifier.trial() for _ in range(trials)]
+            into.cpu_s += sum(process.cpu_times()[:2]) - cpu_s
+            into.wall_s += time.monotonic() - started
+            into.memory_mb.append(process.memory_info().rss / 1e6)
+            into.growth_mb.append(into.memory_mb[-1] - memory_mb)
+        finally:
+            process.terminate()
+            process.wait()
+    if None in latencies_ms:
+        sys.exit(f"{name} gave no score for {latencies_ms.count(None)} of {trials} trials.")
+    into.latencies_ms += latencies_ms
+
+
+def time_replay(path: Path, model_path: Path) -> dict[str, float]:
+    model = read_model(model_path)
+    started = time.perf_counter()
+    recording = open_recording(path, Settings())
+    loaded = time.perf_counter()
+    list(Replay(recording, model, model.markers, print).messages())
+    decoded = time.perf_counter()
+    command = [sys.executable, "-m", "bci_rt", "replay", str(path), "--model", str(model_path)]
+    subprocess.run(command, check=True, capture_output=True)
+    return {
+        "recording_s": recording.duration_s,
+        "loading_s": loaded - started,
+        "decoding_s": decoded - loaded,
+        "command_s": time.perf_counter() - decoded,
+    }
+
+
+def report(results: dict[str, Any]) -> None:
+    print(f"{results['machine']}\n")
+    print("         trials  median ms  99th ms  CPU %  memory MB  growth MB")
+    for name in CONTENDERS:
+        row = "{trials:7d}{median_ms:11.3f}{p99_ms:9.3f}{cpu_percent:7.2f}{memory_mb:11.0f}"
+        print(f"{name:8}" + (row + "{growth_mb:11.1f}").format(**results[name]))
+    floor, peer, ours = (results[name] for name in CONTENDERS)
+    print(f"\nMedian latency: {ours['median_ms'] / floor['median_ms']:.2f} x the floor, ", end="")
+    print(f"{peer['median_ms'] / ours['median_ms']:.1f} x faster than the peer")
+    print(f"CPU: {ours['cpu_percent'] / floor['cpu_percent']:.2f} x the floor")
+    replay = results["replay"]
+    print(f"Replay of {replay['recording_s']:.0f} s:")
+    for part in ("loading", "decoding", "command"):
+        seconds = replay[f"{part}_s"]
+        print(f"  {part:9}{seconds:6.2f} s {replay['recording_s'] / seconds:6.0f} x real time")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rounds", type=int, default=3, help="turns for each contender")
+    parser.add_argument("--trials", type=int, default=100, help="trials in each turn")
+    parser.add_argument("--n-channels", type=int, default=128)
+    parser.add_argument("--json", action="store_true")
+    arguments = parser.parse_args()
+    set_scope("machine")
+    measured = {name: Measured() for name in CONTENDERS}
+    with tempfile.TemporaryDirectory() as folder:
+        path, model = Path(folder, "session.xdf"), Path(folder, "model.json")
+        simulation = Simulation(sfreq=SFREQ_HZ, n_channels=arguments.n_channels, trials=200)
+        write_simulation(simulation, path)
+        recording = open_recording(path, Settings())
+        write_model(train_model([recording], Settings()), model)
+        replay = time_replay(path, model)
+        for number in range(arguments.rounds):
+            for name in np.roll(CONTENDERS, number).tolist():
+                print(f"Round {number + 1}: {name}", file=sys.stderr)
+                run_round(name, recording, model, arguments.trials, measured[name])
+    results = {name: one.summary() for name, one in measured.items()}
+    machine = f"{platform.system()}, {os.cpu_count()} cores, Python {platform.python_version()}"
+    results |= {"machine": machine, "replay": replay}
+    if arguments.json:
+        print(json.dumps(results))
+    else:
+        report(results)
+
+
+if __name__ == "__main__":
+    main()
