@@ -1,0 +1,57 @@
+"""Install the project into ``.venv`` if needed, then run something there.
+
+    python3 scripts/bootstrap.py            only install
+    python3 scripts/bootstrap.py test ...   pytest
+    python3 scripts/bootstrap.py demo ...   any bci-rt command
+
+It needs nothing but Python.
+"""
+
+import hashlib
+import os
+import subprocess
+import sys
+import venv
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent.parent
+VENV = ROOT / ".venv"
+PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+
+
+def install() -> None:
+    inputs = b"".join((ROOT / name).read_bytes() for name in ("pyproject.toml", "constraints.txt"))
+    wanted = hashlib.sha256(inputs + os.fsencode(ROOT)).hexdigest()
+    stamp = VENV / "installed"
+    if PYTHON.exists() and stamp.exists() and stamp.read_text() == wanted:
+        return
+    print(f"Installing into {VENV}; this takes a minute or two, once.", file=sys.stderr)
+    try:
+        venv.create(VENV, with_pip=True, symlinks=os.name != "nt")
+    except (OSError, subprocess.CalledProcessError) as error:
+        sys.exit(f"Could not create {VENV} ({error}). On Debian or Ubuntu, install python3-venv.")
+    pip = [str(PYTHON), "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
+    if subprocess.call([*pip, "-c", "constraints.txt", "-e", ".[dev]"], cwd=ROOT):
+        sys.exit("The installation failed; pip's message is above.")
+    stamp.write_text(wanted)
+
+
+def main() -> None:
+    if sys.version_info < (3, 11):  # noqa: UP036 - this script meets whatever Python is there
+        sys.exit(f"bci-rt needs Python 3.11 or newer, and this is {sys.version.split()[0]}.")
+    install()
+    words = sys.argv[1:]
+    if not words:
+        return
+    if words[0] == "test":
+        os.chdir(ROOT)
+        command = [str(PYTHON), "-m", "pytest", *words[1:]]
+    else:
+        command = [str(PYTHON), "-m", "bci_rt", *words]
+    if os.name == "nt":
+        sys.exit(subprocess.call(command))
+    os.execv(PYTHON, command)  # so that signals reach the command
+
+
+if __name__ == "__main__":
+    main()

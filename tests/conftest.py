@@ -1,0 +1,63 @@
+import os
+from pathlib import Path
+
+import pytest
+
+from bci_rt.core.settings import Settings, Simulation
+from bci_rt.decoding.model import write_model
+from bci_rt.evaluation.training import train_model
+from bci_rt.io.lsl.library import MACHINE_CONFIG, set_scope
+from bci_rt.io.simulator import simulate
+from tests.live import Lab
+from tests.support import write_xdf
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _machine_only_discovery(tmp_path_factory):
+    """Keep this process and all that it starts from multicasting."""
+    config = tmp_path_factory.mktemp("lsl") / "lsl_api.cfg"
+    config.write_text(MACHINE_CONFIG)
+    os.environ["LSLAPICFG"] = str(config)
+    set_scope("machine")
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    folder = os.environ.get("BCI_RT_DATA")
+    if not folder:
+        pytest.skip("BCI_RT_DATA does not name a folder of real recordings")
+    return Path(folder)
+
+
+@pytest.fixture(scope="session")
+def calibration():
+    return simulate(Simulation(n_channels=12, trials=80, interval=0.8, seed=1))
+
+
+@pytest.fixture(scope="session")
+def session():
+    return simulate(Simulation(n_channels=12, trials=12, interval=0.8, seed=2))
+
+
+@pytest.fixture(scope="session")
+def model(calibration):
+    return train_model([calibration], Settings())
+
+
+@pytest.fixture(scope="session")
+def model_path(model, tmp_path_factory):
+    path = tmp_path_factory.mktemp("model") / "model.json"
+    write_model(model, path)
+    return path
+
+
+@pytest.fixture(scope="session")
+def session_path(session, tmp_path_factory):
+    return write_xdf(session, tmp_path_factory.mktemp("session") / "session.xdf")
+
+
+@pytest.fixture
+def lab():
+    lab = Lab()
+    yield lab
+    lab.close()

@@ -1,0 +1,31 @@
+from dataclasses import replace
+
+import numpy as np
+
+from bci_rt.core.settings import Settings
+from bci_rt.evaluation.fitting import Fitter
+from bci_rt.evaluation.folds import make_folds
+from bci_rt.evaluation.trials import LabelledTrial, collect_trials
+from tests.support import changed, onset_sample, samples_of
+
+
+def test_folds_are_consecutive_and_share_no_samples():
+    trials = [LabelledTrial(0, float(second), second % 2 == 0, "gap") for second in range(50)]
+    splits = make_folds(trials, np.ones(50, bool), window_s=1.5).splits
+    assert np.concatenate([test for _, test in splits]).tolist() == list(range(50))
+    assert splits[1][0].tolist() == [*range(9), *range(21, 50)]
+
+
+def test_nothing_of_a_test_trial_reaches_the_model(calibration):
+    samples, first_test = samples_of(calibration), onset_sample(calibration, 50)
+    samples[first_test:] *= 30
+    samples[first_test:, 3] = 0
+    flipped = [replace(one, text="left") for one in calibration.markers[50:]]
+    other = changed(calibration, samples, markers=(*calibration.markers[:50], *flipped))
+    models = [
+        Fitter(collect_trials([one], Settings(), print, max), Settings(), (30, 200)).fit(
+            np.arange(50)
+        )
+        for one in (calibration, other)
+    ]
+    assert models[0] == models[1]

@@ -1,0 +1,30 @@
+"""A sample of each format version must keep opening. Add samples here; never change one."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+from bci_rt import load_model
+from bci_rt.core.settings import load_settings
+
+HERE = Path(__file__).parent
+
+
+def test_a_version_1_model_decodes_a_version_1_recording_as_it_always_did():
+    predictions = load_model(HERE / "model-v1.json").predict(HERE / "recording-v1.xdf")
+    lines = (HERE / "predictions-v1.jsonl").read_text().splitlines()
+    for prediction, line in zip(predictions, lines, strict=True):
+        expected, found = json.loads(line), json.loads(prediction.to_json())
+        del expected["session"]
+        assert {key: found[key] for key in expected} == pytest.approx(expected)
+
+
+def test_a_version_1_config_with_every_key():
+    settings = load_settings(HERE / "config-v1.toml")
+    assert (settings.left, settings.exclude, settings.recipe) == (
+        ("left", "2"),
+        ("Fp1", "Fp2"),
+        "f1",
+    )
+    assert (settings.simulate.task, settings.simulate.mains) == ("reaction", 60)

@@ -1,0 +1,115 @@
+"""A lab for the live tests: ``bci-rt run`` in a process, real LSL outlets and a subscriber."""
+
+import json
+import secrets
+import socket
+import subprocess
+import time
+
+import numpy as np
+import pylsl
+import zmq
+
+from tests.support import COMMAND, samples_of
+
+
+def free_address():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return f"tcp://127.0.0.1:{probe.getsockname()[1]}"
+
+
+class Lab:
+    def __init__(self):
+        self.eeg_name = f"amp's {secrets.token_hex(3)}"  # a quote breaks LSL's own queries
+        self.marker_name = f"cues-{secrets.token_hex(3)}"
+        self.address = free_address()
+        self.eeg = self.markers = None
+        self.received = []
+        self.start_s = pylsl.local_clock()
+        self._processes = []
+        self._context = zmq.Context()
+        self._client = self._context.socket(zmq.SUB)
+        self._client.subscribe("")
+        self._client.connect(self.address)
+
+    def close(self):
+        for process in self._processes:
+            process.kill()
+            process.communicate()
+        self.eeg = self.markers = None
+        self._context.destroy(linger=0)
+
+    def start(self, *words, command=COMMAND):
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+        self._processes.append(subprocess.Popen([*command, *map(str, words)], **pipes))
+        return self._processes[-1]
+
+    def run(self, model_path, *words, markers=True, **options):
+        streams = ["--eeg", self.eeg_name, *(["--markers", self.marker_name] if markers else [])]
+        words = "run", "--model", model_path, "--publish", self.address, *streams, *words
+        return self.start(*words, **options)
+
+    def offer_eeg(self, names, sfreq=500, value_format="float32", unit="microvolts"):
+        info = pylsl.StreamInfo(
+            self.eeg_name, "EEG", len(names), sfreq, value_format, secrets.token_hex(3)
+        )
+        info.set_channel_labels(list(names))
+        if unit:
+            info.set_channel_units(unit)
+        self.eeg = pylsl.StreamOutlet(info)
+
+    def offer_markers(self, value_format="string", sfreq=0):
+        info = pylsl.StreamInfo(self.marker_name, "Markers", 1, sfreq, value_format, "cues")
+        self.markers = pylsl.StreamOutlet(info)
+
+    def connect(self, model_path, recording, *words):
+        self.offer_eeg(recording.layout.names, recording.layout.sfreq_hz)
+        self.offer_markers()
+        process = self.run(model_path, *words)
+        self.wait_for_readers()
+        return process
+
+    def wait_for_readers(self):
+        for outlet in filter(None, (self.eeg, self.markers)):
+            assert outlet.wait_for_consumers(20)
+        self.take("status", len(self.of("status")) + 1)  # the subscription is in
+        time.sleep(1)  # the clock offsets are measured
+        self.start_s = pylsl.local_clock()
+
+    def push_markers(self, markers, value=lambda text: text):
+        for marker in markers:
+            self.markers.push_sample([value(marker.text)], self.start_s + marker.time_s)
+
+    def push_samples(self, recording, span=np.s_[:]):
+        """Push in chunks of random size, faster than real time."""
+        samples, stamps = samples_of(recording)[span], recording.stamps_s[span] + self.start_s
+        edges = np.random.default_rng(0).choice(len(samples), len(samples) // 40, replace=False)
+        for part in np.split(np.arange(len(samples)), np.sort(edges)):
+            self.eeg.push_chunk(samples[part], stamps[part].tolist())
+
+    def of(self, topic):
+        return [content for name, content in self.received if name == topic]
+
+    def wait_until(self, condition):
+        deadline = time.monotonic() + 30
+        while not condition():
+            assert time.monotonic() < deadline, self.received[-5:]
+            if self._client.poll(100):
+                topic, body = self._client.recv_string().split(" ", 1)
+                self.received.append((topic, json.loads(body)))
+
+    def take(self, topic, count):
+        self.wait_until(lambda: len(self.of(topic)) >= count)
+        return self.of(topic)
+
+    def wait_for_state(self, state):
+        seen = len(self.of("status"))
+        self.wait_until(lambda: any(one["state"] == state for one in self.of("status")[seen:]))
+
+    def answers(self, count):
+        return [one["reason"] or one["score"] for one in self.take("prediction", count)]
+
+
+def ended(process):
+    stdout, stderr = process.communicate(timeout=30)
+    return subprocess.CompletedProcess(process.args, process.returncode, stdout, stderr)
