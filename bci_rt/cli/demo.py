@@ -5,7 +5,7 @@ from typing import Annotated
 from typer import Exit, Option
 
 from bci_rt.cli import options, output
-from bci_rt.cli.files import print_model
+from bci_rt.cli.train import print_model
 from bci_rt.core.errors import InputError
 from bci_rt.core.settings import DEFAULT_ADDRESS, Simulation, load_settings
 from bci_rt.io.lsl.library import set_scope

@@ -8,7 +8,7 @@ from typing import Annotated
 
 from typer import Exit, Option, Typer
 
-from bci_rt.cli import demo, files, live, output
+from bci_rt.cli import demo, info, listen, output, play, replay, run, simulate, streams, train
 from bci_rt.core.errors import InputError
 
 _INTERRUPTED = 130  # Typer's status for Ctrl-C
@@ -22,14 +22,14 @@ app = Typer(
 )
 for command in (
     demo.demo,
-    live.streams,
-    files.info,
-    files.simulate,
-    files.train,
-    files.replay,
-    live.play,
-    live.run,
-    live.listen,
+    streams.streams,
+    info.info,
+    simulate.simulate,
+    train.train,
+    replay.replay,
+    play.play,
+    run.run,
+    listen.listen,
 ):
     app.command()(command)
 

@@ -108,7 +108,7 @@ def _terminal_view(console: Console, title: str) -> Iterator[Callable[[Event], N
 
 def _panel(title: str, status: Status, counts: deque[tuple[float, int]]) -> Group:
     words, colour = _STATES[status.state]
-    lines = [Text(words, f"bold {colour}"), Text(f"Trials   {_tally(status)}")]
+    lines = [Text(words, f"bold {colour}"), Text(f"So far   {_tally(status)}")]
     if status.state != "stopped":
         eeg = status.eeg or "not connected"
         (first_s, first), (last_s, last) = counts[0], counts[-1]

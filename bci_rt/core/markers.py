@@ -1,6 +1,7 @@
 """Markers, and which of them start a trial or name a hand."""
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import lru_cache
@@ -79,6 +80,15 @@ class MarkerRoles:
     def starts_trial(self, text: str) -> bool:
         role = self.role(text)
         return role == "trial" if self.trial else role is not None
+
+    def absent_from(self, seen: Collection[str]) -> list[str]:
+        """Give the markers, as flags, that match none of ``seen``."""
+        return [
+            f"--{role} {text}"
+            for role, texts in self._by_role()
+            for text in texts
+            if not any(same_marker(text, other) for other in seen)
+        ]
 
     def describe(self) -> str:
         return "; ".join(f"{role}: {listing(texts)}" for role, texts in self._by_role() if texts)

@@ -1,9 +1,9 @@
 """Driving the trial cutter from a recording."""
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
-from bci_rt.core.errors import InputError
+from bci_rt.core.errors import InputError, Notice, Notify, listing
 from bci_rt.core.markers import MarkerRoles
 from bci_rt.core.recording import Recording
 from bci_rt.core.window import Window
@@ -22,8 +22,20 @@ def two_clocks_error(eeg_s: float, marker_s: float) -> InputError:
     )
 
 
-def check_trials(recording: Recording, roles: MarkerRoles) -> None:
-    """Refuse a recording in which no trial could be cut."""
+def check_markers(recordings: Sequence[Recording], roles: MarkerRoles, notify: Notify) -> None:
+    """Refuse a recording in which no trial could be cut, and warn of markers that never come."""
+    for recording in recordings:
+        _check_trials(recording, roles)
+    seen = {marker.text for recording in recordings for marker in recording.markers}
+    if absent := roles.absent_from(seen):
+        message = (
+            f"No marker matches {listing(absent)}. "
+            f"{recordings[0].layout.name} has {recordings[0].describe_markers()}."
+        )
+        notify(Notice("absent_marker", message))
+
+
+def _check_trials(recording: Recording, roles: MarkerRoles) -> None:
     onsets = [marker.time_s for marker in recording.markers if roles.starts_trial(marker.text)]
     if not onsets:
         raise InputError(

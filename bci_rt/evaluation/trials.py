@@ -15,7 +15,7 @@ from bci_rt.core.recording import Progress, Recording
 from bci_rt.core.settings import Settings
 from bci_rt.core.window import MAX_SECONDS, Window
 from bci_rt.engine.cutter import Trial, TrialCutter
-from bci_rt.engine.feed import check_trials, feed
+from bci_rt.engine.feed import check_markers, feed
 from bci_rt.engine.microvolts import MicrovoltReader
 from bci_rt.engine.screening import WindowQuality, measure
 
@@ -56,8 +56,7 @@ def collect_trials(
     recordings: Sequence[Recording], settings: Settings, notify: Notify, progress: Progress
 ) -> TrialSet:
     roles = settings.roles()
-    for recording in recordings:
-        check_trials(recording, roles)
+    check_markers(recordings, roles, notify)
     channels = _choose_channels(recordings, settings)
     window = _choose_window(recordings, settings, roles, notify)
     readers = [MicrovoltReader(one.layout, window, channels, None, notify) for one in recordings]

@@ -13,7 +13,7 @@ from bci_rt.core.messages import Outcome, Prediction
 from bci_rt.core.recording import Progress, Recording
 from bci_rt.decoding.model import ModelFile
 from bci_rt.engine.engine import Engine
-from bci_rt.engine.feed import check_trials, feed
+from bci_rt.engine.feed import check_markers, feed
 from bci_rt.io.recordings.common import with_trigger_markers
 
 _PACED_CHUNK_S = 0.01
@@ -30,7 +30,7 @@ class Replay:
         self._ready: deque[Prediction | Outcome] = deque()
         self._engine = Engine(model, roles, self._ready.append, notify)
         self._engine.attach(recording.layout)
-        check_trials(recording, roles)
+        check_markers([recording], roles, notify)
         for notice in recording.notices:
             notify(notice)
 

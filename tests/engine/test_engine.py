@@ -164,3 +164,9 @@ def test_a_marker_on_another_clock_is_answered(model, session, time_s):
     engine.cutter.add_marker(Marker(time_s, "left"))
     engine.cutter.expire(2.0)
     assert answers(messages) == ["clock"]
+
+
+def test_a_replay_warns_of_a_marker_that_never_comes(model, session):
+    notices = []
+    assert len(replayed(session, model, MarkerRoles(left=("lfet",)), notices)) == 6
+    assert "No marker matches --left lfet" in notices[0].message

@@ -1,6 +1,8 @@
 """``bci-rt run`` in a process of its own, over real LSL and ZeroMQ."""
 
+import shutil
 import signal
+import subprocess
 import sys
 import time
 from dataclasses import replace
@@ -178,3 +180,31 @@ def test_a_full_output_pipe_stops_neither_trials_nor_the_exit(lab, model_path, s
     time.sleep(0.3)
     process.terminate()
     assert process.wait(10) == 0
+
+
+def can_shift_the_clock():
+    command = ["unshare", "--time", "--fork", "true"]
+    return shutil.which("unshare") and not subprocess.call(command, stderr=subprocess.DEVNULL)
+
+
+@pytest.mark.skipif(not can_shift_the_clock(), reason="needs root and Linux time namespaces")
+def test_markers_from_a_computer_whose_clock_is_a_day_ahead(lab, model, model_path, session):
+    script = (
+        "import pylsl, sys, time\n"
+        "info = pylsl.StreamInfo(sys.argv[1], 'Markers', 1, 0, 'string', 'x')\n"
+        "outlet = pylsl.StreamOutlet(info)\n"
+        "outlet.wait_for_consumers(20)\n"
+        "for stamp in sys.argv[2:]: outlet.push_sample(['left'], float(stamp))\n"
+        "time.sleep(30)"
+    )
+    shifted = ["unshare", "--time", "--monotonic", "86400", "--kill-child", sys.executable, "-c"]
+    start_s = lab.start_s
+    stamps = [start_s + 86_400 + marker.time_s for marker in session.markers]
+    lab.offer_eeg(session.layout.names)
+    lab.run(model_path)
+    lab.wait_for_readers()
+    lab.start_s = start_s
+    lab.push_samples(session)
+    lab.start(script, lab.marker_name, *stamps, command=shifted)
+    assert lab.answers(12) == answers(replayed(session, model))
+    assert lab.of("prediction")[0]["onset"] == pytest.approx(start_s + 2.0, abs=0.001)

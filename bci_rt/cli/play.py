@@ -1,0 +1,52 @@
+"""The ``play`` command."""
+
+from typing import Annotated
+
+from typer import Context, Option
+
+from bci_rt.cli import options, output
+from bci_rt.core.errors import InputError
+from bci_rt.io.lsl.library import set_scope
+from bci_rt.io.recordings import open_recording
+from bci_rt.service.stop import Stop
+
+
+def play(
+    context: Context,
+    path: options.RecordingPath,
+    speed: Annotated[float, Option(metavar="X", help="Times real time.")] = 1.0,
+    name: Annotated[
+        str, Option("--name", metavar="NAME", help="The streams are NAME and NAME-markers.")
+    ] = "bci-rt-play",
+    wait: Annotated[
+        float | None,
+        Option(metavar="SECONDS", help="How long to hold the start for a reader (default 15)."),
+    ] = None,
+    lsl_scope: options.LslScope = None,
+    eeg: options.Eeg = None,
+    markers: options.Markers = None,
+    trigger: options.Trigger = None,
+    unit: options.Unit = None,
+    channel_names: options.ChannelNames = None,
+    config: options.Config = None,
+) -> None:
+    """Send a recording out as live LSL streams."""
+    from bci_rt.service.player import Player
+
+    settings = options.settings_from(context)
+    options.check_positive("--speed", speed)
+    if not name:
+        raise InputError("--name is empty. Give the streams a name.")
+    set_scope(settings.lsl_scope)
+    with output.progress(f"Reading {path.name}"):
+        recording = open_recording(path, settings)
+    for notice in recording.notices:
+        output.warn(notice)
+    stop = Stop.on_signals()
+    player = Player(recording, name, stop)
+    output.say(f"Offering {player.eeg_name} and {player.marker_name}; waiting for a reader.")
+    if not player.wait_for_reader(settings.wait) and not stop():
+        output.say("No reader yet; starting without one.")
+    with output.progress(stage := f"Playing {path.name}") as show:
+        player.play(speed, lambda done_s, total_s: show(stage, done_s / total_s))
+    output.say("Stopped." if stop() else f"Played {recording.duration_s:.1f} s.")

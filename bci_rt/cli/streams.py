@@ -1,0 +1,30 @@
+"""The ``streams`` command."""
+
+from typing import Annotated
+
+from typer import Context, Option
+
+from bci_rt.cli import options, output
+from bci_rt.io.lsl.library import set_scope
+
+
+def streams(
+    context: Context,
+    seconds: Annotated[float, Option("--wait", metavar="SECONDS", help="How long to look.")] = 1.0,
+    lsl_scope: options.LslScope = None,
+    config: options.Config = None,
+    as_json: options.Json = False,
+) -> None:
+    """List the LSL streams in sight."""
+    from bci_rt.io.lsl.discovery import visible_streams
+
+    options.check_positive("--wait", seconds)
+    set_scope(options.settings_from(context).lsl_scope)
+    found = [stream.as_dict() for stream in visible_streams(seconds)]
+    if as_json:
+        output.result_json({"streams": found})
+    elif found:
+        header = ("Name", "Type", "Channels", "Rate (Hz)", "Format", "Host", "Source ID")
+        output.table(header, [list(stream.values()) for stream in found])
+    else:
+        output.say("No LSL streams in sight. Streams on other computers need --lsl-scope lab.")
