@@ -7,6 +7,7 @@ from bci_rt.core.errors import InputError
 
 MIN_SAMPLES = 16  # seven tapers need more than twice their number
 MAX_SECONDS = 30.0
+MAX_SFREQ_HZ = 100_000.0
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,11 @@ class Window:
 
     @classmethod
     def from_seconds(cls, start_s: float, end_s: float, sfreq_hz: float) -> "Window":
+        if not sfreq_hz <= MAX_SFREQ_HZ:
+            raise InputError(
+                f"The rate of {sfreq_hz:g} Hz is above the limit of {MAX_SFREQ_HZ:g} Hz. "
+                "Record at a lower one."
+            )
         if not -MAX_SECONDS <= start_s < end_s <= MAX_SECONDS:
             raise InputError(
                 f"The window {start_s:g} to {end_s:g} s is not usable. Give --window START END in "

@@ -11,7 +11,7 @@ from bci_rt.core.errors import InputError, Notice
 from bci_rt.core.files import read_text, write_whole
 from bci_rt.core.markers import MarkerRoles
 from bci_rt.core.settings import RecipeName
-from bci_rt.core.window import Window
+from bci_rt.core.window import MAX_SFREQ_HZ, Window
 
 MODEL_VERSION = 1
 _REMEDY = "Restore it from a copy, or make a new one with `bci-rt train`."
@@ -62,7 +62,7 @@ class ModelFile(_Part):
     recipe: RecipeName
     markers: MarkerRoles
     trigger: str | None
-    sfreq_hz: float = Field(gt=0, le=1e5)
+    sfreq_hz: float = Field(gt=0, le=MAX_SFREQ_HZ)
     window_s: tuple[float, float]
     band_hz: tuple[float, float]
     channels: tuple[str, ...] = Field(min_length=1)

@@ -14,8 +14,8 @@ from bci_rt.core.messages import Reason
 from bci_rt.core.window import Window
 from bci_rt.dsp.ring import RingBuffer
 from bci_rt.engine.clock import Placement, SampleClock
+from bci_rt.engine.pulse import Pulse
 
-SILENCE_S = 0.8  # without samples for this long, the amplifier counts as gone
 OTHER_CLOCK_S = 600.0  # a marker this far from the samples cannot be on their clock
 _EARLY_WITHOUT_SIGNAL_S = 2.0
 # A late marker finds its samples for at least 5 s, and for longer where that costs little.
@@ -63,7 +63,7 @@ class TrialCutter:
         self._samples = RingBuffer(1, (), np.float64)
         self._clock = SampleClock(window.sfreq_hz, 1)
         self._piece = 1
-        self._heard = (0, -math.inf)  # a sample count, and when it was first seen
+        self._pulse = Pulse(window.sfreq_hz, is_connected=False)
         #: The newest sample's stamp, on the amplifier's clock.
         self.newest_s = -math.inf
         #: Added to the amplifier's stamps, this gives local time.
@@ -81,7 +81,7 @@ class TrialCutter:
         capacity = span + math.ceil(history_s * sfreq_hz) + self._piece
         self._samples = RingBuffer(capacity, (len(layout.channels),), layout.dtype)
         self._clock = SampleClock(sfreq_hz, capacity)
-        self._heard = (-1, -math.inf)
+        self._pulse = Pulse(sfreq_hz, is_connected=True)
         self.newest_s = -math.inf
 
     def add_samples(self, samples: RawSamples, stamps_s: Floats) -> None:
@@ -112,9 +112,7 @@ class TrialCutter:
 
         A live caller does this several times a second, with the local time.
         """
-        if self._heard[0] != self._samples.total:
-            self._heard = (self._samples.total, now_s)
-        alive = now_s - self._heard[1] < SILENCE_S
+        alive = self._pulse.is_alive(self._samples.total, now_s)
         for trial in list(self._pending):
             if trial.deadline_s is None:
                 onset_s = min(trial.marker.time_s, now_s + _EARLY_WITHOUT_SIGNAL_S)

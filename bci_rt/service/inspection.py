@@ -60,8 +60,12 @@ def inspect(recording: Recording, progress: Progress | None = None) -> Inspectio
                 f"decoding will multiply it by {factor:g}, unless --unit is given."
             )
             warnings.append(Notice("unit", message))
-        qualities = [measure((w - w[0]) * factor, w[0] * factor, layout.sfreq_hz) for w in windows]
-        faults |= {eeg[at]: fault for at, fault in screen(qualities).faults.items()}
+        if len(windows[0]) >= MIN_SAMPLES:
+            scaled = (window * factor for window in windows)
+            qualities = [
+                measure(window - window[0], window[0], layout.sfreq_hz) for window in scaled
+            ]
+            faults |= {eeg[at]: fault for at, fault in screen(qualities).faults.items()}
     warnings += _problems(recording, faults, n_missing, bool(eeg))
     return Inspection(
         sfreq=layout.sfreq_hz,

@@ -1,0 +1,27 @@
+"""Whether an amplifier is still sending, judged from the times that a live caller passes in."""
+
+import math
+from collections import deque
+from statistics import median_low
+
+# How long a silence is borne: the first usually, and up to the second from senders of long blocks.
+_SILENCE_S = (0.8, 3.0)
+_BLOCKS_OF_SILENCE = 1.5
+
+
+class Pulse:
+    """Watches a sample count. A new stream gets one period of grace."""
+
+    def __init__(self, sfreq_hz: float, *, is_connected: bool) -> None:
+        self._sfreq_hz = sfreq_hz
+        self._count = 0
+        self._heard_s = None if is_connected else -math.inf
+        self._blocks = deque([0, 0], maxlen=3)
+
+    def is_alive(self, count: int, now_s: float) -> bool:
+        if count != self._count or self._heard_s is None:
+            self._blocks.append(count - self._count)
+            self._count, self._heard_s = count, now_s
+        block_s = median_low(self._blocks) / self._sfreq_hz
+        shortest_s, longest_s = _SILENCE_S
+        return now_s - self._heard_s < min(longest_s, max(shortest_s, _BLOCKS_OF_SILENCE * block_s))
