@@ -40,7 +40,7 @@ def info(
     output.table(("Channel", "Type", "Std (uV)", "Fault"), rows)
     if found.markers:
         output.result()
-        output.table(("Marker", "Count"), list(found.markers.items()))
+        output.table(("Count", "Marker"), [(n, text) for text, n in found.markers.items()])
     output.result()
     for line in [f"Problem: {one.message}" for one in found.warnings] or ["No problems found."]:
         output.result(line)

@@ -12,8 +12,9 @@ def test_the_slope_is_that_of_a_logistic_regression():
     assert fit_slope(scores, is_left) == pytest.approx(peer.coef_[0, 0], rel=0.01)
 
 
-def test_misleading_scores_give_even_odds():
-    assert fit_slope(np.array([1.0, 0.5, -1.0]), np.array([True, True, False])) == 0
+def test_misleading_scores_give_nearly_even_odds_that_still_side_with_the_hand():
+    slope = fit_slope(np.array([1.0, 0.5, -1.0]), np.array([True, True, False]))
+    assert 0.5 < 1 / (1 + np.exp(-slope)) < 0.503
 
 
 def test_a_few_perfect_scores_do_not_give_certainty():
