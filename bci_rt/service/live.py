@@ -50,9 +50,10 @@ class LiveService:
     def run(self) -> None:
         """Block until stopped, and raise what any thread raised."""
         with _tuned_for_latency():
-            self._start(find_eeg, self._settings.eeg, self._read_eeg)
+            # Decided first, because the EEG thread may drop the trigger and start this one itself.
             if self._trigger is None:
                 self._start(find_markers, self._settings.markers, self._read_markers)
+            self._start(find_eeg, self._settings.eeg, self._read_eeg)
             try:
                 self._keep_time()
             finally:
