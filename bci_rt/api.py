@@ -94,8 +94,7 @@ class Model:
         channels = tuple(Channel(name, to_uv=1e6) for name in content.channels)
         layout = Layout("The window", content.sfreq_hz, channels)
         reader = MicrovoltReader(layout, window, content.channels, content.level_uv, _warn)
-        judge = Judge(content, self._predictor, reader)
-        verdict = judge.finish(judge.begin(values.T[: window.n_head]), values.T)
+        verdict = Judge(content, self._predictor, reader).score(values.T)
         return prediction_from(verdict, self._predictor, new_session(), 1, 0.0, None)
 
 

@@ -1,6 +1,7 @@
 """The ``info`` command."""
 
 from dataclasses import asdict
+from functools import partial
 
 from typer import Context
 
@@ -24,7 +25,7 @@ def info(
 
     with output.progress(stage := f"Reading {path.name}") as show:
         recording = open_recording(path, options.settings_from(context))
-        found = inspect(recording, lambda done_s, total_s: show(stage, done_s / total_s))
+        found = inspect(recording, partial(show, stage))
     if as_json:
         output.result_json(asdict(found))
         return

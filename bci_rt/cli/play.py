@@ -1,5 +1,6 @@
 """The ``play`` command."""
 
+from functools import partial
 from typing import Annotated
 
 from typer import Context, Option
@@ -48,5 +49,5 @@ def play(
     if not player.wait_for_reader(settings.wait) and not stop():
         output.say("No reader yet; starting without one.")
     with output.progress(stage := f"Playing {path.name}") as show:
-        player.play(speed, lambda done_s, total_s: show(stage, done_s / total_s))
+        player.play(speed, partial(show, stage))
     output.say("Stopped." if stop() else f"Played {recording.duration_s:.1f} s.")

@@ -2,6 +2,7 @@
 
 from contextlib import ExitStack
 from dataclasses import astuple
+from functools import partial
 from typing import Annotated
 
 from typer import Context, Option
@@ -9,6 +10,7 @@ from typer import Context, Option
 from bci_rt.cli import options, output
 from bci_rt.core.messages import Prediction, Tally
 from bci_rt.io.recordings import open_recording
+from bci_rt.io.zeromq import Publisher
 
 _SUBSCRIBER_WAIT_S = 5.0
 
@@ -37,7 +39,6 @@ def replay(
 ) -> None:
     """Decode a recording exactly as the live service would."""
     from bci_rt.decoding.model import read_model
-    from bci_rt.io.zeromq import Publisher
     from bci_rt.service.replay import Replay
 
     settings = options.settings_from(context)
@@ -53,7 +54,7 @@ def replay(
         decoding = Replay(recording, model, settings.roles(model.markers), output.warn)
         if publisher and not publisher.wait_for_subscriber(_SUBSCRIBER_WAIT_S):
             output.say(f"No subscriber on {publisher.address} yet; starting without one.")
-        for message in decoding.messages(speed, lambda done, total: show("Decoding", done / total)):
+        for message in decoding.messages(speed, partial(show, "Decoding")):
             tally.add(message)
             if publisher:
                 publisher.send(message)

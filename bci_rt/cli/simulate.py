@@ -1,5 +1,6 @@
 """The ``simulate`` command."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -40,7 +41,7 @@ def simulate(
             simulation,
             path,
             overwrite=overwrite,
-            progress=lambda done_s, total_s: show(stage, done_s / total_s),
+            progress=partial(show, stage),
         )
     output.result(
         f"Wrote {path}: {recording.duration_s:.0f} s of simulated EEG, {simulation.n_channels} "

@@ -66,6 +66,9 @@ class Layout:
             )
         return [index[name_key(name)] for name in wanted]
 
+    def trigger_column(self, name: str) -> int:
+        return self.columns([name], "Give one of those with --trigger.")[0]
+
     def corrected(self, unit: str | None, names: Sequence[str] | None) -> "Layout":
         """Apply what the user knows better than the source does."""
         channels = self.channels

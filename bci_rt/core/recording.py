@@ -9,8 +9,8 @@ from bci_rt.core.channels import Layout
 from bci_rt.core.errors import Notice, listing
 from bci_rt.core.markers import Marker
 
-#: Told the seconds done and the seconds in all.
-Progress = Callable[[float, float], None]
+#: Told the share of the work that is done, from 0 to 1.
+Progress = Callable[[float], None]
 
 
 @dataclass(frozen=True)

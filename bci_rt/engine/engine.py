@@ -38,8 +38,7 @@ class Engine:
         reader = MicrovoltReader(layout, model.window, model.channels, model.level_uv, self._notify)
         self._trigger = None
         if trigger is not None:
-            (column,) = layout.columns([trigger], "Give one of those with --trigger.")
-            self._trigger = (column, TriggerDetector(trigger))
+            self._trigger = (layout.trigger_column(trigger), TriggerDetector(trigger))
         self.cutter.attach(layout)
         self._judge = Judge(model, self._predictor, reader)
 

@@ -62,6 +62,10 @@ class Judge:
         score = self._predictor.finish(head.coefficients, tail)
         return score if math.isfinite(score) else "nan"
 
+    def score(self, window: RawSamples) -> float | Reason:
+        """Judge a window that is already whole, by the same two steps."""
+        return self.finish(self.begin(window[: self._n_head]), window)
+
     def _is_small(self, referenced: Floats) -> bool:
         return bool(2 * np.abs(referenced).max() <= self._artifact_uv)
 

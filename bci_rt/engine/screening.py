@@ -44,10 +44,11 @@ def measure(window_uv: Floats, offset_uv: Floats, sfreq_hz: float) -> WindowQual
     values = np.where(nan, 0.0, window_uv).astype(np.float64)
     lowest, highest = values.min(axis=0), values.max(axis=0)
     still = (highest - lowest < 1e-3) & ~nan
-    at_limit = ((values == lowest) | (values == highest)).mean(axis=0) > _RAILED_SHARE
+    at_extreme = (values == lowest) | (values == highest)
+    at_limit = at_extreme.mean(axis=0) > _RAILED_SHARE
     # A quiet channel with coarse steps also sits at its extremes, but has few values between.
     coarse = highest - lowest <= 8 * _smallest_step(values)
-    square = (values == lowest).sum(axis=0) + (values == highest).sum(axis=0) == len(values)
+    square = at_extreme.all(axis=0)
     clipped = at_limit & ~still & ~nan & (~coarse | (square & (highest - lowest > 1000)))
     at_rail = still & (np.abs(offset_uv) > _RAIL_UV)
 

@@ -91,11 +91,7 @@ class Fitter:
         verdicts: list[float | Reason] = []
         for index in indices:
             signal = self._set.trials[index].signal
-            if isinstance(signal, Signal):
-                head = judge.begin(signal.values_uv[: window.n_head])
-                verdicts.append(judge.finish(head, signal.values_uv))
-            else:
-                verdicts.append(signal)
+            verdicts.append(judge.score(signal.values_uv) if isinstance(signal, Signal) else signal)
         return verdicts
 
     def _screen(self, indices: Sequence[int]) -> tuple[Screening, list[int]]:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -35,10 +36,7 @@ def train_model(
     band_hz = clip_band(settings.band, recordings[0].layout.sfreq_hz, notices.append)
     with threadpool_limits(1):  # the products are too small to gain from threads
         trial_set = collect_trials(
-            recordings,
-            settings,
-            notices.append,
-            lambda done_s, total_s: progress("Cutting trials", done_s / total_s),
+            recordings, settings, notices.append, partial(progress, "Cutting trials")
         )
         _check_distinct(trial_set, recordings)
         fitter = Fitter(trial_set, settings, band_hz)

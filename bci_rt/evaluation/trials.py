@@ -69,7 +69,7 @@ def collect_trials(
         cutter = TrialCutter(window, roles, collector)
         cutter.attach(recording.layout)
         for seconds in feed(recording, cutter, window):
-            progress(done_s + seconds, total_s)
+            progress((done_s + seconds) / total_s)
         done_s += recording.duration_s
         for trial in collector.trials:
             if hand := _label(trial):

@@ -103,7 +103,7 @@ def _scan(
         total += centred.sum(axis=0)
         squares += np.square(centred).sum(axis=0)
         if progress:
-            progress(index * window_s, recording.duration_s)
+            progress(index * window_s / recording.duration_s)
     std = np.sqrt(np.maximum(0, squares / count - (total / count) ** 2))
     return std, int((len(recording.stamps_s) - count).sum()), windows
 

@@ -52,7 +52,7 @@ class Player:
             self._eeg.push_chunk(samples, (stamps_s + shift_s).tolist())
             done += len(samples)
             if progress:
-                progress(done / recording.layout.sfreq_hz, recording.duration_s)
+                progress(done / len(recording.stamps_s))
         for marker in markers:
             self._markers.push_sample([marker.text], marker.time_s + shift_s)
         self._sleep_until(local_clock() + _DRAIN_S)

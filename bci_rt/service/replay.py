@@ -45,7 +45,7 @@ class Replay:
                 if speed is not None:
                     time.sleep(max(0.0, started + done_s / speed - time.monotonic()))
                 if progress:
-                    progress(done_s, self._recording.duration_s)
+                    progress(done_s / self._recording.duration_s)
                 while self._ready:
                     yield self._ready.popleft()
 

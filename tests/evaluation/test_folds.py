@@ -23,9 +23,9 @@ def test_nothing_of_a_test_trial_reaches_the_model(calibration):
     flipped = [replace(one, text="left") for one in calibration.markers[50:]]
     other = changed(calibration, samples, markers=(*calibration.markers[:50], *flipped))
     models = [
-        Fitter(collect_trials([one], Settings(), print, max), Settings(), (30, 200)).fit(
-            np.arange(50)
-        )
+        Fitter(
+            collect_trials([one], Settings(), print, lambda share: None), Settings(), (30, 200)
+        ).fit(np.arange(50))
         for one in (calibration, other)
     ]
     assert models[0] == models[1]

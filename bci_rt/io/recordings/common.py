@@ -32,7 +32,7 @@ def with_trigger_markers(
     """Add a trigger channel's events. A channel that the user named is the only source."""
     layout = recording.layout
     if wanted is not None:
-        columns = layout.columns([wanted], "Give one of those with --trigger.")
+        columns = [layout.trigger_column(wanted)]
     else:
         columns = [at for at, channel in enumerate(layout.channels) if channel.kind == "stim"]
         columns.sort(key=lambda at: name_key(layout.names[at]) not in _COMBINED_TRIGGERS)

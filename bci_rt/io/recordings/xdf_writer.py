@@ -96,7 +96,7 @@ def write_recording(
             writer.add_marker(_MARKERS, markers.popleft())
         writer.add_samples(_EEG, samples, stamps_s)
         if progress:
-            progress(second + 1, recording.duration_s)
+            progress((second + 1) / recording.duration_s)
     for marker in markers:
         writer.add_marker(_MARKERS, marker)
     writer.end_stream(_EEG, recording.stamps_s)
