@@ -20,6 +20,7 @@ from rig import Head, Service
 
 from bci_rt.core.messages import Prediction
 from bci_rt.core.settings import Settings
+from bci_rt.engine.window_check import most_in_a_row
 from bci_rt.io.lsl.library import local_clock, set_scope
 from bci_rt.io.lsl.outlets import marker_outlet, sample_outlet
 from bci_rt.io.recordings import open_recording
@@ -98,10 +99,11 @@ def is_earned(lab: Lab, trial: Trial, score: float) -> bool:
 
 
 def touches_a_hold(lab: Lab, trial: Trial) -> bool:
-    """Tell whether the window has one or two held samples, too few for the service to see."""
+    """Tell whether a hold reaches into the window by no more samples than a trial bears."""
     chunks = np.arange(trial.sample, trial.sample + lab.head.n_window) // CHUNK
     spoiled = [lab.modes[chunk] for chunk in chunks if lab.modes[chunk] not in INTACT]
-    return spoiled in (["hold"], ["hold", "hold"])
+    # At the window's start, the first held sample has none before it to repeat.
+    return set(spoiled) == {"hold"} and len(spoiled) <= most_in_a_row(SFREQ_HZ) + 1
 
 
 def judge(lab: Lab, times: dict[str, list[float]]) -> Counter[str]:

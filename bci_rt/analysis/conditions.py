@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from fnmatch import fnmatch
 
 from bci_rt.core.errors import InputError, listing
-from bci_rt.core.markers import marker_text, same_marker
+from bci_rt.core.markers import marker_text, matches, same_marker
 from bci_rt.core.recording import Recording
 from bci_rt.core.settings import Settings
 
@@ -27,7 +27,7 @@ class Condition:
     def count(self, recording: Recording) -> int:
         counts = recording.marker_counts() if self.is_in(recording) else {}
         return sum(
-            n for text, n in counts.items() if any(same_marker(text, one) for one in self.markers)
+            n for text, n in counts.items() if any(matches(one, text) for one in self.markers)
         )
 
 

@@ -20,6 +20,7 @@ from bci_rt.engine.cutter import Trial, TrialCutter
 from bci_rt.engine.feed import feed
 from bci_rt.engine.microvolts import MicrovoltReader
 from bci_rt.engine.screening import measure, screen
+from bci_rt.engine.timing import check_timing
 
 _NO_MARKER = "\0"
 _MOST_SCREENED = 30
@@ -53,19 +54,16 @@ class _Collector:
         self.count = 0
         self.lost: Counter[str] = Counter()
         self.reader: MicrovoltReader
-        self.bad_spans_s: Sequence[tuple[float, float]] = ()
+        self.run: Recording
 
     def begin(self, trial: Trial, head: RawSamples) -> None:
         """Do nothing ahead of time."""
 
     @np.errstate(all="ignore")
     def close(self, trial: Trial, window: RawSamples | Reason) -> None:
-        start_s, end_s = (
-            trial.marker.time_s + one for one in (trial.window.start_s, trial.window.end_s)
-        )
         if isinstance(window, str):
             self.lost["with a gap" if window == "gap" else "outside the recording"] += 1
-        elif any(first_s < end_s and start_s < last_s for first_s, last_s in self.bad_spans_s):
+        elif self.run.is_marked_bad(trial.marker.time_s, trial.window):
             self.lost["marked as bad"] += 1
         else:
             origin = self.reader.first_sample(window) * (not self._keeps_level)
@@ -139,11 +137,12 @@ def _cut(
     collector = _Collector(room, keeps_level=keeps_level)
     roles = MarkerRoles(condition.markers, (_NO_MARKER,))
     for run in filter(condition.count, runs):
-        collector.reader = MicrovoltReader(run.layout, window, names, None, notify)
-        collector.bad_spans_s = run.bad_spans_s
-        cutter = TrialCutter(window, roles, collector, notify)
+        collector.reader = MicrovoltReader(run.layout, window, names)
+        collector.run = run
+        cutter = TrialCutter(window, roles, collector, notify, exact=True)
         cutter.attach(run.layout)
         wanted = tuple(one for one in run.markers if roles.role(one.text) == "left")
+        check_timing(run, [one.time_s for one in wanted], notify)
         for _ in feed(replace(run, markers=wanted), cutter, window):
             pass
     return collector

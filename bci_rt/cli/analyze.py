@@ -48,6 +48,7 @@ _AFTER = {
     "export_folder": options.Export,
     "eeg": options.Eeg,
     "markers": options.Markers,
+    "marker_channel": options.MarkerChannel,
     "trigger": options.Trigger,
     "unit": options.Unit,
     "channel_names": options.ChannelNames,

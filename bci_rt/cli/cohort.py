@@ -48,6 +48,7 @@ def cohort(
     permutations: options.Permutations = None,
     eeg: options.Eeg = None,
     markers: options.Markers = None,
+    marker_channel: options.MarkerChannel = None,
     trigger: options.Trigger = None,
     unit: options.Unit = None,
     channel_names: options.ChannelNames = None,

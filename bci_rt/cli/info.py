@@ -23,6 +23,7 @@ def info(
     path: options.RecordingPath,
     eeg: options.Eeg = None,
     markers: options.Markers = None,
+    marker_channel: options.MarkerChannel = None,
     trigger: options.Trigger = None,
     unit: options.Unit = None,
     channel_names: options.ChannelNames = None,

@@ -22,7 +22,10 @@ ModelPath = Annotated[
 Config = Annotated[Path | None, Option(metavar="FILE.toml", help="Options from a file; flags win.")]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
 
-Left = Annotated[list[str] | None, Option(metavar="MARKER", help="The left hand (repeatable).")]
+Left = Annotated[
+    list[str] | None,
+    Option(metavar="MARKER", help="The left hand; * stands for any text (repeatable)."),
+]
 Right = Annotated[list[str] | None, Option(metavar="MARKER", help="The right hand (repeatable).")]
 Trial = Annotated[
     list[str] | None,
@@ -80,7 +83,15 @@ Eeg = Annotated[
     str | None, Option(metavar="NAME", help="The EEG stream's name or source ID, among several.")
 ]
 Markers = Annotated[
-    str | None, Option(metavar="NAME", help="The marker stream's name or source ID, among several.")
+    list[str] | None,
+    Option(
+        metavar="NAME",
+        help="Read only this marker stream, by its name or source ID (repeatable; default: all).",
+    ),
+]
+MarkerChannel = Annotated[
+    str | None,
+    Option(metavar="NAME|N", help="A marker stream's channel with the codes, counted from 1."),
 ]
 Trigger = Annotated[
     str | None, Option(metavar="CHANNEL", help="Take the markers from this channel or column.")
@@ -91,7 +102,10 @@ Unit = Annotated[
 ChannelNames = Annotated[
     str | None, Option(metavar="A,B,C", help="A name for every channel, or for each of the EEG.")
 ]
-Sfreq = Annotated[float | None, Option(metavar="HZ", help="The rate of a file that states none.")]
+Sfreq = Annotated[
+    float | None,
+    Option(metavar="HZ", help="The rate of a source that states none, or a wrong one."),
+]
 Montage = Annotated[
     str | None,
     Option(metavar="NAME|FILE", help="Electrode positions: one of MNE's montages, or a file."),

@@ -27,6 +27,7 @@ def play(
     lsl_scope: options.LslScope = None,
     eeg: options.Eeg = None,
     markers: options.Markers = None,
+    marker_channel: options.MarkerChannel = None,
     trigger: options.Trigger = None,
     unit: options.Unit = None,
     channel_names: options.ChannelNames = None,

@@ -32,6 +32,7 @@ def replay(
     trial: options.Trial = None,
     eeg: options.Eeg = None,
     markers: options.Markers = None,
+    marker_channel: options.MarkerChannel = None,
     trigger: options.Trigger = None,
     unit: options.Unit = None,
     channel_names: options.ChannelNames = None,

@@ -34,13 +34,14 @@ def run(
     ] = None,
     eeg: options.Eeg = None,
     markers: Annotated[
-        str | None,
+        list[str] | None,
         Option(
             metavar="NAME",
-            help="The marker stream's name or source ID, among several; `none` if trials come "
-            "only as `mark` requests.",
+            help="Read only this marker stream, by its name or source ID (repeatable; default: "
+            "all). `none` if trials come only as `mark` requests.",
         ),
     ] = None,
+    marker_channel: options.MarkerChannel = None,
     trigger: options.Trigger = None,
     publish: Annotated[
         str | None,
@@ -86,6 +87,7 @@ def run(
     artifact_uv: options.ArtifactUv = None,
     unit: options.Unit = None,
     channel_names: options.ChannelNames = None,
+    sfreq: options.Sfreq = None,
     config: options.Config = None,
 ) -> None:
     """Decode live: LSL in, a hand for every trial out over ZeroMQ."""
@@ -116,6 +118,12 @@ def run(
             message = "The key does not protect --lsl-out: any computer in reach can read LSL."
             service.board.post(Notice("open_lsl", message))
         source = model_path.name if model_path and plan.model else "a calibration"
+        if not (plan.model or settings.calibrate):
+            source = "no model"
+            service.board.tell(
+                "There is no model, so every trial is answered with null and the reason "
+                "`calibrating`. --model or --calibrate N gives predictions."
+            )
         with showing(service.board, service.workers, f"{source} on {ports.publisher.address}"):
             service.run()
     service.workers.raise_first()

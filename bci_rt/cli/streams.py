@@ -16,10 +16,10 @@ def streams(
     as_json: options.Json = False,
 ) -> None:
     """List the LSL streams in sight."""
-    from bci_rt.io.lsl.discovery import visible_streams
+    from bci_rt.io.lsl.discovery import network_hint, visible_streams
 
     options.check_positive("--wait", seconds)
-    set_scope(options.settings_from(context).lsl_scope)
+    set_scope(scope := options.settings_from(context).lsl_scope)
     found = [stream.as_dict() for stream in visible_streams(seconds)]
     if as_json:
         output.result_json({"streams": found})
@@ -27,4 +27,4 @@ def streams(
         header = ("Name", "Type", "Channels", "Rate (Hz)", "Format", "Host", "Source ID")
         output.table(header, [list(stream.values()) for stream in found])
     else:
-        output.say("No LSL streams in sight. Streams on other computers need --lsl-scope lab.")
+        output.say(f"No LSL streams in sight. {network_hint(scope)}")

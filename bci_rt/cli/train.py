@@ -38,6 +38,7 @@ def train(
     artifact_uv: options.ArtifactUv = None,
     eeg: options.Eeg = None,
     markers: options.Markers = None,
+    marker_channel: options.MarkerChannel = None,
     trigger: options.Trigger = None,
     unit: options.Unit = None,
     channel_names: options.ChannelNames = None,

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from itertools import zip_longest
 
 from bci_rt.core.errors import InputError, Notice, listing
+from bci_rt.core.senders import has_trait, sender_of
 
 #: Microvolts in one of each unit.
 UNITS = {"V": 1e6, "mV": 1e3, "uV": 1.0, "nV": 1e-3}
@@ -31,8 +32,8 @@ _KIND_PATTERNS = {
     "misc": re.compile(
         r"acc|gyr|mag(net|[ _]?[xyz])|[xyz](_dir)?$|aux|(right|left) aux|analog|digital|other"
         r"|count|index|time|sample|packet|epoch|trial|subject|session|run\b|output|event|unnamed"
-        r"|not used|batt|impedance|interpolated|raw_?cq|cq[ _.]|validation|phot|audio"
-        r"|marker|(mot|pow|pm|eq)\.|[agm][xyz]$|(pol )?dc\d|pol \$|(ibi|bursts|suppr)$"
+        r"|not used|batt|impedance|validation|phot|audio"
+        r"|marker|[agm][xyz]$|(pol )?dc\d|pol \$|(ibi|bursts|suppr)$"
         r"|gsr|eda\b|resp|plet|ppg|pulse|s[ap]o2|temp(erature|\d*\b)|erg\d"
     ),
 }
@@ -69,6 +70,11 @@ class Layout:
     @property
     def names(self) -> list[str]:
         return [channel.name for channel in self.channels]
+
+    @property
+    def n_numbered(self) -> int:
+        """The count of channels that have only a number, and so are known only by their place."""
+        return sum(map(is_numbered, self.names))
 
     def has(self, name: str) -> bool:
         return name_key(name) in map(name_key, self.names)
@@ -148,6 +154,10 @@ def name_key(name: str) -> str:
     return " ".join(name.split()).casefold().removeprefix("eeg ").removeprefix("eeg.").strip(". ")
 
 
+def is_numbered(name: str) -> bool:
+    return re.fullmatch(r"ch\d+", name_key(name)) is not None
+
+
 def unit_name(text: str) -> str | None:
     """Give the key of ``UNITS`` that ``text`` spells, if any."""
     spelled = text.strip().casefold().removesuffix("s")
@@ -159,7 +169,11 @@ def channel_kind(name: str, declared: str = "") -> str:
     declared = declared.strip().casefold()
     if declared in {"ecog", "seeg", "dbs"}:  # named after the brain, where ACC is no sensor
         return "eeg"
-    if declared == "exg":
+    if has_trait("triggers", name_key(name)):
+        return "stim"
+    if has_trait("not_eeg", name_key(name)):
+        return "misc"
+    if has_trait("eeg_type", declared):
         declared = "eeg"
     texts = (name_key(name),) if declared in {"", "eeg"} else (declared, name_key(name))
     for text in texts:
@@ -182,6 +196,23 @@ def describe_channels(count: int, described: Sequence[tuple[str, str, str]]) -> 
         Channel(name, channel_kind(name, declared), UNITS.get(unit_name(unit) or ""))
         for name, (_, declared, unit) in zip(names, rows, strict=True)
     )
+
+
+def describe_stream(
+    stream_type: str, count: int, described: Sequence[tuple[str, str, str]]
+) -> tuple[Channel, ...]:
+    """Build the channels of an LSL stream, with what its sender is known to leave unsaid."""
+    sender = sender_of(stream_type, count)
+    if sender and sender.columns and not any(label for label, _, _ in described):
+        described = [("", "eeg" if at < sender.columns[1] else "misc", "") for at in range(count)]
+    return describe_channels(count, described)
+
+
+def external_columns(channels: Sequence[Channel]) -> list[int]:
+    """Find the spare inputs beside a cap, which are mostly on the face or not plugged in."""
+    eeg = [at for at, one in enumerate(channels) if one.kind == "eeg"]
+    found = [at for at in eeg if has_trait("external", name_key(channels[at].name))]
+    return found if 2 * len(found) < len(eeg) else []  # other makers call their EEG so
 
 
 def naming_notices(

@@ -26,11 +26,14 @@ class ModelUsed:
 
 @dataclass(frozen=True)
 class Connected:
-    """Samples come from a new connection. ``header`` is its sender's own description."""
+    """Samples come from a new connection. ``header`` is its sender's own description.
+
+    ``triggers`` are the channels that markers are taken from.
+    """
 
     name: str
     layout: Layout
-    trigger: str | None = None
+    triggers: tuple[str, ...] = ()
     header: str = ""
 
 

@@ -1,15 +1,16 @@
 """Markers, and which of them start a trial or name a hand."""
 
 import re
-from collections import deque
-from collections.abc import Collection, Hashable
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from decimal import Decimal
+from fnmatch import fnmatchcase
 from functools import lru_cache
 from itertools import combinations, product
 from typing import Literal
 
 from bci_rt.core.errors import InputError, listing
+from bci_rt.core.senders import pattern
 
 Hand = Literal["left", "right"]
 Role = Literal["left", "right", "trial"]
@@ -20,8 +21,8 @@ ANY_TRIAL = "bci-rt-trial"
 FLASH = "flash"
 #: The ``stream`` of the task page's markers.
 TASK_PAGE = "task page"
-#: A cue that comes again within this time was written twice.
-REPEAT_S = 0.020
+#: The ``stream`` of `mark` requests.
+REQUESTS = "requests"
 
 _NUMBER = re.compile(r"[+-]?(\d{1,40}\.?\d{0,40}|\.\d{1,40})([eE][+-]\d{1,2})?")
 # MNE puts the BrainVision marker type in front; the live stream of the same amplifier does not.
@@ -32,7 +33,7 @@ _BRAINVISION = re.compile(r"(stimulus|response|comment|event|toggle|optic)/(.+)"
 class Marker:
     """An event on the local clock. A trigger channel also knows the exact ``sample``.
 
-    ``stream`` names its origin, where a file's marker streams were merged.
+    ``stream`` names its source: a marker stream, or a trigger channel.
     """
 
     time_s: float
@@ -41,27 +42,11 @@ class Marker:
     stream: str = field(default="", compare=False)
 
 
-class Repeats:
-    """Recognises an event that was written twice, whatever the order in which the two come."""
-
-    def __init__(self) -> None:
-        self._recent: deque[tuple[Hashable, float, float]] = deque(maxlen=16)
-
-    def original(self, key: Hashable, time_s: float) -> float | None:
-        """Note an event, and give the time of the one that it repeats, if any."""
-        times_s = (
-            first_s
-            for other, other_s, first_s in self._recent
-            if other == key and abs(time_s - other_s) <= REPEAT_S + 1e-6
-        )
-        first_s = next(times_s, None)
-        self._recent.append((key, time_s, time_s if first_s is None else first_s))
-        return first_s
-
-
 def marker_text(value: object) -> str:
     """Spell a marker one way: ``2``, ``2.0`` and ``"2.000000"`` all become ``"2"``."""
     text = str(value).strip(" \t\r\n\0")
+    if prefix := pattern("marker_prefix").match(text):
+        text = text[prefix.end() :].lstrip()
     if _NUMBER.fullmatch(text):
         return format(Decimal(text).normalize() + 0, "f")
     return text
@@ -73,9 +58,23 @@ def same_marker(one: str, other: str) -> bool:
     return key == other_key and (kind == other_kind or not kind or not other_kind)
 
 
+def matches(wanted: str, text: str) -> bool:
+    """Tell whether a marker is the one that an option names, where ``*`` stands for any text."""
+    if same_marker(wanted, text):
+        return True
+    if "*" not in wanted:
+        return False
+    only_stars = re.sub(r"[?[]", r"[\g<0>]", _squeezed(wanted))
+    return any(fnmatchcase(one, only_stars) for one in (_squeezed(text), _parts(text)[1]))
+
+
+def _squeezed(text: str) -> str:
+    return "".join(text.casefold().split())
+
+
 @lru_cache(maxsize=1024)
 def _parts(text: str) -> tuple[str, str]:
-    key = "".join(text.casefold().split())
+    key = _squeezed(text)
     typed = _BRAINVISION.fullmatch(key)
     return (typed[1], marker_text(typed[2])) if typed else ("", marker_text(key))
 
@@ -103,11 +102,21 @@ class MarkerRoles:
                         "Give each role a marker of its own."
                     )
 
+    def claims(self, text: str) -> list[Role]:
+        """Give the roles that want a marker. Only patterns can make them more than one."""
+        for test in (same_marker, matches):
+            if found := [
+                role for role, texts in self._by_role() if any(test(one, text) for one in texts)
+            ]:
+                return found
+        return ["trial"] if text == ANY_TRIAL else []
+
     def role(self, text: str) -> Role | None:
-        for role, texts in self._by_role():
-            if any(same_marker(text, wanted) for wanted in texts):
-                return role
-        return "trial" if text == ANY_TRIAL else None
+        """Give a marker's role. One that several roles claim names no hand."""
+        claims = self.claims(text)
+        if len(claims) > 1:
+            return "trial" if "trial" in claims or not self.trial else None
+        return claims[0] if claims else None
 
     def starts_trial(self, text: str) -> bool:
         role = self.role(text)
@@ -123,7 +132,7 @@ class MarkerRoles:
             f"--{role} {text}"
             for role, texts in self._by_role()
             for text in texts
-            if not any(same_marker(text, other) for other in seen)
+            if not any(matches(text, other) for other in seen)
         ]
 
     def describe(self) -> str:

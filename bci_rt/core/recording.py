@@ -11,7 +11,8 @@ from bci_rt.core.arrays import Floats, RawSamples
 from bci_rt.core.channels import Channel, Layout
 from bci_rt.core.errors import Notice, listing
 from bci_rt.core.journal import Entry
-from bci_rt.core.markers import Marker, MarkerRoles, same_marker
+from bci_rt.core.markers import Marker, MarkerRoles, matches
+from bci_rt.core.window import Window
 
 #: Told the share of the work that is done, from 0 to 1.
 Progress = Callable[[float], None]
@@ -28,6 +29,7 @@ class RunLog:
     models: tuple[dict[str, Any], ...]
     predictions: tuple[dict[str, Any], ...]
     entries: Callable[[], Iterator[Entry]]
+    version: int
 
 
 @dataclass(frozen=True)
@@ -56,8 +58,12 @@ class Recording:
     marker_choices: Mapping[str, tuple[Marker, ...]] = field(default_factory=dict)
     #: The samples before which the file says that the recording was paused or cut.
     splices: tuple[int, ...] = ()
-    #: The stretches that someone has marked as bad, which the analyses leave out.
+    #: The stretches that someone has marked as bad, which training and the analyses leave out.
     bad_spans_s: tuple[tuple[float, float], ...] = ()
+    #: What the stated unit has been multiplied by, going by the amplitude.
+    unit_factor: float = 1.0
+    #: The edges of the filters that MNE knows of, or None where the samples are as a stream sent.
+    passband_hz: tuple[float, float] | None = None
 
     @property
     def duration_s(self) -> float:
@@ -78,7 +84,11 @@ class Recording:
         """The markers of the run that made it, if one did."""
         return self.run.roles if self.run else None
 
-    def opening(self, seconds: float, piece_s: float) -> Iterator[Floats]:
+    def is_marked_bad(self, onset_s: float, window: Window) -> bool:
+        start_s, end_s = onset_s + window.start_s, onset_s + window.end_s
+        return any(first_s < end_s and start_s < last_s for first_s, last_s in self.bad_spans_s)
+
+    def pieces(self, seconds: float, piece_s: float) -> Iterator[Floats]:
         """Give the start in pieces of ``piece_s``, or less where an epoch or the file ends."""
         size = max(_FEWEST_IN_A_PIECE, round(piece_s * self.layout.sfreq_hz))
         n_left = seconds * self.layout.sfreq_hz
@@ -100,7 +110,7 @@ class Recording:
         return replace(self, notices=(*self.notices, *notices))
 
     def spliced(self, samples: Collection[int]) -> "Recording":
-        """Leave out one sample's time before each of these, so that no window spans the join."""
+        """Note a join before each of these, and leave out one sample's time there."""
         splices = tuple(sorted(at for at in samples if 0 < at < len(self.stamps_s)))
         if not splices:
             return self
@@ -130,13 +140,16 @@ class Recording:
 
         def n_found(origin: str) -> int:
             texts = {marker.text for marker in self.marker_choices[origin]}
-            return sum(any(same_marker(one, text) for text in texts) for one in wanted)
+            return sum(any(matches(one, text) for text in texts) for one in wanted)
 
         origin = max(self.marker_choices, key=n_found, default=None)
         if origin is None or origin == self.marker_origin:
             return self
         notice = Notice("marker_origin", f"The markers were taken from {origin}.")
-        changed = replace(self, markers=self.marker_choices[origin], marker_origin=origin)
+        markers = self.marker_choices[origin]
+        channels = (one.stream for one in markers if one.sample is not None and one.stream)
+        trigger = next(channels, self.trigger)
+        changed = replace(self, markers=markers, marker_origin=origin, trigger=trigger)
         return changed.with_notices([notice])
 
     def describe_salvage(self) -> str:

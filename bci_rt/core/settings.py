@@ -17,7 +17,7 @@ from bci_rt.core.limits import MAX_SFREQ_HZ, MIN_SFREQ_HZ
 from bci_rt.core.markers import MarkerRoles
 from bci_rt.core.option_types import Lowered, Markers, Options, Texts
 
-CONFIG_VERSION = 1
+CONFIG_VERSION = 2
 DEFAULT_ADDRESS = "tcp://127.0.0.1:5556"
 DEFAULT_WAIT_S = 15.0
 TRAINING_OPTIONS = ("window", "band", "channels", "exclude", "recipe", "adapt", "artifact_uv")
@@ -60,7 +60,7 @@ class Simulation(Options):
 class Settings(Options):
     """Every option that a config file can hold. None leaves the choice to the data or model."""
 
-    version: Literal[1] = 1
+    version: Literal[1, 2] = 2
     left: Markers | None = None
     right: Markers | None = None
     trial: Markers | None = None
@@ -74,7 +74,8 @@ class Settings(Options):
     permutations: int | None = Field(default=None, ge=0, le=100_000)
     artifact_uv: float | None = Field(default=None, gt=0)
     eeg: str | None = None
-    markers: str | None = None
+    markers: Texts | None = Field(default=None, min_length=1)
+    marker_channel: Annotated[str, BeforeValidator(str)] | None = None
     trigger: str | None = None
     unit: Annotated[str, BeforeValidator(_unit)] | None = None
     channel_names: _Names | None = None

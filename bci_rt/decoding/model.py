@@ -15,7 +15,7 @@ from bci_rt.core.settings import RecipeName
 from bci_rt.core.window import Window
 from bci_rt.decoding.classifiers import Classifier, Part, SpectralClassifier, SumClassifier
 
-MODEL_VERSION = 1
+MODEL_VERSION = 2
 _REMEDY = "Restore it from a copy, or make a new one with `bci-rt train`."
 
 
@@ -59,7 +59,7 @@ class ModelFile(Part):
     """All that decoding needs, and what training found."""
 
     format: Literal["bci-rt-model"] = "bci-rt-model"
-    version: Literal[1] = 1
+    version: Literal[2] = 2
     recipe: RecipeName
     markers: MarkerRoles
     trigger: str | None
@@ -68,6 +68,8 @@ class ModelFile(Part):
     band_hz: tuple[float, float] | None
     channels: tuple[str, ...] = Field(min_length=1, max_length=MAX_CHANNELS)
     left_out: dict[str, str]
+    #: How many channels of the training data had only a number. Version 1 did not say.
+    n_numbered: int | None = Field(default=None, ge=0)
     level_uv: float = Field(gt=0)
     artifact_uv: float = Field(gt=0)
     adapt: bool = False
@@ -143,6 +145,8 @@ def parse_model(content: object, path: str) -> ModelFile:
             f"The model {path} has format version {version}, and this bci-rt reads up to "
             f"{MODEL_VERSION}. Upgrade bci-rt, or train again."
         )
+    if version == 1:  # it lacks only keys that have a default
+        version = MODEL_VERSION
     try:
         model = ModelFile.model_validate({**content, "version": version})
     except ValidationError as failure:

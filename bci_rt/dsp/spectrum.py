@@ -1,4 +1,4 @@
-"""What a recording's spectrum says of how it was made: the mains, and a low-pass filter."""
+"""What a recording's spectrum says of how it was made: the mains, and filters."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -9,6 +9,7 @@ from bci_rt.core.arrays import Floats
 
 _MAINS_HZ = (50.0, 60.0)
 _MAINS_DB = 5.0
+_NOTCH_DB = 5.0
 _BESIDE_HZ = 3.0
 _LOWEST_END_HZ = 15.0  # below this, rhythms make steep slopes of their own
 _STEP = 2 ** (1 / 12)
@@ -24,6 +25,7 @@ class SpectrumFacts:
 
     mains_hz: float | None = None
     end_hz: float | None = None
+    notch_hz: float | None = None
 
     def empties(self, band_hz: tuple[float, float], sfreq_hz: float) -> bool:
         """Tell whether most of what the rate leaves of a band is filtered out."""
@@ -47,20 +49,25 @@ def spectrum_facts(pieces: Iterable[Floats], sfreq_hz: float) -> SpectrumFacts:
     freqs_hz = np.fft.rfftfreq(size, 1 / sfreq_hz)[1:]
     power = np.median(spectra, axis=0)[1:] / np.sin(np.pi * freqs_hz / sfreq_hz) ** 2
     power_db = 10 * np.log10(power + 1e-300)
-    return SpectrumFacts(_mains(freqs_hz, power_db), _end(freqs_hz, power_db))
+    heights_db = _mains_heights(freqs_hz, power_db)
+    lines = {at: peak for at, (peak, _) in heights_db.items() if peak >= _MAINS_DB}
+    notches = (at for at, (_, dip) in heights_db.items() if dip <= -_NOTCH_DB)
+    mains_hz = max(lines, key=lines.__getitem__, default=None)
+    return SpectrumFacts(mains_hz, _end(freqs_hz, power_db), next(notches, None))
 
 
-def _mains(freqs_hz: Floats, power_db: Floats) -> float | None:
+def _mains_heights(freqs_hz: Floats, power_db: Floats) -> dict[float, tuple[float, float]]:
+    """Give how far each mains frequency rises above both its sides, and falls below both."""
     heights_db = {}
     for mains_hz in _MAINS_HZ:
         distance = (freqs_hz - mains_hz) / freqs_hz[0]  # in bins; a line fills three to each side
         reach = max(6, _BESIDE_HZ / freqs_hz[0])
         sides = [power_db[(sign * distance > 3) & (sign * distance <= reach)] for sign in (-1, 1)]
         if all(side.size for side in sides):
-            floor_db = max(np.median(side) for side in sides)
-            heights_db[mains_hz] = power_db[np.abs(distance) <= 1].max() - floor_db
-    best = max(heights_db, key=lambda mains_hz: heights_db[mains_hz], default=None)
-    return best if best and heights_db[best] >= _MAINS_DB else None
+            low_db, high_db = sorted(np.median(side) for side in sides)
+            middle_db = power_db[np.abs(distance) <= 1]
+            heights_db[mains_hz] = middle_db.max() - high_db, middle_db.min() - low_db
+    return heights_db
 
 
 def _end(freqs_hz: Floats, power_db: Floats) -> float | None:

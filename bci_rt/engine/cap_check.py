@@ -10,7 +10,7 @@ from bci_rt.core.arrays import Flags, Floats
 from bci_rt.dsp.mains import without_mains
 from bci_rt.dsp.reference import for_display
 from bci_rt.dsp.spectrum import spectrum_facts
-from bci_rt.engine.screening import WindowQuality, measure, screen
+from bci_rt.engine.screening import RecentScreening
 
 _LOOKS = 3
 _MOST_MAINS_UV = 50.0
@@ -38,7 +38,7 @@ class CapCheck:
 
     def __init__(self, sfreq_hz: float) -> None:
         self._sfreq_hz = sfreq_hz
-        self._qualities: deque[WindowQuality] = deque(maxlen=_LOOKS)
+        self._screening = RecentScreening(sfreq_hz)
         self._mains_uv: deque[Floats] = deque(maxlen=_LOOKS)
         self._powers: deque[Floats] = deque(maxlen=_LOOKS)
 
@@ -46,19 +46,16 @@ class CapCheck:
     def look(self, samples_uv: Floats) -> CapReading:
         """Take the newest second ``(time, channel)``."""
         sfreq_hz, values = self._sfreq_hz, samples_uv - samples_uv[0]
-        quality = measure(values, samples_uv[0], sfreq_hz)
-        self._qualities.append(quality)
-        # `screen` passes over an outage of all channels, which here is the very thing to show.
-        is_out = (quality.nan | quality.flat).all()
-        faults = screen([quality] if is_out else self._qualities).faults
+        faults = self._screening.faults(values, samples_uv[0])
+        qualities = self._screening.qualities
         is_sound = ~np.isin(np.arange(values.shape[1]), list(faults))
-        values = np.where(quality.nan, 0.0, values)
+        values = np.where(qualities[-1].nan, 0.0, values)
         referenced = for_display(values, is_sound)
         freqs_hz, power = signal.periodogram(referenced, sfreq_hz, "hann", detrend="linear", axis=0)
         self._powers.append(power)
         self._mains_uv.append((referenced - without_mains(referenced, sfreq_hz)).std(axis=0))
         mains_uv = np.median(self._mains_uv, axis=0)
-        swing_uv = np.median([one.swing_uv for one in self._qualities], axis=0)
+        swing_uv = np.median([one.swing_uv for one in qualities], axis=0)
         contact = np.select(
             [swing_uv > _MOST_SWING_UV, mains_uv > _MOST_MAINS_UV], ["large", "mains"], "good"
         )

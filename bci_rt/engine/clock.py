@@ -14,6 +14,8 @@ from bci_rt.core.messages import Reason
 from bci_rt.dsp.ring import RingBuffer
 
 CONTEXT_S = 5.0  # how far back the stream's usual jitter is judged
+OTHER_CLOCK_S = 600.0  # a marker this far from the samples cannot be on their clock
+JUMP_S = 0.5  # a step back of this size is no jitter
 _FIT_S = 1.0  # how far back stamps are averaged to place a marker
 _BREAK_S = 2.0  # a step of this size, either way, is never jitter
 _GRID_S = 1e-5  # computed stamps keep to their grid this well; stamps taken on arrival do not
@@ -55,6 +57,9 @@ class SampleClock:
         crossings = np.flatnonzero(reached[1:] & ~reached[:-1]) + 1
         near = stamps[crossings] - time_s < _BREAK_S  # passes over a stray stamp
         index = int(crossings[near.argmax()]) if crossings.size else 0
+        met = crossings[near & (time_s - stamps[crossings - 1] < _BREAK_S)]
+        if met.size > 1 and np.diff(stamps[met[0] : met[-1]]).min(initial=0.0) < -JUMP_S:
+            return "gap"  # the stamps jumped back, and passed that time twice
         on_time = stamps[index] - time_s < self._period_s
         index += oldest
         if index == oldest and (oldest or not on_time):
@@ -105,6 +110,16 @@ class SampleClock:
         if shortfall_s > allowed_s + tolerance_s:
             return True
         return bool(self._lasting_steps(context, tolerance_s, len(context) - len(stamps)).size)
+
+    def losses(self, placement: Placement, stop: int) -> Indices | None:
+        """Count the samples of each gap before ``stop``, if the stamps are regular enough."""
+        steps = np.diff(self.stamps.read(placement.checked_from, stop)) * self._sfreq_hz
+        if not (steps.min() > 0.5 and steps.max() < _BREAK_S * self._sfreq_hz):
+            return None
+        missing = np.round(steps).astype(np.intp) - 1
+        # Stamps that only run slowly have a gap that no step shows.
+        is_explained = abs(steps.sum() - len(steps) - missing.sum()) < 1 + 0.01 * len(steps)
+        return missing[missing > 0] if is_explained and missing.any() else None
 
     def _context(self, stop: int, extra: int = 0) -> Floats:
         """Give the stamps before ``stop``, back to the latest break."""
@@ -160,11 +175,3 @@ def find_gaps(stamps_s: Floats, sfreq_hz: float) -> list[tuple[int, int]]:
             goes_on = gaps and gaps[-1][1] == start
             gaps.append((gaps.pop()[0] if goes_on else first, stop))
     return gaps
-
-
-def usual_rate(stamps_s: Floats, sfreq_hz: float) -> float | None:
-    """Give the rate by the stamps in a typical stretch, which gaps do not move."""
-    size = max(1, min(round(CONTEXT_S * sfreq_hz), len(stamps_s) // 4))
-    spans_s = np.diff(stamps_s[::size])
-    span_s = float(np.median(spans_s)) if spans_s.size else 0.0
-    return size / span_s if 1e-9 < span_s < np.inf else None

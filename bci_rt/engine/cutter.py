@@ -1,23 +1,27 @@
 """Cutting trials out of a stream. Training and decoding both use this."""
 
 import math
-from bisect import insort
+from bisect import bisect_right, insort
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from bci_rt.core.arrays import Floats, RawSamples
 from bci_rt.core.channels import Layout
-from bci_rt.core.errors import Notice, Notify
+from bci_rt.core.errors import Notify
 from bci_rt.core.journal import GaveUp
-from bci_rt.core.markers import REPEAT_S, Hand, Marker, MarkerRoles, Repeats
+from bci_rt.core.markers import REQUESTS, TASK_PAGE, Hand, Marker, MarkerRoles
 from bci_rt.core.messages import Reason
 from bci_rt.core.window import Window
 from bci_rt.dsp.ring import RingBuffer
-from bci_rt.engine.clock import Placement, SampleClock
+from bci_rt.engine.clock import OTHER_CLOCK_S, Placement, SampleClock
+from bci_rt.engine.cues import Cue, CueReader
+from bci_rt.engine.timing import jumps_back
+from bci_rt.engine.window_check import flaw_notice, is_bearable
 
-OTHER_CLOCK_S = 600.0  # a marker this far from the samples cannot be on their clock
 _EARLY_WITHOUT_SIGNAL_S = 2.0
 # A late marker finds its samples for at least 5 s, and for longer where that costs little.
 _HISTORY_S = (5.0, 60.0)
@@ -37,6 +41,7 @@ class Trial:
     closed: bool = False
     press: tuple[Hand, float] | None = None
     deadline_s: float | None = None
+    n_lost: int = 0
     work: Any = None
 
 
@@ -54,17 +59,32 @@ class TrialSink(Protocol):
 
 
 class TrialCutter:
-    """Holds each trial until its window is whole, or is known to be lost."""
+    """Holds each trial until its window is whole, or is known to be lost.
 
-    def __init__(self, window: Window, roles: MarkerRoles, sink: TrialSink, notify: Notify) -> None:
+    A few lost samples do not spoil a window unless it must be ``exact``, as for latencies.
+    """
+
+    def __init__(
+        self,
+        window: Window,
+        roles: MarkerRoles,
+        sink: TrialSink,
+        notify: Notify,
+        *,
+        exact: bool = False,
+    ) -> None:
         self.window = window
-        self.roles = roles
+        self.cues = CueReader(roles, notify)
+        #: Whether the first window that lacks a few samples is still to be reported.
+        self.reports_losses = True
+        #: The samples before which the source was paused or cut, in order.
+        self.splices: Sequence[int] = ()
         self._sink = sink
         self._notify = notify
-        self._repeats = Repeats()
-        self._has_warned = False
+        self._is_exact = exact
+        self._name = ""
         self._pending: list[Trial] = []
-        self._awaiting_press: Trial | None = None
+        self._trials: WeakKeyDictionary[Cue, Trial] = WeakKeyDictionary()
         self._samples = RingBuffer(1, (), np.float64)
         self._clock = SampleClock(window.sfreq_hz, 1)
         self._piece = 1
@@ -80,7 +100,7 @@ class TrialCutter:
         """Start on a new stream of samples. No window reaches back into the one before."""
         for trial in [trial for trial in self._pending if trial.placement]:
             self._close(trial, "gap")
-        sfreq_hz = layout.sfreq_hz
+        self._name, sfreq_hz = layout.name, layout.sfreq_hz
         bytes_per_s = sfreq_hz * len(layout.channels) * np.dtype(layout.dtype).itemsize
         history_s = float(np.clip(_HISTORY_BYTES / bytes_per_s, *_HISTORY_S))
         self._piece = math.ceil(sfreq_hz / 2)
@@ -105,6 +125,10 @@ class TrialCutter:
             for at in range(0, len(samples), self._piece):
                 self.add_samples(samples[at : at + self._piece], stamps_s[at : at + self._piece])
         elif len(samples):
+            if stamps_s.item(-1) < stamps_s.item(0) and (jumps := jumps_back(stamps_s)).size:
+                # The trials before a jump are placed while their stamps are the newest.
+                self.add_samples(samples[: jumps[0]], stamps_s[: jumps[0]])
+                samples, stamps_s = samples[jumps[0] :], stamps_s[jumps[0] :]
             self._samples.write(samples)
             self._clock.stamps.write(stamps_s)
             self.newest_s = stamps_s.item(-1)
@@ -112,21 +136,24 @@ class TrialCutter:
                 self._advance()
 
     def add_marker(self, marker: Marker) -> None:
-        role = self.roles.role(marker.text)
-        if role is None:
+        if (cue := self.cues.read(marker)) is None:
             return
-        if role != "trial" and self.roles.trial:
-            self._add_press(role, marker.time_s)
+        trial, roles = self._trials.get(cue), self.cues.roles
+        if trial and not roles.starts_trial(marker.text):
+            trial.press = cue.press
+            if trial.closed and trial.press:
+                trial.sink.press(trial, *trial.press)
             return
-        first_s = self._repeats.original(role, marker.time_s)
-        self.onset_s = marker.time_s if first_s is None else first_s
-        if first_s is not None:
-            self._warn_of_repeat(marker)
-            return
-        trial = Trial(marker, None if role == "trial" else role, self.window, self._sink)
-        self._awaiting_press = trial if role == "trial" else None
-        insort(self._pending, trial, key=lambda waiting: waiting.marker.time_s)
-        self._advance()
+        if trial is None:
+            role = roles.role(marker.text)
+            trial = Trial(marker, None if role == "trial" else role, self.window, self._sink)
+            self._trials[cue] = trial
+            self._queue(trial)
+        elif _takes_over(marker, trial):
+            self._pending.remove(trial)
+            trial.marker, trial.placement, trial.begun = marker, None, False
+            self._queue(trial)
+        self.onset_s = trial.marker.time_s
 
     def overdue(self, now_s: float, *, signal_is_alive: bool) -> list[GaveUp]:
         """Name the trials whose samples are not coming, for ``give_up``.
@@ -156,24 +183,36 @@ class TrialCutter:
             return None
         return self._samples.read(start, self._samples.total).copy()
 
+    def newest_stamps(self, most: int) -> Floats:
+        stamps = self._clock.stamps
+        return stamps.read(max(stamps.oldest, stamps.total - most), stamps.total).copy()
+
     def newest_have_gap(self, n_samples: int) -> bool:
         stop = self._samples.total
-        return self._clock.has_gap(self._clock.place_after(stop - n_samples, 0), stop)
+        return self._count_lost(self._clock.place_after(stop - n_samples, 0), stop) is None
 
     def flush(self, reason: Reason) -> None:
         """Close every waiting trial: no more samples will come."""
         for trial in list(self._pending):
             self._close(trial, reason)
 
-    def _warn_of_repeat(self, marker: Marker) -> None:
-        if not self._has_warned:
-            self._has_warned = True
-            message = (
-                f"The cue {marker.text!r} came twice within {REPEAT_S * 1000:g} ms, first at "
-                f"{self.onset_s:.3f} s. Each such pair is one trial. If that is not meant, check "
-                "the program that writes the markers."
-            )
-            self._notify(Notice("repeated_marker", message))
+    def _queue(self, trial: Trial) -> None:
+        insort(self._pending, trial, key=lambda waiting: waiting.marker.time_s)
+        self._advance()
+
+    def _count_lost(self, placement: Placement, stop: int) -> int | None:
+        """Count the samples that a window lacks, or give None if they make a hole."""
+        splices = self.splices
+        if splices and bisect_right(splices, placement.checked_from) < bisect_right(
+            splices, stop - 1
+        ):
+            return None
+        if not self._clock.has_gap(placement, stop):
+            return 0
+        runs = None if self._is_exact else self._clock.losses(placement, stop)
+        if runs is None or not is_bearable(runs, stop - placement.start, self.window.sfreq_hz):
+            return None
+        return int(runs.sum())
 
     def _ahead_s(self, trial: Trial) -> float:
         return self._start_s(trial) - self.newest_s
@@ -207,10 +246,14 @@ class TrialCutter:
         stop = start + window.n_samples
         if placement.checked_from < self._samples.oldest:
             self._close(trial, "late")
-        elif self._clock.has_gap(placement, stop):
+        elif (n_lost := self._count_lost(placement, stop)) is None:
             self._close(trial, "gap")
         else:
+            trial.n_lost = n_lost
             self._close(trial, self._samples.read(start, stop))
+            if n_lost and self.reports_losses:
+                self.reports_losses, share = False, n_lost / window.n_samples
+                self._notify(flaw_notice(self._name, "lost", share, "one trial's window"))
         return True
 
     def _place(self, trial: Trial) -> Placement | Reason | None:
@@ -242,11 +285,10 @@ class TrialCutter:
         if trial.press:
             trial.sink.press(trial, *trial.press)
 
-    def _add_press(self, hand: Hand, time_s: float) -> None:
-        trial = self._awaiting_press
-        if trial is None or time_s < trial.marker.time_s:
-            return
-        self._awaiting_press = None
-        trial.press = (hand, time_s)
-        if trial.closed:
-            trial.sink.press(trial, hand, time_s)
+
+def _takes_over(echo: Marker, trial: Trial) -> bool:
+    """Give a cue the earlier of two sources' times, as a file does, whichever arrived first."""
+    first = trial.marker
+    is_promised = first.stream in {REQUESTS, TASK_PAGE}  # its sender waits for that very onset
+    is_earlier = echo.stream != first.stream and echo.time_s < first.time_s
+    return is_earlier and not (trial.closed or is_promised)

@@ -1,6 +1,6 @@
 """The decoder: one prediction for every trial, and an outcome for every key press."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from bci_rt.core.arrays import Floats, RawSamples
@@ -14,8 +14,9 @@ from bci_rt.core.window import DEFAULT_WINDOW_S, Window
 from bci_rt.decoding.adaptation import Recentring
 from bci_rt.decoding.predictor import Predictor
 from bci_rt.engine.cutter import Trial, TrialCutter, TrialSink
-from bci_rt.engine.judge import Judge, dead_signal
+from bci_rt.engine.judge import Judge
 from bci_rt.engine.triggers import TriggerDetector
+from bci_rt.engine.window_check import fault_for_any_model
 
 Emit = Callable[[Prediction | Outcome], None]
 
@@ -41,10 +42,15 @@ class Engine:
         self._answers = _Answers(self.session, emit)
         self._notify = notify
         self._window_s = window_s
-        self._trigger: tuple[int, TriggerDetector] | None = None
+        self._triggers: list[tuple[int, TriggerDetector]] = []
+        self._judge: Judge | None = None
         # Before a stream, only the window's length in seconds matters, so any rate will do.
         window = Window.from_seconds(*window_s, MAX_SFREQ_HZ)
         self.cutter = TrialCutter(window, roles, _Collecting(self._answers, None), notify)
+
+    @property
+    def is_gain_off(self) -> bool:
+        return self._judge is not None and self._judge.scale.is_gain_off
 
     def use(self, predictor: Predictor) -> None:
         """Decode with this model from the next window on. Those under way keep theirs."""
@@ -52,24 +58,24 @@ class Engine:
         self.cutter.use(*self._plan(predictor, self.layout))
         self.predictor = predictor
 
-    def attach(self, layout: Layout, trigger: str | None = None) -> None:
-        """Start on a source, or refuse it. ``trigger`` names a channel to take markers from."""
+    def attach(self, layout: Layout, triggers: Sequence[str] = ()) -> None:
+        """Start on a source, or refuse it. ``triggers`` name channels to take markers from."""
+        detectors = [(layout.trigger_column(name), TriggerDetector(name)) for name in triggers]
         plan = self._plan(self.predictor, layout)
-        self._trigger = (
-            None if trigger is None else (layout.trigger_column(trigger), TriggerDetector(trigger))
-        )
+        self._triggers = detectors
         self.layout = layout
         self.cutter.use(*plan)
         self.cutter.attach(layout)
 
     def add_samples(self, samples: RawSamples, stamps_s: Floats) -> list[Marker]:
-        """Take the next samples, and give the markers that their trigger channel held."""
-        markers = []
-        if self._trigger:
-            column, detector = self._trigger
-            markers = detector.markers(samples[:, column], stamps_s, self.cutter.clock_offset_s)
-            for marker in markers:
-                self.cutter.add_marker(marker)
+        """Take the next samples, and give the markers that their trigger channels held."""
+        markers: list[Marker] = []
+        for column, detector in self._triggers:
+            if not detector.is_signal:
+                values, offset_s = samples[:, column], self.cutter.clock_offset_s
+                markers += detector.markers(values, stamps_s, offset_s)
+        for marker in sorted(markers, key=lambda one: one.sample or 0):
+            self.cutter.add_marker(marker)
         self.cutter.add_samples(samples, stamps_s)
         return markers
 
@@ -83,7 +89,7 @@ class Engine:
             case ClockOffset():
                 self.cutter.clock_offset_s = entry.offset_s
             case Connected():
-                self.attach(entry.layout, entry.trigger)
+                self.attach(entry.layout, entry.triggers)
             case GaveUp():
                 self.cutter.give_up(entry.onset_s, entry.reason)
             case Stopped():
@@ -96,7 +102,7 @@ class Engine:
             return window, _Collecting(self._answers, layout)
         if layout is None:
             return predictor.model.window, _Collecting(self._answers, None)
-        judge = Judge(predictor, layout, self._notify)
+        self._judge = judge = Judge(predictor, layout, self._notify)
         return predictor.model.window, _Deciding(self._answers, judge, self.recentring)
 
 
@@ -152,7 +158,8 @@ class _Collecting:
             self._answers.predict(trial, window)
         else:
             eeg = window[:, self._columns] if self._columns else window
-            self._answers.predict(trial, dead_signal(eeg, trial.window.sfreq_hz) or "calibrating")
+            fault = fault_for_any_model(eeg, trial.window.sfreq_hz)
+            self._answers.predict(trial, fault or "calibrating")
 
     def press(self, trial: Trial, hand: Hand, time_s: float) -> None:
         self._answers.reveal(trial, hand, time_s)

@@ -1,40 +1,30 @@
 """Driving the trial cutter from a recording."""
 
-from collections import defaultdict, deque
+import math
+from collections import deque
 from collections.abc import Iterator, Sequence
 
-from bci_rt.core.arrays import Floats
+import numpy as np
+
 from bci_rt.core.errors import InputError, Notice, Notify, listing
-from bci_rt.core.markers import MarkerRoles, Repeats
+from bci_rt.core.markers import MarkerRoles
 from bci_rt.core.recording import Recording
 from bci_rt.core.window import Window
-from bci_rt.engine.cutter import OTHER_CLOCK_S, TrialCutter
-
-_UNIX_TIME_S = 1e9
-
-
-def two_clocks_error(eeg_s: float, marker_s: float) -> InputError:
-    def clock(time_s: float) -> str:
-        return f"{time_s:.1f} s ({'Unix time' if time_s > _UNIX_TIME_S else 'LSL time'})"
-
-    return InputError(
-        f"The EEG and the markers are on two clocks: samples are stamped near {clock(eeg_s)} and "
-        f"markers near {clock(marker_s)}. Have both programs stamp with LSL's local_clock()."
-    )
+from bci_rt.engine.cues import CueReader, ambiguity
+from bci_rt.engine.cutter import TrialCutter
+from bci_rt.engine.timing import check_timing
 
 
-def other_clock(stamps_s: Floats, first_s: float, last_s: float) -> InputError | None:
-    """Give the error if markers from ``first_s`` to ``last_s`` lie far from all samples."""
-    if first_s > stamps_s[-1] + OTHER_CLOCK_S or last_s < stamps_s[0] - OTHER_CLOCK_S:
-        return two_clocks_error(float(stamps_s[0]), first_s)
-    return None
+def check_markers(
+    recordings: Sequence[Recording], roles: MarkerRoles, notify: Notify, *, insists: bool = True
+) -> None:
+    """Refuse a recording in which no trial could be cut, and warn of markers that never come.
 
-
-def check_markers(recordings: Sequence[Recording], roles: MarkerRoles, notify: Notify) -> None:
-    """Refuse a recording in which no trial could be cut, and warn of markers that never come."""
+    Unless it ``insists``, wrong timing is a warning too.
+    """
     for recording in recordings:
-        _check_trials(recording, roles)
-        _check_streams(recording, roles)
+        check_timing(recording, _onsets(recording, roles), notify, insists=insists)
+        _check_cues(recording, roles, notify)
     seen = {marker.text for recording in recordings for marker in recording.markers}
     if absent := roles.absent_from(seen):
         message = (
@@ -44,39 +34,30 @@ def check_markers(recordings: Sequence[Recording], roles: MarkerRoles, notify: N
         notify(Notice("absent_marker", message))
 
 
-def _check_trials(recording: Recording, roles: MarkerRoles) -> None:
+def _onsets(recording: Recording, roles: MarkerRoles) -> list[float]:
     onsets = [marker.time_s for marker in recording.markers if roles.starts_trial(marker.text)]
     if not onsets:
-        lacking = (f"{one.message} " for one in recording.notices if one.code == "missing_file")
+        causes = {"missing_file", "marker_channel"}
+        lacking = (f"{one.message} " for one in recording.notices if one.code in causes)
         raise InputError(
             f"No marker in {recording.layout.name} starts a trial (wanted {roles.describe()}). "
             f"It has {recording.describe_markers()}. {''.join(lacking)}Name the markers with "
-            "--left and --right, and with --trial if those are key presses. --trigger and "
-            "--events give other sources."
+            "--left and --right, where * stands for any text, and with --trial if those are key "
+            "presses. --trigger and --events give other sources."
         )
-    if error := other_clock(recording.stamps_s, onsets[0], onsets[-1]):
-        raise error
+    return onsets
 
 
-def _check_streams(recording: Recording, roles: MarkerRoles) -> None:
-    """Refuse marker streams that use one marker for different events."""
-    repeats, streams = Repeats(), defaultdict[str, set[str]](set)
-    by_event: dict[tuple[str, float], set[str]] = {}
+def _check_cues(recording: Recording, roles: MarkerRoles, notify: Notify) -> None:
+    """Refuse markers that have two meanings. A run has taken them already, so it only warns."""
+    cues = CueReader(roles)
     for marker in recording.markers:
-        if role := roles.role(marker.text):
-            first_s = repeats.original(role, marker.time_s)
-            by_event.setdefault((role, marker.time_s if first_s is None else first_s), set()).add(
-                marker.stream
-            )
-    for (name, _), senders in by_event.items():
-        if len(senders) == 1:
-            streams[name] |= senders
-    for name, senders in streams.items():
-        if len(senders) > 1:
-            raise InputError(
-                f"In {recording.layout.name}, the streams {listing(map(repr, sorted(senders)))} "
-                f"each send the marker of --{name}, at different times. Choose one with --markers."
-            )
+        cues.read(marker)
+    unclear = (ambiguity(roles, text) for text in recording.marker_counts())
+    if notice := next(filter(None, unclear), None) or cues.clash(math.inf):
+        if not recording.run:
+            raise InputError(f"In {recording.layout.name}: {notice.message}")
+        notify(notice)
 
 
 def feed(
@@ -92,13 +73,13 @@ def feed(
                 f"{recording.layout.name}, which run from {start_s:g} to {end_s:g} s. "
                 "Train with a --window inside them."
             )
-    markers = deque(recording.markers)
+    cutter.splices, markers = recording.splices, deque(recording.markers)
     lead_s = max(0.0, -window.start_s)
     done = 0
     for samples, stamps_s in recording.chunks(chunk_s):
         done += len(samples)
         while markers and (
-            markers[0].time_s - lead_s <= stamps_s[-1]
+            markers[0].time_s - lead_s <= np.fmax.reduce(stamps_s)
             if markers[0].sample is None
             else markers[0].sample < done
         ):

@@ -1,26 +1,30 @@
-"""Watching the channels during a run, for those that go flat, rail or change scale."""
-
-from collections.abc import Sequence
+"""Watching the channels during a run, for those that go flat, rail, are noisy or change scale."""
 
 import numpy as np
 
 from bci_rt.core.arrays import Floats, RawSamples
-from bci_rt.engine.screening import stuck_channels
+from bci_rt.core.channels import Layout
+from bci_rt.engine.screening import RecentScreening, stuck_channels
 
 LOOK_S = 0.2  # how much signal one look takes in, and how often to look
 _BASELINE_LOOKS = 15
 _SCALE_CHANGE = 5.0
 # A fault is reported, and withdrawn, after this many looks in a row: a blink or a cough is none.
-_FAULTS = {"missing": 3, "railed": 3, "flat": 3, "larger": 10, "smaller": 10}
+_FAULTS = {"missing": 3, "railed": 3, "flat": 3, "larger": 10, "smaller": 10, "noisy": 15}
+_SCREEN_EVERY = 5  # looks, as screening costs far more than the other checks
 _SOUND_LOOKS = 5
 
 
 class ChannelWatch:
-    """Compares each channel with its own first seconds of sound signal."""
+    """Finds the faults of training's screening, and compares each channel with its own start."""
 
-    def __init__(self, names: Sequence[str]) -> None:
-        self.names = tuple(names)
-        count = len(names)
+    def __init__(self, layout: Layout) -> None:
+        self.names = layout.names
+        count = len(self.names)
+        self._eeg = np.flatnonzero([channel.kind == "eeg" for channel in layout.channels])
+        self._screening = RecentScreening(layout.sfreq_hz)
+        self._noisy = np.zeros(count, bool)
+        self._n_looks = 0
         self._first_levels = np.zeros((_BASELINE_LOOKS, count))
         self._n_levels = np.zeros(count, int)
         self._usual = np.full(count, np.nan)
@@ -38,7 +42,13 @@ class ChannelWatch:
         level = np.abs(np.diff(values, axis=0)).mean(axis=0)  # differences, so drift counts little
         self._learn(level, ~(missing | flat | railed))
         ratio = level / self._usual
-        found = [missing, railed, flat, ratio > _SCALE_CHANGE, ratio < 1 / _SCALE_CHANGE]
+        larger, smaller = ratio > _SCALE_CHANGE, ratio < 1 / _SCALE_CHANGE
+        # A channel that has grown is named for that, and must not linger on as noisy.
+        if self._eeg.size and self._n_looks % _SCREEN_EVERY == 0 and not larger[self._eeg].any():
+            screened = self._screening.faults(values[:, self._eeg], (origin * to_uv)[self._eeg])
+            self._noisy[self._eeg] = [screened.get(at) == "noisy" for at in range(self._eeg.size)]
+        self._n_looks += 1
+        found = [missing, railed, flat, larger, smaller, self._noisy]
         seen = np.select(found, range(1, len(found) + 1))
         self._streak = np.where(seen == self._seen, self._streak + 1, 1)
         self._seen = seen

@@ -1,5 +1,6 @@
 """Finding bad channels, and the amplitude limit for artifacts, from windows without labels."""
 
+from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -15,6 +16,7 @@ _OFTEN = 0.2  # of the windows
 _RAILED_SHARE = 0.25  # of a window's samples, at its highest or lowest value
 _RAIL_UV = 100_000.0
 _MIN_FOR_MEDIAN_REFERENCE = 8
+_RECENT_WINDOWS = 3
 
 
 @dataclass(frozen=True)
@@ -107,3 +109,17 @@ def screen(windows: Sequence[WindowQuality], artifact_uv: float | None = None) -
     faults.update(dict.fromkeys(rest[noisy].tolist(), "noisy"))
     level_uv = float(np.median([window.level_uv for window in windows]))
     return Screening(dict(sorted(faults.items())), artifact_uv, level_uv)
+
+
+class RecentScreening:
+    """Screens the last few windows of a live stream, as training would screen its trials."""
+
+    def __init__(self, sfreq_hz: float) -> None:
+        self._sfreq_hz = sfreq_hz
+        self.qualities: deque[WindowQuality] = deque(maxlen=_RECENT_WINDOWS)
+
+    def faults(self, window_uv: Floats, offset_uv: Floats) -> dict[int, str]:
+        self.qualities.append(quality := measure(window_uv, offset_uv, self._sfreq_hz))
+        # `screen` passes over an outage of all channels, which here is the very thing to show.
+        is_out = (quality.nan | quality.flat).all()
+        return screen([quality] if is_out else self.qualities).faults

@@ -13,5 +13,5 @@ _MOST_CHANNELS = 32
 def opening_spectrum(recording: Recording, channels: Sequence[str]) -> SpectrumFacts:
     """Judge the first seconds, since a filter is the same throughout."""
     columns = recording.layout.columns(channels[:: len(channels) // _MOST_CHANNELS + 1], "")
-    pieces = (piece[:, columns] for piece in recording.opening(_SECONDS, _PIECE_S))
+    pieces = (piece[:, columns] for piece in recording.pieces(_SECONDS, _PIECE_S))
     return spectrum_facts(pieces, recording.layout.sfreq_hz)

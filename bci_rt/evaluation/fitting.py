@@ -18,8 +18,9 @@ from bci_rt.decoding.predictor import Predictor
 from bci_rt.decoding.recipes import make_learner
 from bci_rt.decoding.recipes.base import Features, Learner
 from bci_rt.dsp.reference import rereference
-from bci_rt.engine.judge import Judge, is_held, signal_fault
+from bci_rt.engine.judge import Judge
 from bci_rt.engine.screening import Screening, screen
+from bci_rt.engine.window_check import SILENT_SHARE, window_fault
 from bci_rt.evaluation.trials import Signal, TrialSet
 
 _MIN_TO_FIT = 2  # of each hand
@@ -48,7 +49,7 @@ class Screener:
         }
         # A trial's features depend only on the reference, which most folds share.
         self._features: Features | None = None
-        self._faults: dict[tuple[int, float], Reason | None] = {}
+        self._faults: dict[tuple[int, float, float], Reason | None] = {}
 
     def screen(self, indices: Sequence[int]) -> Screened:
         names = self.trial_set.channels
@@ -68,25 +69,22 @@ class Screener:
             window, count = self.trial_set.window, len(self.trial_set.trials)
             self._features = Features(window, channels, count, lambda at: self._finite(at, good))
             self._faults = {}
-        found = {index: self._fault(index, good, screening.artifact_uv) for index in indices}
+        found = {index: self._fault(index, good, screening) for index in indices}
         faults = {index: fault for index, fault in found.items() if fault}
         kept = np.array([index for index in indices if index not in faults], np.intp)
         return Screened(screening, faults, kept, self._features)
 
     @np.errstate(all="ignore")
-    def _fault(self, index: int, good: list[int], artifact_uv: float) -> Reason | None:
+    def _fault(self, index: int, good: list[int], screening: Screening) -> Reason | None:
         signal, sfreq_hz = self.trial_set.trials[index].signal, self.trial_set.window.sfreq_hz
         if isinstance(signal, str):
             return signal
-        if (key := (index, artifact_uv)) not in self._faults:
-            is_flat = signal.quality.flat[good].any() or is_held(
-                signal.values_uv[:, good], sfreq_hz
-            )
-            self._faults[key] = (
-                "flat"
-                if is_flat
-                else signal_fault(self._referenced(index, good), sfreq_hz, artifact_uv)
-            )
+        least_uv = SILENT_SHARE * screening.level_uv
+        if signal.quality.level_uv > least_uv:
+            least_uv = 0.0  # it cannot matter, and then most folds can share the result
+        if (key := (index, least_uv, screening.artifact_uv)) not in self._faults:
+            values_uv = signal.values_uv.take(good, axis=1).astype(np.float64)
+            self._faults[key] = window_fault(values_uv, sfreq_hz, np.arange(len(good)), *key[1:])
         return self._faults[key]
 
     def _referenced(self, index: int, good: list[int]) -> Floats:
@@ -137,6 +135,7 @@ class Fitter:
             band_hz=(min(ends_hz), max(ends_hz)) if ends_hz else None,
             channels=screened.features.channels,
             left_out={trial_set.channels[at]: fault for at, fault in screening.faults.items()},
+            n_numbered=trial_set.n_numbered,
             level_uv=screening.level_uv,
             artifact_uv=screening.artifact_uv,
             adapt=self._settings.adapt,
@@ -149,7 +148,7 @@ class Fitter:
     def score(self, model: ModelFile, indices: Indices) -> list[float | Reason]:
         channels = tuple(map(Channel, self._set.channels))
         layout = Layout("the trials", model.sfreq_hz, channels, unit_is_certain=True)
-        judge = Judge(Predictor(model), layout, lambda notice: None)
+        judge = Judge(Predictor(model), layout, None)
         recentre: Callable[[float], float] = Recentring() if model.adapt else float
         verdicts: list[float | Reason] = []
         for index in indices:

@@ -13,9 +13,12 @@ from bci_rt.core.settings import Settings
 from bci_rt.decoding.calibration import fit_slope
 from bci_rt.decoding.model import ModelFile, Validation
 from bci_rt.dsp.reference import MIN_CHANNELS
+from bci_rt.dsp.spectrum import SpectrumFacts
 from bci_rt.engine.signal_facts import opening_spectrum
 from bci_rt.evaluation.controls import Finding, run_controls
 from bci_rt.evaluation.study import HeldOut, Stages, Study, counted, quietly
+
+_USUAL_HIGH_PASS_HZ = 0.2  # up to here it is as likely the amplifier's, and changes a window little
 
 
 def train_model(
@@ -42,7 +45,7 @@ def final_model(study: Study, held_out: HeldOut, findings: Sequence[Finding]) ->
             "controls": controls,
             "warnings": (
                 *study.notices,
-                *_filtered(study, model),
+                *_filters(study, model),
                 *_notices(model, held_out.validation),
                 *confounds,
             ),
@@ -76,21 +79,58 @@ def suggestion(model: ModelFile) -> str | None:
     )
 
 
-def _filtered(study: Study, model: ModelFile) -> Iterator[Notice]:
-    """Warn if a filter has emptied most of the band. Without --band, `auto` finds that itself."""
-    if not model.band_hz or (model.recipe == "auto" and not study.settings.band):
-        return
-    low_hz, high_hz = model.band_hz
+def _filters(study: Study, model: ModelFile) -> list[Notice]:
+    """Warn once of each kind of filter, for the first recording that has it."""
+    found: dict[str, Notice] = {}
     for recording in study.recordings:
         spectrum = opening_spectrum(recording, model.channels)
-        if spectrum.empties(model.band_hz, model.sfreq_hz):
-            message = (
-                f"The spectrum of {recording.layout.name} ends near {spectrum.end_hz:g} Hz, as "
-                f"after a low-pass filter, so most of the band {low_hz:g}-{high_hz:g} Hz holds no "
-                "signal. Record without that filter, or give a --band below it or --recipe auto."
-            )
-            yield Notice("low_pass", message)
-            return
+        for notice in (
+            _emptied_band(recording, spectrum, model, study.settings),
+            _filtered_offline(recording, spectrum, model),
+        ):
+            if notice:
+                found.setdefault(notice.code, notice)
+    return list(found.values())
+
+
+def _emptied_band(
+    recording: Recording, spectrum: SpectrumFacts, model: ModelFile, settings: Settings
+) -> Notice | None:
+    """Warn if a filter has emptied most of the band. Without --band, `auto` finds that itself."""
+    if not model.band_hz or (model.recipe == "auto" and not settings.band):
+        return None
+    if not spectrum.empties(model.band_hz, model.sfreq_hz):
+        return None
+    low_hz, high_hz = model.band_hz
+    message = (
+        f"The spectrum of {recording.layout.name} ends near {spectrum.end_hz:g} Hz, as "
+        f"after a low-pass filter, so most of the band {low_hz:g}-{high_hz:g} Hz holds no "
+        "signal. Record without that filter, or give a --band below it or --recipe auto."
+    )
+    return Notice("low_pass", message)
+
+
+def _filtered_offline(
+    recording: Recording, spectrum: SpectrumFacts, model: ModelFile
+) -> Notice | None:
+    """Warn of filters that the live stream will lack. MNE keeps no note of a notch."""
+    if recording.passband_hz is None:
+        return None
+    high_pass_hz, low_pass_hz = recording.passband_hz
+    top_hz = min(model.band_hz[1], 0.99 * model.sfreq_hz / 2) if model.band_hz else 0.0
+    filters = [
+        *([f"a high-pass at {high_pass_hz:g} Hz"] if high_pass_hz > _USUAL_HIGH_PASS_HZ else []),
+        *([f"a low-pass at {low_pass_hz:g} Hz"] if low_pass_hz < top_hz else []),
+        *([f"a notch at {spectrum.notch_hz:g} Hz"] if spectrum.notch_hz else []),
+    ]
+    if not filters:
+        return None
+    message = (
+        f"{recording.layout.name} has been filtered, with {' and '.join(filters)}. `run` and "
+        "`replay` apply no filter, so on a raw stream this model may say one hand throughout. "
+        "Unless the amplifier itself filters like that, train on the unfiltered recording."
+    )
+    return Notice("filtered", message)
 
 
 def _notices(model: ModelFile, validation: Validation) -> Iterator[Notice]:

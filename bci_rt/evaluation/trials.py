@@ -1,7 +1,7 @@
 """Labelled trials from recordings, cut by the code that cuts them live."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,16 +11,19 @@ from bci_rt.core.arrays import Flags, Floats, RawSamples
 from bci_rt.core.channels import choose_channels
 from bci_rt.core.errors import InputError, Notice, Notify
 from bci_rt.core.limits import check_window
-from bci_rt.core.markers import Hand, MarkerRoles, Repeats
+from bci_rt.core.markers import Hand, MarkerRoles
 from bci_rt.core.messages import Reason
 from bci_rt.core.recording import Progress, Recording
 from bci_rt.core.settings import Settings
 from bci_rt.core.spool import Spool
 from bci_rt.core.window import DEFAULT_WINDOW_S, MAX_SECONDS, Window
+from bci_rt.engine.cues import response_times
 from bci_rt.engine.cutter import Trial, TrialCutter
 from bci_rt.engine.feed import check_markers, feed
 from bci_rt.engine.microvolts import MicrovoltReader
+from bci_rt.engine.scale import gain_notice
 from bci_rt.engine.screening import WindowQuality, measure
+from bci_rt.engine.window_check import count_repeats, flaw_notice
 
 MIN_TRIALS_PER_HAND = 5
 FASTEST_PLAUSIBLE_S = 0.1  # a quicker press cannot be a reaction to the stimulus
@@ -58,6 +61,7 @@ class TrialSet:
     window: Window
     roles: MarkerRoles
     trigger: str | None
+    n_numbered: int = 0
 
     @cached_property
     def is_left(self) -> Flags:
@@ -74,20 +78,25 @@ def collect_trials(
     )
     window = _choose_window(recordings, settings, roles)
     check_window(recordings[0].layout.name, window.n_samples)
-    readers = [MicrovoltReader(one.layout, window, channels, None, notify) for one in recordings]
+    readers = [MicrovoltReader(one.layout, window, channels) for one in recordings]
 
     trials: list[LabelledTrial] = []
-    n_unlabelled, spool = 0, Spool()
+    n_unlabelled, n_marked_bad, spool = 0, 0, Spool()
     done_s, total_s = 0.0, sum(recording.duration_s for recording in recordings)
     for run, (recording, reader) in enumerate(zip(recordings, readers, strict=True)):
         collector = _Collector(reader, window, spool)
         cutter = TrialCutter(window, roles, collector, notify)
         cutter.attach(recording.layout)
+        cutter.reports_losses = False  # the collector has the share over all trials
         for seconds in feed(recording, cutter, window):
             progress((done_s + seconds) / total_s)
         done_s += recording.duration_s
+        for notice in collector.flaws(recording.layout.name):
+            notify(notice)
         for trial in collector.trials:
-            if hand := _label(trial):
+            if recording.is_marked_bad(trial.marker.time_s, window):
+                n_marked_bad += 1
+            elif hand := _label(trial):
                 onset_s = trial.marker.time_s
                 response_s = trial.press[1] - onset_s if trial.press else None
                 trials.append(LabelledTrial(run, onset_s, hand == "left", trial.work, response_s))
@@ -99,9 +108,30 @@ def collect_trials(
             f"{FASTEST_PLAUSIBLE_S:g} s, too soon to be a response."
         )
         notify(Notice("unlabelled", message))
+    if n_marked_bad:
+        message = f"{n_marked_bad} trial(s) were left out, as they touch a span that is marked BAD."
+        notify(Notice("marked_bad", message))
+    if unequal := _unequal_gains(recordings, trials):
+        notify(unequal)
     first = recordings[0]
     from_trigger = any(m.sample is not None and roles.starts_trial(m.text) for m in first.markers)
-    return TrialSet(tuple(trials), channels, window, roles, first.trigger if from_trigger else None)
+    trigger = first.trigger if from_trigger else None
+    return TrialSet(tuple(trials), channels, window, roles, trigger, first.layout.n_numbered)
+
+
+def _unequal_gains(
+    recordings: Sequence[Recording], trials: Sequence[LabelledTrial]
+) -> Notice | None:
+    levels_uv: dict[int, list[float]] = {}
+    for trial in trials:
+        if isinstance(trial.signal, Signal) and trial.signal.quality.level_uv:
+            levels_uv.setdefault(trial.run, []).append(trial.signal.quality.level_uv)
+    usual = sorted((float(np.median(levels)), run) for run, levels in levels_uv.items())
+    if len(usual) < 2:
+        return None
+    (low_uv, quietest), (high_uv, loudest) = usual[0], usual[-1]
+    names = recordings[loudest].layout.name, recordings[quietest].layout.name
+    return gain_notice(names[0], high_uv / low_uv, names[1])
 
 
 class _Collector:
@@ -110,6 +140,14 @@ class _Collector:
         self._spool = spool
         self._reader = reader
         self._sfreq_hz = window.sfreq_hz
+        self._n_samples = self._n_repeated = 0
+
+    def flaws(self, name: str) -> Iterator[Notice]:
+        where = "its trials' windows"
+        if self._n_repeated:
+            yield flaw_notice(name, "repeated", self._n_repeated / self._n_samples, where)
+        if n_lost := sum(trial.n_lost for trial in self.trials):
+            yield flaw_notice(name, "lost", n_lost / self._n_samples, where)
 
     @np.errstate(all="ignore")
     def begin(self, trial: Trial, head: RawSamples) -> None:
@@ -122,6 +160,8 @@ class _Collector:
             trial.work = window
             return
         values_uv = self._reader.read(window, trial.work).astype(np.float32)
+        self._n_samples += len(window)
+        self._n_repeated += count_repeats(values_uv) if values_uv.any() else 0
         offset_uv = trial.work[0] * self._reader.to_uv
         quality = measure(values_uv, offset_uv, self._sfreq_hz)
         trial.work = Signal(self._spool.keep(values_uv), quality)
@@ -143,7 +183,12 @@ def _choose_window(
     sfreq_hz = recordings[0].layout.sfreq_hz
     if not roles.trial:
         return Window.from_seconds(*(settings.window or DEFAULT_WINDOW_S), sfreq_hz)
-    responses_s = [time_s for one in recordings for time_s in _response_times(one, roles)]
+    responses_s = [
+        time_s
+        for one in recordings
+        for time_s in response_times(one.markers, roles)
+        if time_s >= FASTEST_PLAUSIBLE_S
+    ]
     if not responses_s:
         raise InputError(
             f"No trial is followed by a key press at least {FASTEST_PLAUSIBLE_S:g} s later (wanted "
@@ -154,16 +199,3 @@ def _choose_window(
         n_samples = math.floor(min(*responses_s, MAX_SECONDS) * sfreq_hz + 1e-6)
         return Window.from_seconds(0.0, n_samples / sfreq_hz, sfreq_hz)
     return Window.from_seconds(*settings.window, sfreq_hz)
-
-
-def _response_times(recording: Recording, roles: MarkerRoles) -> list[float]:
-    times_s, onset_s, repeats = [], None, Repeats()
-    for marker in recording.markers:
-        role = roles.role(marker.text)
-        if role == "trial":
-            if repeats.original(role, marker.time_s) is None:
-                onset_s = marker.time_s
-        elif role and onset_s is not None:
-            times_s.append(marker.time_s - onset_s)
-            onset_s = None
-    return [time_s for time_s in times_s if time_s >= FASTEST_PLAUSIBLE_S]

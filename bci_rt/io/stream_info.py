@@ -4,13 +4,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
-import numpy as np
-
-from bci_rt.core.arrays import Flags, Floats, RawSamples
 from bci_rt.core.channels import Channel
 from bci_rt.core.errors import InputError, listing
-from bci_rt.core.files import decode_text
-from bci_rt.core.markers import marker_text
+from bci_rt.core.senders import has_trait, sender_of
 
 #: LSL's numeric formats, and NumPy's names for them.
 DTYPES = {
@@ -28,7 +24,6 @@ PREDICTIONS_ID = "bci-rt-predictions"
 
 _UNIT_WORDS = {1e6: "volts", 1e3: "millivolts", 1.0: "microvolts", 1e-3: "nanovolts"}
 _MARKER_TYPES = ("marker", "event", "trigger", "stim")
-_SAMPLED_HZ = 100.0
 
 
 @dataclass(frozen=True)
@@ -49,7 +44,12 @@ class StreamSummary:
 
     @property
     def looks_like_markers(self) -> bool:
-        return any(word in self.type.casefold() for word in _MARKER_TYPES)
+        is_typed = any(word in self.type.casefold() for word in _MARKER_TYPES)
+        return is_typed or has_trait("one_hot_type", self.type)
+
+    def source(self, *, is_twin: bool) -> str:
+        """Give the name of its markers' source, which tells it from a stream of the same name."""
+        return f"{self.name} ({self.source_id or self.host})" if is_twin else self.name
 
     def __str__(self) -> str:
         rate = f"{self.sfreq:g} Hz" if self.sfreq else "irregular"
@@ -59,63 +59,56 @@ class StreamSummary:
 Stream = TypeVar("Stream", bound=StreamSummary)
 
 
-def choose_eeg(streams: Sequence[Stream], name: str | None, place: str) -> Stream | None:
-    """Give the stream of that name or source ID, or without a name the only one of type EEG."""
-    found = _choose(
-        streams,
-        name,
-        [one for one in streams if one.is_sampled and one.type.casefold() in {"eeg", "exg"}],
-        lambda stream: stream.is_sampled and not stream.looks_like_markers,
-        f"EEG streams {place}",
-        "--eeg",
-    )
-    if found and not found.is_sampled:
+def eeg_candidates(streams: Sequence[Stream], name: str | None) -> list[Stream]:
+    """Give the streams of that name or source ID, or without a name those whose type says EEG."""
+    if name is not None:
+        return _named(streams, name, lambda one: one.is_sampled and not one.looks_like_markers)
+    sampled = [one for one in streams if one.is_sampled]
+    typed = [one for one in sampled if one.type.casefold() == "eeg"]
+    return typed or [one for one in sampled if sender_of(one.type, one.n_channels)]
+
+
+def only_eeg(found: Sequence[Stream], streams: Sequence[Stream], place: str) -> Stream | None:
+    eeg = _only(found, f"EEG streams {place}", "--eeg")
+    if eeg and not eeg.is_sampled:
         raise InputError(
-            f"The stream {found} {place} is not numbers at a regular rate, so it cannot be EEG. "
+            f"The stream {eeg} {place} is not numbers at a regular rate, so it cannot be EEG. "
             f"The streams are {listing(streams)}. Name another with --eeg."
         )
-    return found
+    return eeg
 
 
 def marker_streams(streams: Sequence[Stream]) -> list[Stream]:
-    """Give those whose type says markers, or without any, those of texts."""
+    """Give those whose type says markers, and those of texts that come at no fixed rate."""
     foreign = [one for one in streams if not one.source_id.startswith(PREDICTIONS_ID)]
-    typed = [one for one in foreign if one.looks_like_markers]
-    return typed or [one for one in foreign if one.format == "string"]
+    texts = [one for one in foreign if one.format == "string"]
+    found = [one for one in foreign if one.looks_like_markers or (one in texts and not one.sfreq)]
+    return found or texts
 
 
-def choose_markers(streams: Sequence[Stream], name: str | None, place: str) -> Stream | None:
-    """Give the stream of that name or source ID, or without a name the only one with markers."""
-    return _choose(
-        streams,
-        name,
-        marker_streams(streams),
-        lambda stream: stream.looks_like_markers or not stream.is_sampled,
-        f"marker streams {place}",
-        "--markers",
-    )
+def marker_candidates(streams: Sequence[Stream], name: str) -> list[Stream]:
+    return _named(streams, name, lambda one: one.looks_like_markers or not one.is_sampled)
 
 
-def _choose(
-    streams: Sequence[Stream],
-    name: str | None,
-    defaults: list[Stream],
-    suits: Callable[[Stream], bool],
-    what: str,
-    flag: str,
-) -> Stream | None:
-    if name is None:
-        matches = defaults
-    else:
-        matches = [stream for stream in streams if name in {stream.name, stream.source_id}]
-        matches = list(filter(suits, matches)) or matches  # EEG and markers may share a name
-    if len(matches) > 1:
-        seen = listing(f"{one} from {one.host} with source ID {one.source_id!r}" for one in matches)
+def only_markers(found: Sequence[Stream], place: str) -> Stream | None:
+    return _only(found, f"marker streams {place}", "--markers")
+
+
+def _named(streams: Sequence[Stream], name: str, suits: Callable[[Stream], bool]) -> list[Stream]:
+    # A file numbers the source IDs of its twins, as in `amp#2`.
+    found = [one for one in streams if name in {one.name, one.source_id}]
+    found = found or [one for one in streams if one.source_id.rpartition("#")[0] == name != ""]
+    return list(filter(suits, found)) or found  # EEG and markers may share a name
+
+
+def _only(found: Sequence[Stream], what: str, flag: str) -> Stream | None:
+    if len(found) > 1:
+        seen = listing(f"{one} from {one.host} with source ID {one.source_id!r}" for one in found)
         raise InputError(
-            f"There are {len(matches)} {what}: {seen}. "
+            f"There are {len(found)} {what}: {seen}. "
             f"Choose one by its name or source ID with {flag}."
         )
-    return matches[0] if matches else None
+    return found[0] if found else None
 
 
 def channel_texts(channel: Channel) -> dict[str, str]:
@@ -124,26 +117,3 @@ def channel_texts(channel: Channel) -> dict[str, str]:
     if channel.to_uv in _UNIT_WORDS:
         texts["unit"] = _UNIT_WORDS[channel.to_uv]
     return texts
-
-
-class MarkerDecoder:
-    """Turns a marker stream's values into texts."""
-
-    def __init__(self, stream: StreamSummary) -> None:
-        # A sampled line repeats its level on every sample. That is one marker, not hundreds.
-        is_line = stream.is_sampled and stream.sfreq >= _SAMPLED_HZ
-        self._repeat_s = 1.5 / stream.sfreq if is_line else None
-        self._last = ("", 0.0)
-
-    def may_be_new(self, values: RawSamples, stamps_s: Floats) -> Flags:
-        """Flag the samples of a whole stream that do not just hold a line's level."""
-        is_new = np.ones(len(values), bool)
-        if self._repeat_s:
-            is_new[1:] = (values[1:] != values[:-1]) | (np.diff(stamps_s) >= self._repeat_s)
-        return is_new
-
-    def text(self, value: object, stamp_s: float) -> str | None:
-        text = marker_text(decode_text(value) if isinstance(value, bytes) else value)
-        (last_text, last_s), self._last = self._last, (text, stamp_s)
-        is_held = self._repeat_s and text == last_text and stamp_s - last_s < self._repeat_s
-        return None if is_held or not text else text

@@ -5,10 +5,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import combinations
 
-from bci_rt.core.markers import MarkerRoles, same_marker
+from bci_rt.core.markers import MarkerRoles, matches, same_marker
 from bci_rt.core.recording import Recording
 from bci_rt.core.window import DEFAULT_WINDOW_S, MIN_SAMPLES
 from bci_rt.decoding.bands import USUAL_BANDS_HZ
+from bci_rt.engine.timing import UNUSABLE
 from bci_rt.evaluation.trials import MIN_TRIALS_PER_HAND
 from bci_rt.service.inspection import Inspection
 
@@ -31,7 +32,7 @@ def advise(recording: Recording, found: Inspection) -> Advice:
         return Advice("Not for training: it holds averages, and no single trials.")
     if not found.good_channels:
         return Advice("Not usable as it is: it has no good EEG channel.")
-    if any(notice.code in {"clock", "rate"} for notice in found.warnings):
+    if any(notice.code in UNUSABLE for notice in found.warnings):
         return Advice("Not usable as it is: its timing is wrong.")
     if found.sfreq * _LONG_WINDOW_S[1] < MIN_SAMPLES:
         return Advice("Not for training: it is sampled too slowly.")
@@ -57,7 +58,7 @@ def _hands(
     """Give the markers that most likely name the hands, and whether that is a mere guess."""
 
     def count(texts: tuple[str, ...]) -> int:
-        return sum(n for text, n in counts.items() if any(same_marker(text, one) for one in texts))
+        return sum(n for text, n in counts.items() if any(matches(one, text) for one in texts))
 
     named = tuple(
         tuple(text for text in counts if own.search(text) and not other.search(text))[:8]

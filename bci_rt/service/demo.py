@@ -56,7 +56,7 @@ class Demo:
         """Give the topic and the content of each message that a subscriber receives."""
         stop = Stop()
         player = Player(self._live, f"bci-rt-demo-{secrets.token_hex(2)}", stop)
-        settings = Settings(eeg=player.eeg_name, markers=player.marker_name)
+        settings = Settings(eeg=player.eeg_name, markers=(player.marker_name,))
         plan = Plan(settings, self._model, is_simulated=True, hold=_HOLD)
         service, publisher = LiveService(plan, ports, stop, web), ports.publisher
 
@@ -90,7 +90,7 @@ def open_demo(
     simulation = _another_session(simulation)
     amplifier = SimulatedAmplifier(simulation)
     participant = SimulatedParticipant(simulation, f"{amplifier.name}-markers")
-    streams = {"eeg": amplifier.name, "markers": participant.name}
+    streams = {"eeg": amplifier.name, "markers": (participant.name,)}
     plan = replace(plan, settings=plan.settings.model_copy(update=streams), is_simulated=True)
     service = LiveService(plan, ports, stop, web)
     session, relay = service.session, service.relay

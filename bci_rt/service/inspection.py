@@ -7,22 +7,20 @@ import numpy as np
 
 from bci_rt.core.arrays import Floats
 from bci_rt.core.errors import Notice, listing
-from bci_rt.core.markers import REPEAT_S, Repeats
 from bci_rt.core.recording import Progress, Recording
 from bci_rt.core.window import MIN_SAMPLES
 from bci_rt.decoding.bands import USUAL_BANDS_HZ
-from bci_rt.dsp.mains import signal_level
 from bci_rt.dsp.spectrum import SpectrumFacts
-from bci_rt.engine.clock import find_gaps, usual_rate
-from bci_rt.engine.feed import other_clock
-from bci_rt.engine.microvolts import TYPICAL_LEVEL_UV, describe_unit, unit_correction
+from bci_rt.engine.clock import find_gaps
+from bci_rt.engine.cues import REPEAT_S, Repeats
 from bci_rt.engine.screening import measure, screen
 from bci_rt.engine.signal_facts import opening_spectrum
+from bci_rt.engine.timing import timing_problems
+from bci_rt.engine.window_check import count_repeats, flaw_notice
 
 _MOST_WINDOWS = 100
 _MOST_WINDOW_VALUES = 8_000_000
 _WINDOW_S = 0.25
-_MOST_RATE_ERROR = 0.2
 
 
 @dataclass(frozen=True)
@@ -69,7 +67,10 @@ class Inspection:
 def inspect(recording: Recording, progress: Progress | None = None) -> Inspection:
     layout = recording.layout
     std, n_missing, windows = _scan(recording, progress)
-    to_uv, faults, notices = _judge_channels(recording, windows)
+    to_uv = np.array([one.to_uv or 1.0 if one.is_voltage else 1.0 for one in layout.channels])
+    faults = _channel_faults(recording, windows, to_uv)
+    if recording.unit_factor < 1:  # a test signal can truly be that large, so show it as stated
+        to_uv[[one.is_voltage for one in layout.channels]] /= recording.unit_factor
     channels = [
         ChannelReport(one.name, one.kind, value if np.isfinite(value) else None, faults.get(at))
         for at, (one, value) in enumerate(zip(layout.channels, (std * to_uv).tolist(), strict=True))
@@ -77,7 +78,8 @@ def inspect(recording: Recording, progress: Progress | None = None) -> Inspectio
     good = [one.name for one in channels if one.type == "eeg" and not one.fault]
     spectrum = opening_spectrum(recording, good) if good else SpectrumFacts()
     gaps, span_s = ([], None) if recording.epoch_s else _gaps(recording)
-    notices += _signal_problems(channels, n_missing, spectrum, layout.sfreq_hz)
+    notices = list(_signal_problems(channels, n_missing, spectrum, layout.sfreq_hz))
+    notices += _repeated_samples(recording, windows, good)
     notices += _timing_problems(recording, gaps, span_s)
     return Inspection(
         kind="averages"
@@ -125,34 +127,24 @@ def _scan(recording: Recording, progress: Progress | None) -> tuple[Floats, int,
     return std, int((len(recording.stamps_s) - count).sum()), windows
 
 
-def _judge_channels(
-    recording: Recording, windows: list[Floats]
-) -> tuple[Floats, dict[int, str], list[Notice]]:
-    """Give the factors to microvolts, the faults by column, and any doubt about the unit."""
-    layout, notices = recording.layout, list[Notice]()
-    to_uv = np.array([one.to_uv or 1.0 if one.is_voltage else 1.0 for one in layout.channels])
+def _channel_faults(recording: Recording, windows: list[Floats], to_uv: Floats) -> dict[int, str]:
+    layout = recording.layout
     eeg = [column for column, channel in enumerate(layout.channels) if channel.kind == "eeg"]
     faults = {column: "marked bad" for column in eeg if layout.channels[column].marked_bad}
-    if not eeg:
-        return to_uv, faults, notices
-    windows = [window[:, eeg] * to_uv[eeg] for window in windows]
-    level_uv = float(np.median([signal_level(window, layout.sfreq_hz) for window in windows]))
-    factor = 1.0 if layout.unit_is_certain else unit_correction(level_uv, TYPICAL_LEVEL_UV)
-    if unstated := [column for column in eeg if layout.channels[column].to_uv is None]:
-        to_uv[unstated] = factor
-        guess = f"going by its amplitude, it is read as {describe_unit(factor)}"
-        notices.append(Notice("unit", f"No unit is stated; {guess}. --unit overrides that."))
-    elif factor != 1:
-        message = (
-            f"The amplitude is about {level_uv:.2g} uV, which is not that of EEG. Training and "
-            f"decoding will multiply it by {factor:g}, unless --unit is given."
-        )
-        notices.append(Notice("unit", message))
-    if len(windows[0]) >= MIN_SAMPLES:
-        scaled = (window * factor for window in windows)
+    if eeg and len(windows[0]) >= MIN_SAMPLES:
+        scaled = (window[:, eeg] * to_uv[eeg] for window in windows)
         qualities = [measure(window - window[0], window[0], layout.sfreq_hz) for window in scaled]
         faults |= {eeg[at]: fault for at, fault in screen(qualities).faults.items()}
-    return to_uv, faults, notices
+    return faults
+
+
+def _repeated_samples(recording: Recording, windows: list[Floats], good: list[str]) -> list[Notice]:
+    columns = recording.layout.columns(good, "")
+    alive = [window[:, columns] for window in windows if np.ptp(window[:, columns], axis=0).any()]
+    if not (count := sum(map(count_repeats, alive))):
+        return []
+    share = count / sum(map(len, alive))
+    return [flaw_notice(recording.layout.name, "repeated", share, "those that were looked at")]
 
 
 def _gaps(recording: Recording) -> tuple[list[Gap], float | None]:
@@ -186,19 +178,6 @@ def _signal_problems(
         yield Notice("low_pass", message)
 
 
-def _clock_problems(recording: Recording) -> Iterator[Notice]:
-    stamps_s, sfreq_hz, markers = recording.stamps_s, recording.layout.sfreq_hz, recording.markers
-    usual_hz = None if recording.epoch_s else usual_rate(stamps_s, sfreq_hz)
-    if usual_hz and abs(usual_hz / sfreq_hz - 1) > _MOST_RATE_ERROR:
-        message = (
-            f"The stated rate is {sfreq_hz:g} Hz, but the stamps mostly run at {usual_hz:.5g} Hz. "
-            "If that is the amplifier's rate, give it with --sfreq."
-        )
-        yield Notice("rate", message)
-    if markers and (error := other_clock(stamps_s, markers[0].time_s, markers[-1].time_s)):
-        yield Notice("clock", str(error))
-
-
 def _timing_problems(
     recording: Recording, gaps: list[Gap], span_s: float | None
 ) -> Iterator[Notice]:
@@ -210,12 +189,12 @@ def _timing_problems(
             message = (
                 f"The stamps span {span_s:.2f} s and the samples fill {recording.duration_s:.2f} s"
                 + (f", so {short_s:.3g} s are missing" if short_s > 0 else "")
-                + (f". Gaps are at {places}; a trial with one gets no hand." if gaps else ".")
+                + (f". Gaps are at {places}; a long one costs its trial." if gaps else ".")
             )
             yield Notice("gaps", message)
-    yield from _clock_problems(recording)
+    yield from timing_problems(recording, [one.time_s for one in recording.markers])
     repeats = Repeats()
-    twice = [one for one in recording.markers if repeats.original(one.text, one.time_s) is not None]
+    twice = [one for one in recording.markers if repeats.find(one.text, one)[1]]
     if twice:
         message = (
             f"{len(twice)} marker(s) repeat within {REPEAT_S * 1000:g} ms "

@@ -3,6 +3,9 @@
 import time
 from collections import deque
 from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
 
 from bci_rt.core.recording import Progress, Recording
 from bci_rt.io.lsl.library import local_clock
@@ -12,6 +15,7 @@ _CHUNK_S = 1 / 128
 _NAP_S = 0.05
 _CONNECT_S = 1.0  # a reader that has subscribed still has to measure the clock offset
 _MARKER_READER_S = 2.0  # a reader of the trigger channel never opens the marker stream
+_SPLICE_S = 0.1  # a stream can show a join only as a hole, and a few samples are none
 _DRAIN_S = 1.0  # closing an outlet discards what its readers have not yet taken
 
 
@@ -36,7 +40,7 @@ class Player:
 
     def play(self, speed: float = 1.0, progress: Progress | None = None) -> None:
         """Send everything. Stamps keep their spacing, jitter and gaps at any speed."""
-        recording = self._recording
+        recording = _with_holes(self._recording)
         started_s = local_clock()
         first_s = float(recording.stamps_s[0])
         shift_s = started_s - first_s
@@ -60,3 +64,16 @@ class Player:
     def _sleep_until(self, time_s: float, unless: Callable[[], bool] = lambda: False) -> None:
         while (left_s := time_s - local_clock()) > 0 and not self._stopped() and not unless():
             time.sleep(min(left_s, _NAP_S))
+
+
+def _with_holes(recording: Recording) -> Recording:
+    if not recording.splices:
+        return recording
+    stamps_s = recording.stamps_s
+    joins_s = stamps_s[list(recording.splices)] - 0.5 / recording.layout.sfreq_hz
+    markers = tuple(
+        replace(one, time_s=one.time_s + _SPLICE_S * int(np.searchsorted(joins_s, one.time_s)))
+        for one in recording.markers
+    )
+    stamps_s = stamps_s + _SPLICE_S * np.searchsorted(joins_s, stamps_s)
+    return replace(recording, stamps_s=stamps_s, markers=markers)

@@ -64,7 +64,7 @@ class Replay:
             )
         self.session = self._engine.session
         self._recording = recording
-        check_markers([recording], roles, notify)
+        check_markers([recording], roles, notify, insists=run is None)
         for notice in recording.notices:
             notify(notice)
 
@@ -90,10 +90,12 @@ class Replay:
                             self.n_confirmed += 1
                         else:
                             differing.append(message.seq)
-        if differing:
+        if run and differing:
+            older = "a bci-rt that had other rules for lost and repeated samples, "
             text = (
                 f"The answers to the trials {listing(differing)} differ from the live run's. "
-                "Missing data, --unit or --channel-names can cause that."
+                f"Missing data, {older * (run.version == 1)}--unit or --channel-names can cause "
+                "that."
             )
             self._notify(Notice("differs_from_live", text))
 
@@ -111,7 +113,9 @@ class Replay:
                 engine.use(Predictor(parse_model(entry.content, f"in {layout.name}")))
             elif isinstance(entry, Samples):
                 if engine.layout is None:  # damage took the entry that would have said so
-                    engine.apply(Connected("", layout, self._recording.trigger))
+                    engine.apply(
+                        Connected("", layout, tuple(filter(None, [self._recording.trigger])))
+                    )
                 n_samples += len(entry.values)
             engine.apply(entry)
             if self._ready or n_samples - shown >= _PROGRESS_EVERY_S * layout.sfreq_hz:

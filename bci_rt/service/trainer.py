@@ -20,11 +20,13 @@ def main() -> None:
 
     job = json.load(sys.stdin)
     try:
+        settings = load_settings(**job["settings"])
         recording = open_recording(Path(job["path"]), Settings())
+        recording = recording.with_markers_for(settings.roles().texts)
         markers = [one for one in recording.markers if one.time_s <= job["until_s"] + _MARGIN_S]
         # The file is still being written, which is no fault of it.
-        recording = replace(recording, markers=tuple(markers), notices=())
-        model = train_model([recording], load_settings(**job["settings"]))
+        recording = replace(recording, markers=tuple(markers), marker_choices={}, notices=())
+        model = train_model([recording], settings)
     except InputError as error:
         sys.exit(str(error))
     print(json.dumps(model.model_dump(mode="json")))

@@ -21,7 +21,7 @@ def engine_for(model, layout=None, roles=None, trigger=None):
     engine = Engine(roles or model.markers, messages.append, lambda notice: None)
     engine.use(Predictor(model))
     if layout:
-        engine.attach(layout, trigger)
+        engine.attach(layout, [trigger] if trigger else [])
     return engine, messages
 
 

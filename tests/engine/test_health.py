@@ -6,8 +6,14 @@ from tests.support import samples_of
 
 
 def faults_over_time(recording, samples):
-    watch, to_uv = ChannelWatch(recording.layout.names), np.ones(samples.shape[1])
+    watch, to_uv = ChannelWatch(recording.layout), np.ones(samples.shape[1])
     return [watch.look(samples[at : at + 100], to_uv) for at in range(0, len(samples) - 100, 100)]
+
+
+def test_a_channel_that_is_noisy_from_the_start_is_named_as_training_names_it(calibration):
+    samples = samples_of(calibration)[:3000]
+    samples[:, 4] += np.random.default_rng(0).normal(0, 100, len(samples))
+    assert faults_over_time(calibration, samples)[-1] == {"Cz": "noisy"}
 
 
 def test_blinks_bursts_and_a_second_of_muscle_are_no_fault(calibration):

@@ -8,7 +8,7 @@ from scipy.ndimage import uniform_filter1d
 
 from bci_rt.core.channels import Channel
 from bci_rt.core.errors import InputError
-from bci_rt.engine.judge import is_held
+from bci_rt.engine.window_check import is_held
 from tests.support import answers, changed, onset_sample, replayed, samples_of
 
 
@@ -99,10 +99,10 @@ def test_p_left_agrees_with_the_hand(model, session):
         assert (message.hand == "left") == (message.score < 0) == (message.p_left > 0.5)
 
 
-@pytest.mark.parametrize("start", [0, 50, 108, 122])
+@pytest.mark.parametrize("start", [0, 50, 108, 117])
 def test_a_held_sample_is_a_hole_in_the_window(model, session, clean, start):
     samples, at = samples_of(session), onset_sample(session, 3) + start
-    samples[at : at + 3] = samples[at]
+    samples[at : at + 8] = samples[at]
     assert answers(replayed(changed(session, samples), model)) == [*clean[:3], "flat", *clean[4:]]
 
 

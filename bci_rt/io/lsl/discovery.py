@@ -1,12 +1,19 @@
 """Finding LSL streams."""
 
+import os
+import re
+from contextlib import suppress
 from dataclasses import dataclass, field, fields
+from pathlib import Path
 from typing import Any
 
-from bci_rt.io.lsl.library import pylsl
+from bci_rt.core.settings import Scope
+from bci_rt.io.lsl.library import MACHINE_CONFIG, pylsl
 from bci_rt.io.stream_info import StreamSummary
 
 _FORMAT_BY_CODE = ("undefined", "float32", "double64", "string", "int32", "int16", "int8", "int64")
+_USUAL_FIRST_SWEEP_S = 0.5
+_SWEEPS_S = 0.3  # long enough for two, so that a second match is seen too
 
 
 @dataclass(frozen=True)
@@ -19,6 +26,32 @@ class LiveStream(StreamSummary):
 
     def as_dict(self) -> dict[str, object]:
         return {item.name: getattr(self, item.name) for item in fields(StreamSummary)}
+
+
+def look_time_s(scope: Scope | None) -> float:
+    """Give how long a search must last: liblsl asks ``KnownPeers`` only after its multicast."""
+    named, settings = os.environ.get("LSLAPICFG"), ""
+    if scope == "machine" or (scope is None and not named):
+        settings = MACHINE_CONFIG
+    elif named:
+        with suppress(OSError):
+            settings = Path(named).read_text(errors="replace")
+    delay = re.search(r"^\s*MulticastMinRTT\s*=\s*(\d*\.?\d+)", settings, re.MULTILINE)
+    return (float(delay[1]) if delay else _USUAL_FIRST_SWEEP_S) + _SWEEPS_S
+
+
+def network_hint(scope: Scope | None) -> str:
+    """Say what can hide a stream, without advising what the user has done already."""
+    start = {
+        None: "Streams on other computers need --lsl-scope lab. ",
+        "machine": "Only this computer was searched. ",
+        "lab": "",
+    }[scope]
+    return (
+        f"{start}On a network, the firewall must let LSL through (UDP 16571, and TCP and UDP "
+        "16572-16604), and where multicast is blocked, lsl_api.cfg must list the other computer "
+        "under KnownPeers."
+    )
 
 
 def visible_streams(wait_s: float) -> list[LiveStream]:

@@ -10,15 +10,18 @@ from typing import Any, TypeVar
 import numpy as np
 
 from bci_rt.core.arrays import Floats, RawSamples
-from bci_rt.core.channels import Layout, describe_channels
+from bci_rt.core.channels import Layout, describe_stream
+from bci_rt.core.markers import Marker
 from bci_rt.io.lsl.discovery import LiveStream
 from bci_rt.io.lsl.library import pylsl
-from bci_rt.io.stream_info import DTYPES, MarkerDecoder
+from bci_rt.io.marker_decoder import MarkerDecoder
+from bci_rt.io.stream_info import DTYPES
 
 SAME_CLOCK_S = 0.005  # on one host, an offset below this is measurement noise
 _BLOCK_S = 0.2  # no call blocks for longer, since Ctrl-C cannot end one
 _CONNECT_S = 5.0
 _QUEUE_SAMPLES = 250_000
+_MARKERS_AT_ONCE = 64
 
 Result = TypeVar("Result")
 
@@ -85,7 +88,9 @@ class SampleInlet(_Inlet):
     def __init__(self, stream: LiveStream, stopped: Callable[[], bool]) -> None:
         super().__init__(stream, stopped)
         self.header = str(self._info.as_xml())
-        channels = describe_channels(stream.n_channels, _channel_texts(self._info))
+        described = _channel_texts(self._info)
+        self.declares_eeg = any(kind.casefold() == "eeg" for _, kind, _ in described)
+        channels = describe_stream(stream.type, stream.n_channels, described)
         dtype = DTYPES[stream.format]
         self.layout = Layout(f"The stream {stream.name!r}", stream.sfreq, channels, dtype)
         self._most = math.ceil(stream.sfreq / 4)
@@ -100,23 +105,27 @@ class SampleInlet(_Inlet):
 
 
 class MarkerInlet(_Inlet):
-    """A marker stream, of text or numbers. Its first channel is read."""
+    """A marker stream, of text or numbers. ``channel`` is the user's choice of one."""
 
-    def __init__(self, stream: LiveStream, stopped: Callable[[], bool]) -> None:
+    def __init__(
+        self, stream: LiveStream, stopped: Callable[[], bool], channel: str | None
+    ) -> None:
         super().__init__(stream, stopped)
-        self._decoder = MarkerDecoder(stream)
+        labels = [label for label, _, _ in _channel_texts(self._info)]
+        self._decoder = MarkerDecoder(stream, labels, channel)
+        self.doubt = self._decoder.doubt
 
-    def pull(self, timeout_s: float = _BLOCK_S) -> tuple[str, float] | None:
-        """Wait briefly for a marker, and give it with the sender's stamp."""
+    def pull(self, timeout_s: float = _BLOCK_S) -> list[Marker]:
+        """Wait briefly for markers, and give them with the sender's stamps."""
         if self._offset_s is None and time.monotonic() > self._subscribed_s + _CONNECT_S:
             raise NoAnswerError
         try:
-            values, stamp_s = self._inlet.pull_sample(timeout_s)
+            values, stamps_s = self._inlet.pull_chunk(timeout_s, _MARKERS_AT_ONCE, None, 1)
         except self._lost as error:
             raise StreamLostError from error
-        if values is None or not (text := self._decoder.text(values[0], stamp_s)):
-            return None
-        return text, stamp_s if math.isfinite(stamp_s) else 0.0
+        if not len(stamps_s):
+            return []
+        return self._decoder.markers(values, np.where(np.isfinite(stamps_s), stamps_s, 0.0))
 
 
 def _channel_texts(info: Any) -> list[tuple[str, str, str]]:

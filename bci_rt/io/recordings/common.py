@@ -3,19 +3,19 @@
 import math
 import subprocess
 import sys
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from bci_rt.core.channels import is_label, name_key
+from bci_rt.core.arrays import Floats
+from bci_rt.core.channels import Layout
 from bci_rt.core.errors import InputError
 from bci_rt.core.limits import check_markers_count
 from bci_rt.core.markers import Marker, same_marker
 from bci_rt.core.recording import Recording
 from bci_rt.core.settings import Settings
-from bci_rt.engine.triggers import TriggerDetector
-
-_COMBINED_TRIGGERS = {"sti 014", "sti101", "status"}  # these sum up the single lines
-_MOST_EVENTS_PER_SAMPLE = 0.6  # more than this is a signal or a counter, not codes
+from bci_rt.engine.timing import measured_rates
+from bci_rt.engine.triggers import TriggerDetector, trigger_channels
 
 
 def unreadable(path: Path, kind: str, error: BaseException | str) -> InputError:
@@ -62,35 +62,56 @@ def check_stated_rate(name: str, stated_hz: float, settings: Settings) -> None:
         )
 
 
-def with_trigger_markers(recording: Recording, wanted: str | None) -> Recording:
-    """Add a trigger channel's events. A channel that the user named is the only source."""
-    layout, names = recording.layout, recording.layout.names
-    if wanted is not None:
-        columns = [layout.trigger_column(wanted)]
-    else:
-        columns = [at for at, channel in enumerate(layout.channels) if channel.kind == "stim"]
-        columns.sort(
-            key=lambda at: (name_key(names[at]) not in _COMBINED_TRIGGERS, is_label(names[at]))
-        )
+def true_rate(name: str, stated_hz: float, stamps_s: Floats, settings: Settings) -> float:
+    """Give a stream's rate. Its sender's word yields to --sfreq only if its stamps agree."""
+    if not settings.sfreq:
+        return stated_hz
+    rates_hz = measured_rates(stamps_s, settings.sfreq)
+    if stated_hz and (rates_hz is None or abs(rates_hz[1] / settings.sfreq - 1) > 0.02):
+        check_stated_rate(name, stated_hz, settings)
+    return settings.sfreq
+
+
+def with_trigger_markers(
+    recording: Recording, wanted: str | None, among: Sequence[str] | None = None
+) -> Recording:
+    """Add the events of a trigger channel. A channel that the user named is the only source.
+
+    Where several have events, the others remain as choices, for whoever wants their codes.
+    """
+    layout = recording.layout
+    among = trigger_channels(layout) if among is None else among
+    names = among if wanted is None else [wanted]
+    columns = list(map(layout.trigger_column, names))
     found = _trigger_events(recording, columns, is_sure=wanted is not None)
-    column = next((at for at in found if found[at] or wanted is not None), None)
-    if column is None:
+    own = recording.markers if wanted is None else ()
+    choices = {
+        layout.names[at]: _merged(events, own, layout)
+        for at, events in found.items()
+        if events or wanted is not None
+    }
+    if not choices:
         return recording
+    trigger = next(iter(choices))
+    channels = (
+        replace(one, kind="stim") if one.name == trigger else one for one in layout.channels
+    )
+    recording = replace(recording, markers=choices[trigger], trigger=trigger)
+    if len(choices) > 1:
+        named = {f"the channel {name}": markers for name, markers in choices.items()}
+        recording = recording.with_marker_choices(named)
+    return recording.with_channels(channels)
+
+
+def _merged(events: list[Marker], others: Iterable[Marker], layout: Layout) -> tuple[Marker, ...]:
     # Some files hold each event twice, in the channel and as an annotation.
-    texts = {round(event.time_s * layout.sfreq_hz): event.text for event in found[column]}
-    others = [
+    texts = {round(event.time_s * layout.sfreq_hz): event.text for event in events}
+    news = [
         marker
-        for marker in (recording.markers if wanted is None else ())
+        for marker in others
         if not same_marker(texts.get(round(marker.time_s * layout.sfreq_hz), ""), marker.text)
     ]
-    channels = list(layout.channels)
-    channels[column] = replace(channels[column], kind="stim")
-    return replace(
-        recording,
-        layout=replace(layout, channels=tuple(channels)),
-        markers=tuple(sorted(found[column] + others, key=lambda marker: marker.time_s)),
-        trigger=names[column],
-    )
+    return tuple(sorted(events + news, key=lambda marker: marker.time_s))
 
 
 def _trigger_events(
@@ -105,7 +126,7 @@ def _trigger_events(
         done += len(block)
         for column in list(found):
             found[column] += detectors[column].markers(block[:, column], stamps_s)
-            if not is_sure and len(found[column]) > _MOST_EVENTS_PER_SAMPLE * done:
+            if not is_sure and detectors[column].is_signal:
                 del found[column]
             else:
                 check_markers_count(
@@ -113,4 +134,4 @@ def _trigger_events(
                 )
         if not found:
             break
-    return found
+    return {column: events + detectors[column].flush() for column, events in found.items()}

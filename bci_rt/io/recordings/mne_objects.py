@@ -77,7 +77,8 @@ def from_mne(source: MneData, name: str, settings: Settings) -> Recording:
         recording = _from_raw(source, layout, scale)
         if source.has_triggers or settings.trigger:
             recording = with_trigger_markers(recording, settings.trigger)
-    return recording.with_notices(source.notices)
+    passband_hz = float(first.info["highpass"] or 0.0), float(first.info["lowpass"] or np.inf)
+    return replace(recording, passband_hz=passband_hz).with_notices(source.notices)
 
 
 def _file_unit(data: Any, channel: str, kind: str) -> FileUnit:

@@ -12,6 +12,7 @@ from bci_rt.core.journal import GaveUp, ModelUsed, Started, Stopped
 from bci_rt.core.messages import to_json
 
 SOURCE = "bci-rt-run"
+RECORDING_VERSION = 2
 EEG, MARKERS, PREDICTIONS, LOG = range(1, 5)
 TEXT_STREAMS = {
     MARKERS: ("bci-rt-markers", "Markers"),
@@ -22,11 +23,31 @@ TEXT_STREAMS = {
 
 @dataclass(frozen=True)
 class Connection:
-    """What a ``Connected`` entry holds beyond the EEG stream's header."""
+    """What a ``Connected`` entry holds beyond the EEG stream's header.
+
+    ``to_uv`` has the units as they were stated, since that header has the inferred ones.
+    Version 1 had neither those nor ``triggers``, but at most one ``trigger``.
+    """
 
     trigger: str | None
     unit_is_certain: bool
     header: str
+    triggers: tuple[str, ...] = ()
+    to_uv: tuple[float | None, ...] = ()
+
+
+@dataclass(frozen=True)
+class MarkerSource:
+    """The source of the markers that follow."""
+
+    name: str
+
+
+@dataclass(frozen=True)
+class InferredUnit:
+    """The EEG's amplitude says that its stated unit, or else the microvolt, needs this factor."""
+
+    factor: float
 
 
 @dataclass(frozen=True)
@@ -36,12 +57,24 @@ class Lost:
     n_samples: int
 
 
-Event = Started | ModelUsed | Connection | GaveUp | Stopped | Lost | Notice
+Event = (
+    Started
+    | ModelUsed
+    | Connection
+    | MarkerSource
+    | InferredUnit
+    | GaveUp
+    | Stopped
+    | Lost
+    | Notice
+)
 
 _KINDS: dict[str, type[Any]] = {
     "started": Started,
     "model": ModelUsed,
     "connected": Connection,
+    "source": MarkerSource,
+    "unit": InferredUnit,
     "gave_up": GaveUp,
     "stopped": Stopped,
     "lost": Lost,

@@ -1,10 +1,11 @@
 """Recordings of ``bci-rt run``. pyxdf opens them too, but drops the order that replay needs."""
 
 import json
+import math
 import re
 import struct
 from array import array
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -16,12 +17,23 @@ from bci_rt.core.channels import Layout, describe_channels
 from bci_rt.core.errors import InputError, Notice
 from bci_rt.core.journal import ClockOffset, Connected, Entry, ModelUsed, Samples, Started, Stopped
 from bci_rt.core.limits import check_rate
-from bci_rt.core.markers import Marker
+from bci_rt.core.markers import REQUESTS, TASK_PAGE, Marker
 from bci_rt.core.recording import Recording, RunLog
 from bci_rt.core.settings import Settings
+from bci_rt.engine.timing import jump_problem
 from bci_rt.io.recordings import run_log
-from bci_rt.io.recordings.common import check_stated_rate, with_trigger_markers
-from bci_rt.io.recordings.run_log import EEG, LOG, MARKERS, PREDICTIONS, Connection, Lost
+from bci_rt.io.recordings.common import true_rate, with_trigger_markers
+from bci_rt.io.recordings.run_log import (
+    EEG,
+    LOG,
+    MARKERS,
+    PREDICTIONS,
+    RECORDING_VERSION,
+    Connection,
+    InferredUnit,
+    Lost,
+    MarkerSource,
+)
 from bci_rt.io.recordings.xdf_chunks import (
     Damage,
     Tag,
@@ -31,15 +43,18 @@ from bci_rt.io.recordings.xdf_chunks import (
     stamped_text,
 )
 from bci_rt.io.recordings.xdf_streams import in_blocks, parse_header
-from bci_rt.io.recordings.xdf_writer import RECORDING_VERSION
 from bci_rt.io.stream_info import DTYPES
 
 _HEADER = re.compile(rb"<source>%b</source><bci_rt_version>(\d+)<" % run_log.SOURCE.encode())
 
-_Item = Entry | Lost | Notice | dict[str, Any]
+_Item = Entry | Lost | InferredUnit | MarkerSource | Notice | dict[str, Any]
 
 
 def is_run_recording(path: Path) -> bool:
+    return _version(path) is not None
+
+
+def _version(path: Path) -> int | None:
     with path.open("rb") as file:
         found = _HEADER.search(file.read(256))
     if found and int(found[1]) > RECORDING_VERSION:
@@ -47,7 +62,7 @@ def is_run_recording(path: Path) -> bool:
             f"The recording {path} has format version {int(found[1])}, and this bci-rt reads up "
             f"to {RECORDING_VERSION}. Upgrade bci-rt."
         )
-    return found is not None
+    return int(found[1]) if found else None
 
 
 def read_run(path: Path, settings: Settings) -> Recording:
@@ -60,8 +75,6 @@ def read_run(path: Path, settings: Settings) -> Recording:
             f"{path} holds no EEG, so nothing can be salvaged: it ends before the first samples. "
             "Give another recording."
         )
-    check_stated_rate(path.name, scan.connected.layout.sfreq_hz, settings)
-    used = scan.connected.trigger
     recording = Recording(
         layout=scan.connected.layout,
         stamps_s=scan.local_stamps(),
@@ -73,17 +86,38 @@ def read_run(path: Path, settings: Settings) -> Recording:
             tuple(scan.models),
             tuple(scan.predictions),
             file.entries,
+            _version(path) or RECORDING_VERSION,
         ),
     )
     recording = replace(recording, notices=_notices(recording, scan, damage))
-    trigger, layout = settings.trigger or used, recording.layout
-    if trigger is None:
-        return recording
-    triggered = with_trigger_markers(recording, trigger)
-    if used is None or layout.trigger_column(trigger) != layout.trigger_column(used):
-        return replace(triggered, run=None)  # the journal tells of other trials
-    markers = sorted(recording.markers + triggered.markers, key=lambda marker: marker.time_s)
-    return replace(triggered, markers=tuple(markers))
+    layout = recording.layout
+    sfreq_hz = true_rate(path.name, layout.sfreq_hz, recording.stamps_s, settings)
+    if not math.isclose(sfreq_hz, layout.sfreq_hz, rel_tol=1e-3):
+        recording = replace(recording, layout=replace(layout, sfreq_hz=sfreq_hz), run=None)
+    return _from_chosen_sources(recording, scan.connected.triggers, settings)
+
+
+def _from_chosen_sources(
+    recording: Recording, triggers: Sequence[str], settings: Settings
+) -> Recording:
+    """Add the run's triggers to its markers, and keep the sources that the user has chosen."""
+    layout, trigger = recording.layout, settings.trigger
+    if trigger and layout.trigger_column(trigger) not in map(layout.trigger_column, triggers):
+        # The journal tells of other trials.
+        return replace(with_trigger_markers(recording, trigger), run=None)
+    whole = with_trigger_markers(recording, None, triggers)
+    chosen = (
+        {layout.names[layout.trigger_column(trigger)]} if trigger else set(settings.markers or ())
+    )
+    every = whole.marker_choices.values() or [whole.markers]
+    sources = {marker.stream for markers in every for marker in markers}
+    kept = chosen | {"", REQUESTS, TASK_PAGE}
+    if not chosen & sources or sources <= kept:
+        return whole
+    narrowed = replace(
+        recording, markers=tuple(one for one in recording.markers if one.stream in kept), run=None
+    )
+    return with_trigger_markers(narrowed, None, [trigger] if trigger else [])
 
 
 class _RunFile:
@@ -94,11 +128,13 @@ class _RunFile:
 
     def items(self, damage: Damage) -> Iterator[_Item]:
         eeg: Connected | None = None
-        row = row_type("float32", 1)
+        row, source = row_type("float32", 1), ""
         for tag, stream_id, body in read_chunks(self._path, self._size, damage):
             try:
                 if tag == Tag.SAMPLES and stream_id != EEG:
-                    yield from self._texts(stream_id, body, eeg)
+                    for item in self._texts(stream_id, body, eeg, source):
+                        source = item.name if isinstance(item, MarkerSource) else source
+                        yield item
                 elif stream_id != EEG:
                     continue
                 elif tag == Tag.STREAM_HEADER:
@@ -119,10 +155,12 @@ class _RunFile:
     def blocks(self) -> Iterator[RawSamples]:
         return in_blocks(one.values for one in self.entries() if isinstance(one, Samples))
 
-    def _texts(self, stream_id: int, body: memoryview, eeg: Connected | None) -> Iterator[_Item]:
+    def _texts(
+        self, stream_id: int, body: memoryview, eeg: Connected | None, source: str
+    ) -> Iterator[_Item]:
         text, time_s = stamped_text(body)
         if stream_id == MARKERS:
-            yield Marker(time_s, text)
+            yield Marker(time_s, text, stream=source)
         elif stream_id == PREDICTIONS and text.startswith("prediction {"):
             yield json.loads(text.partition(" ")[2])
         elif stream_id == LOG:
@@ -130,10 +168,18 @@ class _RunFile:
             if not isinstance(event, Connection):
                 yield event
             elif eeg:
-                layout = eeg.layout.corrected(self._settings.unit, self._settings.channel_names)
+                layout = eeg.layout
+                if event.to_uv:
+                    pairs = zip(layout.channels, event.to_uv, strict=True)
+                    channels = tuple(replace(one, to_uv=to_uv) for one, to_uv in pairs)
+                    layout = replace(layout, channels=channels)
+                triggers = event.triggers or ([event.trigger] if event.trigger else [])
+                columns = layout.columns(triggers, "The recording is damaged.")
+                layout = layout.corrected(self._settings.unit, self._settings.channel_names)
                 is_certain = layout.unit_is_certain or event.unit_is_certain
                 layout = replace(layout, unit_is_certain=is_certain)
-                yield Connected(eeg.name, layout, event.trigger, event.header)
+                names = tuple(layout.names[column] for column in columns)
+                yield Connected(eeg.name, layout, names, event.header)
 
 
 def _described(body: memoryview, file_name: str) -> Connected:
@@ -155,11 +201,12 @@ class _Scan:
         self.markers: list[Marker] = []
         self.models: list[dict[str, Any]] = []
         self.predictions: list[dict[str, Any]] = []
+        self.lag: Notice | None = None
         self.n_lost = 0
         self.is_closed = False
         self._offsets: list[tuple[int, float]] = []
 
-    def add(self, item: _Item) -> None:
+    def add(self, item: _Item) -> None:  # noqa: C901 - one case for each kind
         match item:
             case Samples():
                 self.stamps_s.frombytes(item.stamps_s.astype(np.float64).tobytes())
@@ -178,6 +225,8 @@ class _Scan:
                 self.started = item
             case Lost():
                 self.n_lost += item.n_samples
+            case Notice(code="lag"):  # only the run had a clock to compare with
+                self.lag = item
             case Stopped():
                 self.is_closed = True
 
@@ -202,7 +251,10 @@ def _notices(recording: Recording, scan: _Scan, damage: Damage) -> tuple[Notice,
     if scan.n_lost:
         lost_s = scan.n_lost / recording.layout.sfreq_hz
         problems.append(f"lacks {lost_s:.1f} s that the disk did not take")
-    if not problems:
-        return ()
-    message = f"{recording.layout.name} {', and '.join(problems)}. {recording.describe_salvage()}"
-    return (Notice("damaged_file", message),)
+    notices = [scan.lag, jump_problem(recording.layout.name, recording.stamps_s)]
+    if problems:
+        message = (
+            f"{recording.layout.name} {', and '.join(problems)}. {recording.describe_salvage()}"
+        )
+        notices.insert(0, Notice("damaged_file", message))
+    return tuple(filter(None, notices))

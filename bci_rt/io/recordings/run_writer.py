@@ -2,34 +2,71 @@
 
 import io
 import math
+from datetime import datetime
 
 from bci_rt.core.errors import Notice
 from bci_rt.core.journal import ClockOffset, Connected, Entry, Samples
 from bci_rt.core.markers import Marker
 from bci_rt.core.messages import Outcome, Prediction
+from bci_rt.engine.scale import rescaled
 from bci_rt.io.recordings import run_log
-from bci_rt.io.recordings.run_log import EEG, LOG, MARKERS, PREDICTIONS, Connection, Lost
+from bci_rt.io.recordings.run_log import (
+    EEG,
+    LOG,
+    MARKERS,
+    PREDICTIONS,
+    Connection,
+    InferredUnit,
+    Lost,
+    MarkerSource,
+)
 from bci_rt.io.recordings.xdf_writer import XdfWriter
 from bci_rt.io.stream_info import FORMATS
 
-Item = Entry | Prediction | Outcome | Notice | Lost
+Item = Entry | Prediction | Outcome | Notice | Lost | InferredUnit
 
 _BOUNDARY_EVERY_S = 5.0
+_WAIT_FOR_UNIT_S = 1.0
 
 
 class RunEncoder:
-    """Gives the bytes of a file piece by piece, and leaves writing them to the caller."""
+    """Gives the bytes of a file piece by piece, and leaves writing them to the caller.
+
+    The EEG's header comes before its samples and should have their true unit, so all that
+    follows the first connection is held back until that is inferred, for a second at most.
+    """
 
     def __init__(self) -> None:
         self._buffer = io.BytesIO()
-        self._xdf = XdfWriter(self._buffer, run_log.SOURCE)
+        self._xdf = XdfWriter(
+            self._buffer, run_log.SOURCE, run_log.RECORDING_VERSION, datetime.now().astimezone()
+        )
         self._has_eeg = False
+        self._held: list[tuple[Item, float]] = []
+        self._factor: float | None = None
+        self._source = ""
         self._boundary_due_s = -math.inf
         for stream_id, (name, kind) in run_log.TEXT_STREAMS.items():
             self._xdf.add_stream(stream_id, name, kind, 0.0, "string")
 
     def add(self, item: Item, time_s: float) -> None:
         """Take an item that came at ``time_s`` on the local clock."""
+        is_in_doubt = isinstance(item, Connected) and not item.layout.unit_is_certain
+        if not self._held and (self._has_eeg or not is_in_doubt):
+            self._encode(item, time_s)
+            return
+        self._held.append((item, time_s))
+        if isinstance(item, InferredUnit):
+            self._factor = item.factor
+        if self._factor or time_s > self._held[0][1] + _WAIT_FOR_UNIT_S:
+            self._release()
+
+    def _release(self) -> None:
+        held, self._held = self._held, []
+        for item, time_s in held:
+            self._encode(item, time_s)
+
+    def _encode(self, item: Item, time_s: float) -> None:
         xdf = self._xdf
         if time_s >= self._boundary_due_s:
             self._boundary_due_s = time_s + _BOUNDARY_EVERY_S
@@ -40,6 +77,9 @@ class RunEncoder:
             case Samples():
                 xdf.add_samples(EEG, item.values, item.stamps_s)
             case Marker():
+                if item.stream != self._source:
+                    self._source = item.stream
+                    self._log(MarkerSource(item.stream), time_s)
                 xdf.add_marker(MARKERS, item)
             case ClockOffset():
                 xdf.add_clock_offset(EEG, time_s - item.offset_s, item.offset_s)
@@ -48,13 +88,24 @@ class RunEncoder:
             case Connected(layout=layout):
                 if not self._has_eeg:  # every later connection has the same layout
                     self._has_eeg = True
-                    shape = layout.sfreq_hz, FORMATS[layout.dtype], layout.channels
-                    xdf.add_stream(EEG, item.name, "EEG", *shape)
-                self._log(Connection(item.trigger, layout.unit_is_certain, item.header), time_s)
+                    factor, channels = self._factor, layout.channels
+                    shape = layout.sfreq_hz, FORMATS[layout.dtype]
+                    xdf.add_stream(
+                        EEG,
+                        item.name,
+                        "EEG",
+                        *shape,
+                        rescaled(channels, factor) if factor else channels,
+                    )
+                trigger = next(iter(item.triggers), None)
+                to_uv = tuple(channel.to_uv for channel in layout.channels)
+                facts = layout.unit_is_certain, item.header, item.triggers, to_uv
+                self._log(Connection(trigger, *facts), time_s)
             case _:
                 self._log(item, time_s)
 
     def end(self) -> None:
+        self._release()
         self._xdf.end_streams()
 
     def take(self) -> bytes:

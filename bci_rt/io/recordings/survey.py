@@ -1,16 +1,14 @@
 """What a recording's first seconds show that its header does not: units, and what is no EEG."""
 
-import re
 from dataclasses import replace
 
 import numpy as np
 
 from bci_rt.core.arrays import Floats
-from bci_rt.core.channels import Channel, name_key
+from bci_rt.core.channels import Channel, external_columns
 from bci_rt.core.errors import Notice, listing
 from bci_rt.core.recording import Recording
-from bci_rt.dsp.mains import signal_level
-from bci_rt.engine.microvolts import TYPICAL_LEVEL_UV, describe_unit, unit_correction
+from bci_rt.engine.scale import with_inferred_unit
 
 _SECONDS = 10.0
 _MOST_VALUES = 3_000_000
@@ -20,15 +18,13 @@ _MOST_CHANGES = 0.02  # of the steps, in a channel of codes
 _MOST_CODES = 16
 _MOST_READINGS = 0.2  # of the steps: an accelerometer is read far less often than the EEG
 _LARGEST_G = 16
-_NANOVOLTS_FROM = 3000.0  # no cap is so loose for so long
-_BIOSEMI_EXTERNAL = re.compile(r"exg?[1-8]")
 
 
 @np.errstate(all="ignore")
 def surveyed(recording: Recording) -> Recording:
     layout = recording.layout
     seconds = min(_SECONDS, _MOST_VALUES / layout.sfreq_hz / len(layout.channels))
-    pieces = list(recording.opening(seconds, 0.25))
+    pieces = list(recording.pieces(seconds, 0.25))
     values = np.concatenate(pieces)
     channels, notices = list(layout.channels), []
     if others := _not_eeg(channels, values):
@@ -49,36 +45,12 @@ def surveyed(recording: Recording) -> Recording:
         named = listing(f"{layout.names[at]} (of {layout.names[of]})" for at, of in copies.items())
         message = f"These channels of {layout.name} are copies, and are left out: {named}."
         notices.append(Notice("bad_channels", message))
-    open_columns = [
-        at for at, one in enumerate(channels) if one.kind == "eeg" and one.to_uv is None
-    ]
-    # A run's recording is read as that run read its stream.
-    if (
-        open_columns
-        and not recording.run
-        and (to_uv := _unit(pieces, open_columns, layout.sfreq_hz))
-    ):
-        channels = [
-            replace(one, to_uv=to_uv) if one.to_uv is None and one.is_voltage else one
-            for one in channels
-        ]
-        message = (
-            f"{layout.name} states no unit; going by its amplitude, it is read as "
-            f"{describe_unit(to_uv)}. If that is wrong, give --unit."
-        )
-        notices.append(Notice("unit", message))
-    return recording.with_channels(channels).with_notices(notices)
+    return with_inferred_unit(recording.with_channels(channels).with_notices(notices), pieces)
 
 
 def _not_eeg(channels: list[Channel], values: Floats) -> dict[int, str]:
     eeg = {at: one for at, one in enumerate(channels) if one.kind == "eeg"}
-    found = {
-        at: "an external electrode"
-        for at, one in eeg.items()
-        if _BIOSEMI_EXTERNAL.fullmatch(name_key(one.name))
-    }
-    if 2 * len(found) >= len(eeg):  # other makers call their EEG so
-        found = {}
+    found = dict.fromkeys(external_columns(channels), "an external electrode")
     if len(values) >= _FEWEST_SAMPLES:
         kinds = {at: _by_shape(values[:, at], one.to_uv is not None) for at, one in eeg.items()}
         if None in kinds.values():
@@ -122,12 +94,3 @@ def _copies(channels: list[Channel], values: Floats) -> dict[int, int]:
             if original != at:
                 found[at] = original
     return found
-
-
-def _unit(pieces: list[Floats], columns: list[int], sfreq_hz: float) -> float | None:
-    """Give the microvolts in the unit that makes a signal as large as EEG, if there is one."""
-    levels = [level for piece in pieces if (level := signal_level(piece[:, columns], sfreq_hz))]
-    if not levels or not np.isfinite(level := float(np.median(levels))):
-        return None
-    to_uv = unit_correction(level, TYPICAL_LEVEL_UV)
-    return 1e-3 if to_uv == 1 and level > _NANOVOLTS_FROM else to_uv

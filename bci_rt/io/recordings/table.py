@@ -118,7 +118,7 @@ def _with_markers(recording: Recording, scan: "_Scan", wanted: str | None) -> Re
         return with_trigger_markers(recording, wanted)
     coded = with_trigger_markers(recording, None)
     choices = {f"the column {one.name}": sets[one] for one in sets if one.kind == "stim"}
-    choices[f"the column {coded.trigger}"] = coded.markers
+    choices |= coded.marker_choices or {f"the column {coded.trigger}": coded.markers}
     choices |= {f"the column {one.name}": found for one, found in sets.items() if len(found) > 1}
     return coded.with_marker_choices(choices)
 

@@ -1,53 +1,71 @@
 """XDF files, as LabRecorder and others write them."""
 
-import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from itertools import accumulate, chain, pairwise
 from pathlib import Path
 
 import numpy as np
 
 from bci_rt.core.arrays import Floats
-from bci_rt.core.channels import Layout, describe_channels, naming_notices
+from bci_rt.core.channels import Layout, describe_stream, naming_notices
 from bci_rt.core.errors import InputError, Notice, listing
-from bci_rt.core.limits import check_markers_count, check_rate
-from bci_rt.core.markers import Marker
+from bci_rt.core.limits import check_rate
 from bci_rt.core.recording import Recording
 from bci_rt.core.settings import Settings
-from bci_rt.engine.clock import usual_rate
+from bci_rt.engine.timing import drift_notice, jump_problem, jumps_back
 from bci_rt.io.recordings.bursts import without_bursts
-from bci_rt.io.recordings.common import check_stated_rate, with_trigger_markers
-from bci_rt.io.recordings.xdf_clock import on_recorder_clock
+from bci_rt.io.recordings.common import true_rate, with_trigger_markers
+from bci_rt.io.recordings.xdf_markers import chosen_streams, merged_markers
 from bci_rt.io.recordings.xdf_streams import Content, StoredStream, XdfFile
 from bci_rt.io.recordings.xdf_writer import SIMULATED
-from bci_rt.io.stream_info import DTYPES, MarkerDecoder, choose_eeg, choose_markers, marker_streams
+from bci_rt.io.stream_info import DTYPES, eeg_candidates, only_eeg
 
-_MOST_JITTER_S = 0.5
+_PAUSE_AT_A_JUMP_S = 10.0  # how long it really was is not known
+
+
+@dataclass(frozen=True)
+class _Part:
+    """The EEG from one start of the amplifier's program."""
+
+    stream: StoredStream
+    content: Content
+    stamps_s: Floats
 
 
 def read_xdf(path: Path, settings: Settings) -> Recording:
     file, name = XdfFile(path), path.name
-    eeg, notices = _eeg_stream(file, name, settings)
-    sfreq_hz = settings.sfreq or eeg.sfreq
+    candidates, notices = _eeg_streams(file, name, settings)
+    sources = chosen_streams(file, candidates, name, settings)
+    contents = file.contents(candidates, sources)
+    parts = _in_order(
+        [_Part(one, contents[one], contents[one].times()) for one in candidates], name
+    )
+    eeg = parts[0].stream
+    stamps_s = np.concatenate([one.stamps_s for one in parts]) if parts[1:] else parts[0].stamps_s
+    sfreq_hz = true_rate(name, eeg.sfreq, stamps_s, settings)
     check_rate(name, sfreq_hz, eeg.n_channels)
-    sources = [] if settings.trigger else _marker_streams(file, eeg, name, settings.markers)
-    contents = file.contents(eeg, sources)
-    stamps_s = on_recorder_clock(np.frombuffer(contents[eeg].stamps_s), contents[eeg].offsets)
-    if not len(stamps_s):
-        raise InputError(f"No sample of {eeg} in {name} can be read. Copy or record it again.")
-    measured_hz = usual_rate(stamps_s, sfreq_hz)
-    if eeg.sfreq and not (measured_hz and math.isclose(measured_hz, sfreq_hz, rel_tol=0.02)):
-        check_stated_rate(name, eeg.sfreq, settings)  # a sender's word yields only to its stamps
-    notices += _clock_steps(name, stamps_s)
-    markers = [marker for one in sources for marker in _markers(one, contents[one], name)]
-    channels = describe_channels(eeg.n_channels, eeg.described)
+    splices = tuple(accumulate(len(part.stamps_s) for part in parts[:-1]))
+    if splices:
+        message = (
+            f"The stream {eeg.name!r} of {name} was restarted {len(splices)} time(s). Its parts "
+            "are read as one recording, and a trial across a restart gets no hand."
+        )
+        notices.append(Notice("restarted", message))
+    if lead_s := max((part.content.drift_s() for part in parts), key=abs):
+        notices.append(drift_notice(name, lead_s))
+    times_s = {one: contents[one].times() for one in sources}
+    notices += _undo_jumps(name, stamps_s, list(times_s.values()))
+    markers = merged_markers(times_s, contents, name, settings, notices.append)
+    channels = describe_stream(eeg.type, eeg.n_channels, eeg.described)
     layout = Layout(name, sfreq_hz, channels, DTYPES[eeg.format])
     described = [*eeg.described, *[("", "", "")] * eeg.n_channels][: eeg.n_channels]
     recording = Recording(
         layout=layout.corrected(settings.unit, settings.channel_names),
         stamps_s=stamps_s,
-        markers=tuple(sorted(markers, key=lambda marker: marker.time_s)),
-        blocks=lambda: file.blocks(eeg),
+        markers=markers,
+        blocks=lambda: chain.from_iterable(file.blocks(part.stream) for part in parts),
         is_simulated=eeg.name == SIMULATED,
+        splices=splices,
     )
     if problems := file.damage.describe():
         message = f"{name} {', and '.join(problems)}. {recording.describe_salvage()}"
@@ -59,64 +77,61 @@ def read_xdf(path: Path, settings: Settings) -> Recording:
     return with_trigger_markers(recording, settings.trigger)
 
 
-def _clock_steps(name: str, stamps_s: Floats) -> list[Notice]:
-    back = np.flatnonzero(np.diff(stamps_s) < -_MOST_JITTER_S)
-    if not back.size:
-        return []
-    message = (
-        f"The stamps of {name} step back {back.size} time(s), first by "
-        f"{stamps_s[back[0]] - stamps_s[back[0] + 1]:.3g} s at sample {back[0] + 1}. Unless the "
-        "markers' clock did so too, later markers are off by that much."
-    )
-    return [Notice("clock_step", message)]
-
-
-def _seen(file: XdfFile) -> str:
-    empty = f" Without samples: {listing(file.empty)}." if file.empty else ""
-    return f"Its streams with samples: {listing(file.streams)}.{empty}"
-
-
-def _eeg_stream(file: XdfFile, name: str, settings: Settings) -> tuple[StoredStream, list[Notice]]:
+def _eeg_streams(
+    file: XdfFile, name: str, settings: Settings
+) -> tuple[list[StoredStream], list[Notice]]:
+    """Give the EEG stream, or several that may be the parts of one."""
     # A sender that states no rate is irregular to LSL, but --sfreq can make up for that.
     rated = {replace(one, sfreq=one.sfreq or settings.sfreq or 0.0): one for one in file.streams}
-    if eeg := choose_eeg(list(rated), settings.eeg, f"in {name}"):
-        return rated[eeg], []
+    if found := eeg_candidates(list(rated), settings.eeg):
+        only_eeg(found[:1] if _are_alike(found) else found, file.streams, f"in {name}")
+        return [rated[one] for one in found], []
     sampled = [one for one in file.streams if one.is_sampled and not one.looks_like_markers]
     has_lost_eeg = any(one.type.casefold() == "eeg" for one in (*file.empty, *file.streams))
-    if settings.eeg is None and len(sampled) == 1 and not has_lost_eeg:
+    if settings.eeg is None and _are_alike(sampled) and not has_lost_eeg:
         message = f"{name} has no stream of type EEG, so its only signal is read: {sampled[0]}."
-        return sampled[0], [Notice("no_eeg_stream", message)]
+        return sampled, [Notice("no_eeg_stream", message)]
     wanted = (
         "of type EEG with samples and a rate"
         if settings.eeg is None
         else f"called {settings.eeg!r}"
     )
     raise InputError(
-        f"{name} has no stream {wanted}. {_seen(file)} Name the EEG stream with --eeg, and if it "
-        "is irregular, give its rate with --sfreq."
+        f"{name} has no stream {wanted}. {file.describe_streams()} Name the EEG stream with "
+        "--eeg, and if it is irregular, give its rate with --sfreq."
     )
 
 
-def _marker_streams(
-    file: XdfFile, eeg: StoredStream, name: str, wanted: str | None
-) -> list[StoredStream]:
-    """Give the stream that was named, or else all: cues and key presses often come apart."""
-    others = [one for one in file.streams if one != eeg]
-    if wanted is None:
-        return marker_streams(others)
-    if stream := choose_markers(others, wanted, f"in {name}"):
-        return [stream]
-    raise InputError(
-        f"{name} has no stream called {wanted!r}. {_seen(file)} Give one of those with --markers."
-    )
+def _are_alike(streams: list[StoredStream]) -> bool:
+    return len({replace(one, number=0, source_id="") for one in streams}) == 1
 
 
-def _markers(stream: StoredStream, content: Content, name: str) -> list[Marker]:
-    if not content.values:
+def _in_order(parts: list[_Part], name: str) -> list[_Part]:
+    """Refuse streams that ran side by side: those are two amplifiers, and no restart."""
+    streams = [part.stream for part in parts]
+    parts = sorted((one for one in parts if len(one.stamps_s)), key=lambda one: one.stamps_s[0])
+    if not parts:
+        raise InputError(
+            f"No sample of {listing(streams)} in {name} can be read. Copy or record it again."
+        )
+    if any(early.stamps_s[-1] >= late.stamps_s[0] for early, late in pairwise(parts)):
+        only_eeg(streams, streams, f"in {name}")
+    return parts
+
+
+def _undo_jumps(name: str, stamps_s: Floats, marker_times_s: list[Floats]) -> list[Notice]:
+    """Where the markers' clock jumped back with the EEG's, let both run on instead, in place."""
+    if (notice := jump_problem(name, stamps_s)) is None:
         return []
-    stamps_s = on_recorder_clock(np.frombuffer(content.stamps_s), content.offsets)
-    values, decoder = np.concatenate(content.values), MarkerDecoder(stream)
-    rows = np.flatnonzero(decoder.may_be_new(values, stamps_s) & np.isfinite(stamps_s))
-    check_markers_count(f"The stream {stream} in {name}", len(rows))
-    texts = ((at, decoder.text(values[at], stamps_s[at])) for at in rows.tolist())
-    return [Marker(float(stamps_s[at]), text, stream=stream.name) for at, text in texts if text]
+    jumps = jumps_back(stamps_s)
+    if not marker_times_s or any(len(jumps_back(one)) != len(jumps) for one in marker_times_s):
+        return [notice]
+    sizes_s = stamps_s[jumps - 1] - stamps_s[jumps] + _PAUSE_AT_A_JUMP_S
+    for times_s in (stamps_s, *marker_times_s):
+        for at, size_s in zip(jumps_back(times_s), sizes_s, strict=True):
+            times_s[at:] += size_s
+    message = (
+        f"The stamps of {name} jump back {len(jumps)} time(s), those of the EEG and of the markers "
+        "alike. What follows a jump is read as a later part of the recording."
+    )
+    return [Notice("clock_step", message)]

@@ -129,7 +129,7 @@ def numeric_samples(body: memoryview, dtype: str, n_channels: int) -> tuple[RawS
 
 
 def text_samples(body: memoryview, n_channels: int) -> tuple[RawSamples, Floats]:
-    """Read the first channel of texts, as bytes, in the manner of ``numeric_samples``."""
+    """Read texts, as bytes, in the manner of ``numeric_samples``."""
     count, rest = _counted(body)
     texts, stamps_s = [], []
     for _ in range(count):
@@ -137,14 +137,13 @@ def text_samples(body: memoryview, n_channels: int) -> tuple[RawSamples, Floats]
             raise ValueError("not as many samples as stated")
         stamps_s.append(struct.unpack_from("<d", rest, 1)[0] if rest[0] else np.nan)
         rest = rest[n_skipped:]
-        for channel in range(n_channels):
+        for _ in range(n_channels):
             length, rest = _counted(rest)
             if length > len(rest):
                 raise ValueError("not a whole text")
-            if not channel:
-                texts.append(bytes(rest[:length]))
+            texts.append(bytes(rest[:length]))
             rest = rest[length:]
-    return np.array(texts, object).reshape(-1, 1), np.array(stamps_s, np.float64)
+    return np.array(texts, object).reshape(-1, n_channels), np.array(stamps_s, np.float64)
 
 
 def stamped_text(body: memoryview) -> tuple[str, float]:

@@ -11,6 +11,7 @@ from xml.etree import ElementTree
 import numpy as np
 
 from bci_rt.core.arrays import Floats, RawSamples
+from bci_rt.core.errors import listing
 from bci_rt.core.files import decode_text
 from bci_rt.core.limits import check_header
 from bci_rt.io.recordings.common import unreadable
@@ -22,9 +23,12 @@ from bci_rt.io.recordings.xdf_chunks import (
     read_chunks,
     text_samples,
 )
+from bci_rt.io.recordings.xdf_clock import on_recorder_clock
 from bci_rt.io.stream_info import DTYPES, StreamSummary
 
 _BLOCK_BYTES = 2**22
+_FEWEST_LEADS = 6
+_MOST_DRIFT_S = 0.6  # a recorder takes its samples twice a second
 
 
 @dataclass(frozen=True)
@@ -73,11 +77,35 @@ def parse_header(body: memoryview, number: int = 0) -> StoredStream:
 
 @dataclass
 class Content:
-    """A stream's stamps on its sender's clock, and the first channel if that was asked for."""
+    """A stream's stamps on its sender's clock, and its values if they were asked for."""
 
     stamps_s: "array[float]" = field(default_factory=lambda: array("d"))
     values: list[RawSamples] = field(default_factory=list)
     offsets: list[tuple[float, float]] = field(default_factory=list)
+    #: How far the newest stamp was ahead of its clock, each time that the recorder read that.
+    leads_s: list[float] = field(default_factory=list)
+    _n_at_offset: int = 0
+
+    def times(self) -> Floats:
+        return on_recorder_clock(np.frombuffer(self.stamps_s), self.offsets)
+
+    def add_offset(self, time_s: float, offset_s: float) -> None:
+        self.offsets.append((time_s, offset_s))
+        if len(self.stamps_s) > self._n_at_offset:
+            self._n_at_offset = len(self.stamps_s)
+            self.leads_s.append(self.stamps_s[-1] - time_s)
+
+    @np.errstate(all="ignore")
+    def drift_s(self) -> float:
+        """Give how far the stamps have crept ahead of their clock, or 0 if they kept to it."""
+        if len(self.leads_s) < _FEWEST_LEADS:
+            return 0.0
+        # Data can wait on its way to the recorder, so the highest leads are the true ones.
+        first_s, middle_s, last_s = map(np.max, np.array_split(np.array(self.leads_s), 3))
+        is_steady = 0.25 < (middle_s - first_s) / (last_s - first_s or np.inf) < 0.75
+        return (
+            float(last_s - first_s) if is_steady and abs(last_s - first_s) > _MOST_DRIFT_S else 0.0
+        )
 
     def add(self, stamps_s: Floats, sfreq_hz: float) -> None:
         """Append stamps. One that the file leaves out, a NaN, is a period after the one before."""
@@ -121,23 +149,27 @@ class XdfFile:
             for one in self.streams
         ]
 
+    def describe_streams(self) -> str:
+        empty = f" Without samples: {listing(self.empty)}." if self.empty else ""
+        return f"Its streams with samples: {listing(self.streams)}.{empty}"
+
     def contents(
-        self, eeg: StoredStream, others: Collection[StoredStream]
+        self, eeg: Collection[StoredStream], others: Collection[StoredStream]
     ) -> dict[StoredStream, Content]:
-        """Read the stamps of ``eeg``, and the stamps and first channel of the ``others``."""
-        streams = {one.number: one for one in (eeg, *others)}
+        """Read the stamps of ``eeg``, and the stamps and values of the ``others``."""
+        streams = {one.number: one for one in (*eeg, *others)}
         contents = {number: Content() for number in streams}
         for tag, number, body in read_chunks(self._path, self._size, Damage()):
             if (stream := streams.get(number)) is None:
                 continue
             try:
                 if tag == Tag.CLOCK_OFFSET:
-                    contents[number].offsets.append(struct.unpack("<dd", body))
+                    contents[number].add_offset(*struct.unpack("<dd", body))
                 elif tag == Tag.SAMPLES:
                     values, stamps_s = _samples(stream, body)
                     contents[number].add(stamps_s, stream.sfreq)
                     if stream in others:
-                        contents[number].values.append(values[:, 0].copy())
+                        contents[number].values.append(values.copy())
             except (ValueError, struct.error):
                 self.damage.n_places += 1
         return {streams[number]: content for number, content in contents.items()}

@@ -4,6 +4,7 @@ import re
 import struct
 from collections import deque
 from collections.abc import Sequence
+from datetime import datetime
 from typing import BinaryIO
 from xml.etree import ElementTree
 
@@ -16,7 +17,6 @@ from bci_rt.core.recording import Progress, Recording
 from bci_rt.io.recordings.xdf_chunks import BOUNDARY_MARK, HAS_STAMP, MAGIC, Tag, row_type
 from bci_rt.io.stream_info import DTYPES, FORMATS, channel_texts
 
-RECORDING_VERSION = 1
 SIMULATED = "bci-rt-simulated"  # the source, and the EEG stream's name, of a simulation
 
 _EEG, _MARKERS = 1, 2
@@ -24,14 +24,17 @@ _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]"
 
 
 class XdfWriter:
-    """Appends chunks to an open file. ``source`` says in the header what made the data."""
+    """Appends chunks to an open file. The header says what made the data, and when."""
 
-    def __init__(self, file: BinaryIO, source: str) -> None:
+    def __init__(
+        self, file: BinaryIO, source: str, version: int = 1, date: datetime | None = None
+    ) -> None:
         self._file = file
         self._spans: dict[int, tuple[float, float, int]] = {}
         self._rows: dict[int, np.dtype[np.void]] = {}
         file.write(MAGIC)
-        header = _element(version="1.0", source=source, bci_rt_version=RECORDING_VERSION)
+        dated = {"datetime": date.isoformat(timespec="seconds")} if date else {}
+        header = _element(version="1.0", source=source, bci_rt_version=version, **dated)
         self._chunk(Tag.FILE_HEADER, None, _xml(header))
 
     def add_stream(

@@ -30,7 +30,7 @@ class Board:
         self.listeners: list[Callable[[Event], None]] = [self.events.append]
         self.on_notice: Callable[[Notice], None] = lambda notice: None
         self._lock = threading.Lock()
-        self._problems: dict[str, Notice] = {}
+        self._problems: dict[tuple[str, str], Notice] = {}
 
     @property
     def problems(self) -> tuple[Notice, ...]:
@@ -44,18 +44,21 @@ class Board:
     def tell(self, message: str) -> None:
         self.post(News(message))
 
-    def report(self, notice: Notice) -> None:
-        """Post a problem, in the place of any with its code. Saying it again changes nothing."""
+    def report(self, notice: Notice, about: str = "") -> None:
+        """Post a problem, in the place of any with its code that is ``about`` the same stream."""
         with self._lock:
-            is_new = self._problems.get(notice.code) != notice
-            self._problems[notice.code] = notice
+            is_new = self._problems.get((notice.code, about)) != notice
+            self._problems[notice.code, about] = notice
         if is_new:
             self.post(notice)
             self.on_notice(notice)
 
-    def resolve(self, code: str, message: str | None = None) -> None:
+    def has_problem(self, code: str) -> bool:
+        return (code, "") in self._problems
+
+    def resolve(self, code: str, message: str | None = None, about: str = "") -> None:
         """Withdraw a problem, and if there was one, say so with ``message``."""
         with self._lock:
-            was_posted = self._problems.pop(code, None)
+            was_posted = self._problems.pop((code, about), None)
         if was_posted and message:
             self.tell(message)

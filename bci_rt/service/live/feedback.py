@@ -49,7 +49,7 @@ class Feedback:
         if newest.has_gap or not math.isfinite(newest.time_s):
             return local_clock(), "gap"
         if self._judged is None or self._judged[0] is not predictor:
-            self._judged = predictor, Judge(predictor, layout, lambda notice: None)
+            self._judged = predictor, Judge(predictor, layout, None)
         judge = self._judged[1]
         verdict = judge.score(newest.samples)
         if not isinstance(verdict, str):

@@ -5,43 +5,96 @@ import threading
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from typing import Protocol
 
 from bci_rt.core.errors import InputError, Notice, listing
-from bci_rt.core.settings import DEFAULT_WAIT_S
-from bci_rt.io.lsl.discovery import LiveStream, visible_streams
+from bci_rt.core.settings import DEFAULT_WAIT_S, Settings
+from bci_rt.io.lsl.discovery import LiveStream, look_time_s, network_hint, visible_streams
 from bci_rt.io.lsl.inlets import NoAnswerError, StreamLostError
 from bci_rt.service.live.board import Board
 from bci_rt.service.live.session import Session
 
 Stopped = Callable[[], bool]
 
-_LOOK_S = 0.35  # long enough for two sweeps, so that a second match is seen too
 _LONGEST_PAUSE_S = 0.7  # between looks, while no stream is missing
 _NAP_S = 0.1
 _HINT_AFTER_S = 3.0
-_MOST_FAILED_CONNECTIONS = 3
+MOST_FAILED_CONNECTIONS = 3
+
+
+class Searcher(Protocol):
+    """Takes what discovery sees."""
+
+    @property
+    def is_missing(self) -> bool: ...
+
+    def consider(self, streams: Sequence[LiveStream]) -> None: ...
+
+
+class Search:
+    """Looks for streams, and says what to do about one that does not appear."""
+
+    def __init__(self, settings: Settings, usual_wait_s: float, session: Session) -> None:
+        self._settings = settings
+        self._wait_s = usual_wait_s if settings.wait is None else settings.wait
+        self._session = session
+        self._started_s = time.monotonic()
+
+    def run(self, searchers: Sequence[Searcher], stopped: Stopped) -> None:
+        """Keep looking, since a sender can be replaced without its stream ever closing."""
+        look_s = look_time_s(self._settings.lsl_scope)
+        while not stopped():
+            streams = visible_streams(look_s)
+            for searcher in searchers:
+                searcher.consider(streams)
+            for _ in range(math.ceil(_LONGEST_PAUSE_S / _NAP_S)):
+                time.sleep(_NAP_S)
+                if stopped() or any(searcher.is_missing for searcher in searchers):
+                    break
+
+    def not_found(
+        self, what: str, streams: Sequence[LiveStream], remedy: str, may_end: bool = True
+    ) -> str | None:
+        """End the run once it has waited long enough. Until then, give a hint in good time."""
+        waited_s, has_trials = time.monotonic() - self._started_s, self._session.has_trials
+        hint = (
+            f"Streams in sight: {listing(streams)}. {remedy} "
+            f"{network_hint(self._settings.lsl_scope)}"
+        )
+        if waited_s >= self._wait_s and may_end and not has_trials:
+            longer = " --wait inf waits without limit." * (self._settings.wait is None)
+            raise InputError(f"No {what} appeared within {self._wait_s:g} s. {hint}{longer}")
+        is_due = waited_s >= _HINT_AFTER_S and (self._wait_s > DEFAULT_WAIT_S or has_trials)
+        return f"Still waiting for the {what}. {hint}" if is_due else None
+
+
+def no_answer(stream: LiveStream) -> str:
+    return (
+        f"The stream {stream} from {stream.host} is in sight but does not answer. Restart its "
+        "program, and let LSL's ports through the firewall."
+    )
 
 
 class Follower(ABC):
-    """``look_out`` tells it what is in sight, and ``follow`` reads the stream that it picked.
+    """A ``Search`` tells it what is in sight, and ``follow`` reads the stream that it picked.
 
     Until a first connection, a fault of the setup ends the run. After that, none does.
     """
 
-    #: The stream's kind in messages, the stem of its problems' codes, and how to make it appear.
+    #: The stream's kind in messages, and the stem of its problems' codes.
     what: str
     code: str
-    remedy: str
 
-    def __init__(self, name: str | None, wait_s: float, session: Session, board: Board) -> None:
-        self.is_enabled = True
+    def __init__(
+        self, name: str | None, remedy: str, search: Search, session: Session, board: Board
+    ) -> None:
         #: The stream that is being read.
         self.stream: LiveStream | None = None
         self._name = name
-        self._wait_s = wait_s
+        self._remedy = remedy
+        self._search = search
         self._session = session
         self._board = board
-        self._started_s = time.monotonic()
         self._first: LiveStream | None = None
         self._wanted: LiveStream | None = None
         self._picked = threading.Event()
@@ -51,7 +104,7 @@ class Follower(ABC):
 
     @property
     def is_missing(self) -> bool:
-        return self.is_enabled and self.stream is None
+        return self.stream is None
 
     @abstractmethod
     def _choose(self, streams: Sequence[LiveStream]) -> LiveStream | None:
@@ -66,8 +119,6 @@ class Follower(ABC):
         """Tell whether to leave the present stream, which has not closed, for one of its name."""
 
     def consider(self, streams: Sequence[LiveStream]) -> None:
-        if not self.is_enabled:
-            return
         wanted = self._wanted
         is_seen = wanted is not None and any(one.uid == wanted.uid for one in streams)
         self._n_unseen = 0 if is_seen else self._n_unseen + 1
@@ -88,7 +139,7 @@ class Follower(ABC):
         ]
         rival = max(rivals, key=lambda one: one.created_s, default=None)
         if rival is None:
-            self._board.resolve(f"{self.code}_twin")
+            self._resolve("twin")
         elif wanted is None or self._yields_to(
             rival, is_newer=rival.created_s > wanted.created_s, is_unseen=self._n_unseen > 1
         ):
@@ -98,7 +149,7 @@ class Follower(ABC):
                 f"A second {self.what} stream is called {rival.name!r}, and is not read. Close "
                 "the program that is not in use; the one that remains is then read."
             )
-            self._board.report(Notice(f"{self.code}_twin", message))
+            self._report("twin", message)
 
     def follow(self, stopped: Stopped) -> None:
         while not stopped():
@@ -112,11 +163,8 @@ class Follower(ABC):
             self._read(stream, lambda: stopped() or self._wanted is not stream)
         except NoAnswerError:
             self._n_failed += 1
-            if self._n_failed == _MOST_FAILED_CONNECTIONS:
-                self._refuse(
-                    f"The stream {stream} from {stream.host} is in sight but does not answer. "
-                    "Restart its program, and let LSL's ports through the firewall."
-                )
+            if self._n_failed == MOST_FAILED_CONNECTIONS:
+                self._refuse(no_answer(stream))
         except StreamLostError:
             self._closed_uid, self._n_failed = stream.uid, 0
         except InputError as error:
@@ -127,15 +175,15 @@ class Follower(ABC):
                 f"The {self.what} stream {stream.name!r} has gone. It is read again once it "
                 f"returns under that name from {stream.host}; no other stream takes its place."
             )
-            self._board.report(Notice(f"{self.code}_missing", message))
+            self._report("missing", message)
         self.stream = None
         if self._wanted is stream:
             self._wanted = None
 
     def _connected(self, stream: LiveStream) -> None:
         self.stream, self._first = stream, self._first or stream
-        self._board.resolve(f"{self.code}_refused")
-        self._board.resolve(f"{self.code}_missing", f"Connected to the stream {stream.name!r}.")
+        self._resolve("refused")
+        self._resolve("missing", f"Connected to the stream {stream.name!r}.")
 
     def _pick(self, stream: LiveStream) -> None:
         self._wanted, self._n_unseen = stream, 0
@@ -158,38 +206,17 @@ class Follower(ABC):
         if found:
             self._pick(found)
             return
-        waited_s = time.monotonic() - self._started_s
-        called = "" if self._name is None else f" called {self._name!r}"
-        hint = (
-            f"Streams in sight: {listing(streams)}. {self.remedy} "
-            "Streams on other computers need --lsl-scope lab."
-        )
-        if waited_s >= self._wait_s and not self._session.has_trials:
-            raise InputError(
-                f"No {self.what} stream{called} appeared within {self._wait_s:g} s. {hint} "
-                "--wait inf waits without limit."
-            )
-        is_patient = self._wait_s > DEFAULT_WAIT_S or self._session.has_trials
-        if waited_s >= _HINT_AFTER_S and is_patient and self._is_expected():
-            message = f"Still waiting for the {self.what} stream{called}. {hint}"
-            self._board.report(Notice(f"{self.code}_missing", message))
-
-    def _is_expected(self) -> bool:
-        return True
+        what = f"{self.what} stream" + ("" if self._name is None else f" called {self._name!r}")
+        if hint := self._search.not_found(what, streams, self._remedy):
+            self._report("missing", hint)
 
     def _refuse(self, message: str) -> None:
         if self._first is None and not self._session.has_trials:
             raise InputError(message)
-        self._board.report(Notice(f"{self.code}_refused", message))
+        self._report("refused", message)
 
+    def _report(self, problem: str, message: str) -> None:
+        self._board.report(Notice(f"{self.code}_{problem}", message), self._name or "")
 
-def look_out(followers: Sequence[Follower], stopped: Stopped) -> None:
-    """Keep looking, since a sender can be replaced without its stream ever closing."""
-    while not stopped():
-        streams = visible_streams(_LOOK_S)
-        for follower in followers:
-            follower.consider(streams)
-        for _ in range(math.ceil(_LONGEST_PAUSE_S / _NAP_S)):
-            time.sleep(_NAP_S)
-            if stopped() or any(follower.is_missing for follower in followers):
-                break
+    def _resolve(self, problem: str, message: str | None = None) -> None:
+        self._board.resolve(f"{self.code}_{problem}", message, self._name or "")

@@ -15,7 +15,7 @@ from bci_rt.decoding.model import ModelFile, read_model
 
 @dataclass(frozen=True)
 class Plan:
-    """It has a model, or ``new_model_path`` for a calibration, or both.
+    """Without a model, or a ``new_model_path`` for a calibration, it only records or monitors.
 
     ``hold`` is a reason for which the task page may not start a task.
     """
@@ -35,14 +35,15 @@ def make_plan(
     new_model_path: Path | None,
 ) -> Plan:
     if not settings.calibrate:
-        if model_path is None:
+        if model_path is None and record_path is None and settings.monitor is None:
             raise InputError(
                 "There is no model to decode with. Give --model with a file from `bci-rt train`, "
-                "or --calibrate N to train on the run's first N trials."
+                "or --calibrate N to train on the run's first N trials. --record and --monitor "
+                "also work without one."
             )
         if new_model_path:
             raise InputError("-o is for the model of a calibration. Add --calibrate N, or drop it.")
-        return Plan(settings, read_model(model_path), record_path)
+        return Plan(settings, read_model(model_path) if model_path else None, record_path)
 
     if model_path and new_model_path is None and not model_path.exists():
         model_path, new_model_path = None, model_path

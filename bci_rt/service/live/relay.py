@@ -15,10 +15,10 @@ from bci_rt.decoding.bands import USUAL_BANDS_HZ
 from bci_rt.decoding.model import ModelFile
 from bci_rt.io.lsl.library import local_clock
 from bci_rt.service.live.board import Board, Event
+from bci_rt.service.live.marker_sources import MarkerSources
 from bci_rt.service.live.plan import Plan
 from bci_rt.service.live.session import Session
 from bci_rt.service.live.signal_check import SignalCheck
-from bci_rt.service.live.sources import MarkerSource
 from bci_rt.service.live.task_desk import TaskDesk
 from bci_rt.service.live.web_process import WebProcess
 from bci_rt.service.monitor.link import Answer, Block, Line, ModelFacts, Receipt, Setup, ToWeb
@@ -43,7 +43,7 @@ class Relay:
         session: Session,
         board: Board,
         check: SignalCheck,
-        markers: MarkerSource,
+        markers: MarkerSources,
     ) -> None:
         self.desk = TaskDesk(session, board, markers, plan.hold)
         #: Whether a page has ever been opened.
@@ -150,7 +150,7 @@ class Relay:
                 samples_due_s = now_s + _SAMPLES_EVERY_S - _TICK_S / 2
                 n_samples, new = session.since(n_samples, round(_LONGEST_BLOCK_S * layout.sfreq_hz))
                 if new and math.isfinite(new.time_s):
-                    items.append(Block(layout, new.samples, new.time_s, self._check.factor or 1.0))
+                    items.append(Block(layout, new.samples, new.time_s, self._check.factor))
             if items:
                 yield items
 

@@ -13,32 +13,32 @@ from threadpoolctl import threadpool_limits
 
 from bci_rt.core.channels import Layout
 from bci_rt.core.journal import Started
-from bci_rt.core.markers import ANY_TRIAL, TASK_PAGE, Marker, marker_text
+from bci_rt.core.markers import ANY_TRIAL, REQUESTS, Marker, marker_text
 from bci_rt.core.messages import CalibrationStatus, Outcome, Prediction, State, Status
 from bci_rt.core.settings import DEFAULT_WAIT_S
 from bci_rt.core.window import DEFAULT_WINDOW_S
 from bci_rt.engine.judge import Judge
+from bci_rt.engine.triggers import live_triggers
 from bci_rt.io.lsl.library import local_clock
 from bci_rt.io.lsl.outlets import marker_outlet
 from bci_rt.io.stream_info import PREDICTIONS_ID
 from bci_rt.io.zeromq import Ports
 from bci_rt.service.live.board import Board
 from bci_rt.service.live.calibration import Calibration
+from bci_rt.service.live.eeg_source import EegSource
 from bci_rt.service.live.feedback import Feedback
-from bci_rt.service.live.follower import look_out
+from bci_rt.service.live.follower import Search
+from bci_rt.service.live.marker_sources import MarkerSources
 from bci_rt.service.live.plan import Plan
 from bci_rt.service.live.relay import Relay
 from bci_rt.service.live.session import Session
 from bci_rt.service.live.signal_check import SignalCheck
-from bci_rt.service.live.sources import EegSource, MarkerSource
 from bci_rt.service.live.storage import Storage
 from bci_rt.service.live.web_process import WebProcess
 from bci_rt.service.live.workers import Workers
 from bci_rt.service.requests import Mark, RefusedError, RequestDesk, StatusRequest
 from bci_rt.service.stop import Stop
 
-NO_MARKER_STREAM = "none"
-_REQUESTS = "requests"
 _TICK_S = 0.1
 _JOIN_S = 0.4
 
@@ -68,21 +68,11 @@ class LiveService:
 
         # An experiment is worth waiting for; a plain run that finds nothing is likelier a mistake.
         usual_wait_s = math.inf if recorder or web else DEFAULT_WAIT_S
-        wait_s = usual_wait_s if settings.wait is None else settings.wait
-        remembered = model.trigger if model and not settings.markers else None
-        self._trigger = settings.trigger or remembered
-        self._eeg = EegSource(settings, wait_s, session, board, self._accept)
-        self._markers = MarkerSource(settings.markers, wait_s, session, board, self._eeg)
-        if settings.markers == NO_MARKER_STREAM:
-            self._markers.other = _REQUESTS
-        self._markers.is_enabled = not (self._trigger or self._markers.other)
-        self.relay = None
-        if web:
-            self.relay = Relay(web, plan, session, board, self._check, self._markers)
-            self._markers.remedy = (
-                f"Start a task at {web.url}task, or your stimulus program. If that one is running, "
-                "name its stream with --markers, or its channel with --trigger."
-            )
+        self._search = search = Search(settings, usual_wait_s, session)
+        self._eeg = EegSource(settings, search, session, board, self._accept)
+        task_url = f"{web.url}task" if web else None
+        self._markers = MarkerSources(settings, search, session, board, self._eeg, task_url)
+        self.relay = Relay(web, plan, session, board, self._check, self._markers) if web else None
         self._status = self._compose_status("waiting")
 
     def run(self) -> None:
@@ -116,8 +106,8 @@ class LiveService:
         desk = RequestDesk(session.id, session.published, self._handle)
         start("requests", partial(desk.serve, self._ports.responder, stop))
         start("EEG", partial(self._eeg.follow, stop), is_vital=True)
-        start("markers", partial(self._markers.follow, stop), is_vital=True)
-        start("lookout", partial(look_out, (self._eeg, self._markers), stop), is_vital=True)
+        self._markers.start(partial(start, "markers", is_vital=True), stop)
+        start("lookout", partial(self._search.run, (self._eeg, self._markers), stop), is_vital=True)
         start("channels", partial(self._check.run, stop))
         if self.relay:
             start("monitor", self.relay.run)
@@ -141,18 +131,19 @@ class LiveService:
             if self.relay:
                 self.relay.close()
 
-    def _accept(self, layout: Layout) -> str | None:
-        """Refuse a first stream that will not do, and give its trigger channel."""
-        if predictor := self.session.predictor:
-            Judge(predictor, layout, self.board.report)
+    def _accept(self, layout: Layout) -> tuple[str, ...]:
+        """Refuse a first stream that will not do, and give the trigger channels to read."""
+        settings, predictor = self._settings, self.session.predictor
+        if predictor:
+            Judge(predictor, layout, None)
         if self._calibration:
             self._calibration.check(layout)
-        if self._settings.trigger:
-            layout.trigger_column(self._settings.trigger)
-        elif self._trigger and not layout.has(self._trigger):
-            self._trigger = None  # the calibration had a trigger channel, and this stream has not
-            self._markers.is_enabled = True
-        return self._trigger
+        if settings.markers and not settings.trigger:
+            return ()
+        trained = predictor.model.trigger if predictor else None
+        if name := settings.trigger or (trained if trained and layout.has(trained) else None):
+            return (layout.names[layout.trigger_column(name)],)
+        return live_triggers(layout, self.session.roles)
 
     def _handle(self, request: StatusRequest | Mark) -> dict[str, Any]:
         if isinstance(request, StatusRequest):
@@ -162,10 +153,10 @@ class LiveService:
         text = next(iter(roles.trial), ANY_TRIAL) if given is None else marker_text(given)
         if not text:
             raise RefusedError("`marker` is empty. Give a text or a number, or leave it out.")
-        if (onset_s := self.session.add_marker(Marker(time_s, text), is_request=True)) is None:
+        if (onset_s := self.session.add_marker(Marker(time_s, text, stream=REQUESTS))) is None:
             raise RefusedError("The service is stopping, so the marker was not taken.")
         if starts_trial := roles.starts_trial(text):
-            self._markers.note_other(_REQUESTS)
+            self._markers.note_other(REQUESTS)
         return {"onset": onset_s, "marker": text, "trial": starts_trial}
 
     def _keep_time(self) -> None:
@@ -187,19 +178,10 @@ class LiveService:
         is_alive = self.session.signal_is_alive
         if self._check.is_frozen if is_alive else self.session.n_samples:
             return "no_signal"
-        if is_alive and self._marker_source():
+        if is_alive and self._markers.is_ready:
             self._has_run = True
             return "running"
         return "no_markers" if self._has_run else "waiting"
-
-    def _marker_source(self) -> str | None:
-        if self._markers.other == TASK_PAGE:
-            return TASK_PAGE
-        if stream := self._markers.stream:
-            return stream.name
-        if self._eeg.stream and self._trigger:
-            return self._trigger
-        return self._markers.other
 
     def _calibration_status(self) -> CalibrationStatus | None:
         return self._calibration.status if self._calibration else None
@@ -220,7 +202,7 @@ class LiveService:
             session=session.id,
             state=state,
             eeg=eeg.name if eeg and is_live else None,
-            markers=self._marker_source() if is_live else None,
+            markers=self._markers.description if is_live else None,
             sfreq=source.sfreq_hz if source else None,
             n_samples=session.n_samples,
             seq=tally.n_trials,

@@ -10,21 +10,24 @@ from bci_rt.core.arrays import Floats, RawSamples
 from bci_rt.core.channels import Layout
 from bci_rt.core.errors import InputError, Notice, listing
 from bci_rt.core.journal import ClockOffset, Connected, Entry, ModelUsed, Started, Stopped
-from bci_rt.core.markers import FLASH, TASK_PAGE, Marker, MarkerRoles, same_marker
+from bci_rt.core.markers import FLASH, REQUESTS, TASK_PAGE, Marker, MarkerRoles, same_marker
 from bci_rt.core.messages import Message, Outcome, Prediction, Tally
 from bci_rt.core.window import Window
 from bci_rt.decoding.model import ModelFile
 from bci_rt.decoding.predictor import Predictor
 from bci_rt.engine.engine import Engine
-from bci_rt.engine.feed import two_clocks_error
 from bci_rt.engine.pulse import Pulse
+from bci_rt.engine.timing import two_clocks_error
 from bci_rt.io.lsl.library import pylsl
+from bci_rt.io.recordings.run_log import InferredUnit
 from bci_rt.io.zeromq import Publisher
 from bci_rt.service.live.board import Board
 from bci_rt.service.live.recorder import Recorder
 
 _UNMATCHED_BEFORE_WARNING = 5
 _SAME_EVENT_S = 0.05
+_STALL_S = 0.3  # `expire` is called ten times a second
+_ECHO_DUE_S = 1.0
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,15 @@ class Newest:
     samples: RawSamples
     time_s: float
     has_gap: bool
+
+
+@dataclass(frozen=True)
+class Lags:
+    """How long after their stamps the freshest samples and the latest cue arrived."""
+
+    samples_s: float
+    cue_s: float
+    cue_lead_s: float
 
 
 class Session:
@@ -47,9 +59,11 @@ class Session:
         self, started: Started, publisher: Publisher, board: Board, recorder: Recorder | None
     ) -> None:
         self.tally = Tally()
-        self.n_samples = 0
+        self.n_samples = self.n_connections = 0
         self.has_trials = False
         self.signal_is_alive = self.is_silent = False
+        self.cue_sources: set[str] = set()
+        self.last_cue_source: str | None = None
         #: The frames of all predictions, in order.
         self.published: list[bytes] = []
         self.listeners: list[Callable[[Prediction | Outcome], None]] = [board.post]
@@ -70,12 +84,14 @@ class Session:
         self._clock_error: InputError | None = None
         self._clocks_agreed = False
         self._closed = False
+        self._expired_s = self._least_lag_s = self._cue_lag_s = math.inf
+        self._cue_s = -math.inf
         self.id = self._engine.session
         self._apply(started)
 
     @property
     def roles(self) -> MarkerRoles:
-        return self._cutter.roles
+        return self._cutter.cues.roles
 
     @property
     def window(self) -> Window:
@@ -110,7 +126,7 @@ class Session:
         """Go on as if ``--trial flash`` had been given, if that is still possible."""
         with self._lock:
             if self.can_take_presses and not self.roles.trial:
-                self._cutter.roles = replace(self.roles, trial=(FLASH,))
+                self._cutter.cues.roles = replace(self.roles, trial=(FLASH,))
                 self._apply(replace(self._started, roles=self.roles))
             return bool(self.roles.trial)
 
@@ -119,6 +135,7 @@ class Session:
         with self._lock:
             self._apply(connected)
             self._apply(ClockOffset(offset_s))
+            self.n_connections += 1
             self._pulse = Pulse(connected.layout.sfreq_hz, self.n_samples)
 
     def disconnect(self) -> None:
@@ -137,13 +154,15 @@ class Session:
                     self._note(marker)
             finally:  # after the engine, so that no prediction waits for the copy
                 self.n_samples += len(samples)
+                lag_s = self._clock() - self._cutter.newest_s - self._cutter.clock_offset_s
+                self._least_lag_s = min(self._least_lag_s, lag_s)
                 if self._recorder:
                     self._recorder.add_samples(samples, stamps_s)
 
-    def add_marker(self, marker: Marker, *, is_request: bool = False) -> float | None:
+    def add_marker(self, marker: Marker) -> float | None:
         """Give the time at which it counts, or None once the session has closed."""
         with self._lock:
-            self._check_twice(marker, is_request)
+            self._check_twice(marker)
             self._note(marker)
             self._apply(marker)
             if self._closed:
@@ -154,12 +173,22 @@ class Session:
         """Answer the trials whose samples are not coming, but none from ``spare_from_s`` on."""
         with self._lock:
             now_s, pulse = self._clock(), self._pulse
+            if pulse and now_s - self._expired_s > _STALL_S:
+                pulse.excuse(now_s)
+            self._expired_s = now_s
             is_awaited = pulse is not None and pulse.is_alive(self.n_samples, now_s)
             self.signal_is_alive = is_awaited and math.isfinite(self._cutter.newest_s)
             self.is_silent = pulse is not None and not is_awaited
             for entry in self._cutter.overdue(now_s, signal_is_alive=is_awaited):
                 if entry.onset_s < spare_from_s:
                     self._apply(entry)
+            clash = self._cutter.cues.clash(now_s - _ECHO_DUE_S)
+            if not self._engine.is_gain_off:
+                self._board.resolve("gain", "The amplitude is like that of training again.")
+        if clash:
+            self._board.report(clash)
+        else:
+            self._board.resolve("markers_clash")
         if self._clock_error:
             raise self._clock_error
 
@@ -170,6 +199,21 @@ class Session:
                 return None
             has_gap = check_gap and cutter.newest_have_gap(n_samples)
             return Newest(samples, cutter.newest_s + cutter.clock_offset_s, has_gap)
+
+    def newest_stamps(self, most: int) -> Floats:
+        with self._lock:
+            return self._cutter.newest_stamps(most)
+
+    def take_lags(self) -> Lags:
+        """Give those of the samples since the last call."""
+        with self._lock:
+            least_s, self._least_lag_s = self._least_lag_s, math.inf
+            newest_s = self._cutter.newest_s + self._cutter.clock_offset_s
+            return Lags(least_s, self._cue_lag_s, self._cue_s - newest_s)
+
+    def record_unit(self, factor: float) -> None:
+        if self._recorder:
+            self._recorder.add(InferredUnit(factor))
 
     def since(self, n_seen: int, most: int) -> tuple[int, Newest | None]:
         """Give the count of samples, and at most ``most`` of those after the first ``n_seen``."""
@@ -197,8 +241,9 @@ class Session:
                 self._recorder.add(entry)
             self._engine.apply(entry)
 
-    def _check_twice(self, marker: Marker, is_request: bool) -> None:
+    def _check_twice(self, marker: Marker) -> None:
         if self.roles.starts_trial(marker.text):
+            is_request = marker.stream in {REQUESTS, TASK_PAGE}
             self._last_onsets_s[is_request] = marker.time_s
             if abs(marker.time_s - self._last_onsets_s[not is_request]) < _SAME_EVENT_S:
                 message = (
@@ -211,11 +256,15 @@ class Session:
         """Warn if the first markers start no trial. Live, a later one still may."""
         for listener in self.marker_listeners:
             listener(marker)
-        seen = self._unmatched
+        seen, starts_trial = self._unmatched, self.roles.starts_trial(marker.text)
+        if starts_trial:
+            self.cue_sources.add(marker.stream)
+            self.last_cue_source = marker.stream
+            self._cue_s, self._cue_lag_s = marker.time_s, self._clock() - marker.time_s
         if self.has_trials:
             return
         self._has_flashes |= same_marker(marker.text, FLASH)
-        if self.roles.starts_trial(marker.text):
+        if starts_trial:
             self.has_trials = True
             self._board.resolve("no_trials")
         elif marker.stream != TASK_PAGE and seen.total() < _UNMATCHED_BEFORE_WARNING:
@@ -252,7 +301,7 @@ class Session:
             error = two_clocks_error(eeg_s, prediction.onset)
             if not self._clocks_agreed:
                 self._clock_error = error
-            elif all(problem.code != "clock" for problem in self._board.problems):
+            elif not self._board.has_problem("clock"):
                 self._board.report(Notice("clock", str(error)))  # no reason to end an experiment
         elif prediction.reason != "no_signal":
             self._clocks_agreed = True

@@ -1,4 +1,4 @@
-"""Telling the operator when the signal stops, lags, or goes wrong in some channels."""
+"""Telling the operator when the signal stops, is badly timed, or goes wrong in some channels."""
 
 import time
 from collections.abc import Callable
@@ -7,16 +7,15 @@ import numpy as np
 
 from bci_rt.core.channels import Layout, name_key
 from bci_rt.core.errors import Notice, listing
-from bci_rt.dsp.mains import signal_level
 from bci_rt.engine.health import LOOK_S, ChannelWatch
-from bci_rt.engine.microvolts import TYPICAL_LEVEL_UV, unit_correction
-from bci_rt.io.lsl.library import local_clock
+from bci_rt.engine.scale import ScaleTracker
+from bci_rt.engine.timing import LagWatch, jump_problem, rate_problem
 from bci_rt.service.live.board import Board
 from bci_rt.service.live.session import Newest, Session
 
 _LOOK_SAMPLES = (32, 256)
-_MOST_LAG_S = 1.5
-_LAGGING_LOOKS = 10
+_STAMPS_S = (4.0, 20.0)  # the least that shows a rate, and the most that is looked at
+_UNIT_CHANNELS = 16
 _STUCK = {"flat", "railed", "missing"}
 _WORDS = {"larger": "much larger than at first", "smaller": "much smaller than at first"}
 
@@ -28,12 +27,18 @@ class SignalCheck:
         #: The faults of the channels that decoding needs.
         self.bad_channels: dict[str, str] = {}
         self.is_frozen = False
-        #: What corrects the stream's stated unit, once its amplitude has been seen.
-        self.factor: float | None = None
         self._session = session
         self._board = board
         self._watch: ChannelWatch | None = None
-        self._n_samples = self._n_lagging = 0
+        self._scale: ScaleTracker | None = None
+        self._recorded_factor: float | None = None
+        self._lag_watch: LagWatch | None = None
+        self._n_samples = self._n_at_stamps = self._n_connections = 0
+
+    @property
+    def factor(self) -> float:
+        """What corrects the stream's stated unit."""
+        return self._scale.factor if self._scale else 1.0
 
     def run(self, stopped: Callable[[], bool]) -> None:
         while not stopped():
@@ -41,38 +46,66 @@ class SignalCheck:
             time.sleep(LOOK_S)
 
     def _look(self) -> None:
-        session, layout, now_s = self._session, self._session.layout, local_clock()
+        session, layout = self._session, self._session.layout
         if layout is None or session.n_samples == self._n_samples:
             return
         self._n_samples = session.n_samples
         if newest := session.newest(int(np.clip(LOOK_S * layout.sfreq_hz, *_LOOK_SAMPLES))):
-            self._check_lag(now_s - newest.time_s)
             self._check_channels(newest, layout)
+        self._check_lag(layout)
+        if self._n_samples - self._n_at_stamps >= layout.sfreq_hz:
+            self._n_at_stamps = self._n_samples
+            self._check_stamps(layout)
 
-    def _check_lag(self, lag_s: float) -> None:
-        self._n_lagging = self._n_lagging + 1 if lag_s > _MOST_LAG_S else 0
-        if self._n_lagging == _LAGGING_LOOKS:
-            message = (
-                f"The EEG arrives {lag_s:.1f} s after its time stamps. Either it is delayed, or "
-                "its driver stamped on through an outage, which puts every window in the wrong "
-                "place. Restart the amplifier's program."
+    def _check_lag(self, layout: Layout) -> None:
+        session = self._session
+        if self._lag_watch is None or self._n_connections != session.n_connections:
+            self._lag_watch, self._n_connections = LagWatch(layout.name), session.n_connections
+        lags = session.take_lags()
+        notice = self._lag_watch.look(lags.samples_s, lags.cue_s, lags.cue_lead_s)
+        self._update(notice, ("lag", "markers_outside"), "The time stamps are in order again.")
+
+    def _check_stamps(self, layout: Layout) -> None:
+        least, most = (round(seconds * layout.sfreq_hz) for seconds in _STAMPS_S)
+        stamps_s = self._session.newest_stamps(most)
+        if notice := jump_problem(layout.name, stamps_s):
+            self._board.report(notice)
+        elif len(stamps_s) >= least:
+            notice = rate_problem(layout.name, stamps_s, layout.sfreq_hz)
+            self._update(notice, ("rate", "inexact_rate"), "The stamps fit the stated rate again.")
+
+    def _update(self, notice: Notice | None, codes: tuple[str, ...], all_clear: str) -> None:
+        """Report a problem once, though its figures change, and withdraw those that are over."""
+        for code in codes:
+            if notice is None or notice.code != code:
+                self._board.resolve(code, None if notice else all_clear)
+            elif not self._board.has_problem(code):
+                self._board.report(notice)
+
+    @np.errstate(all="ignore")
+    def _check_unit(self, newest: Newest, layout: Layout, columns: list[int]) -> None:
+        channels = [layout.channels[column] for column in columns]
+        if self._scale is None:
+            # With a model, the trials' own windows say how they are read.
+            notify = (lambda notice: None) if self._session.predictor else self._board.report
+            self._scale = ScaleTracker(
+                layout.name, channels, layout.sfreq_hz, None, notify, is_certain=False
             )
-            self._board.report(Notice("lag", message))
-        elif not self._n_lagging:
-            self._board.resolve("lag", "The EEG arrives on time again.")
+        self._scale.observe(newest.samples[:, columns] * [one.to_uv or 1.0 for one in channels])
+        if self._scale.is_settled and self._recorded_factor != self._scale.factor:
+            self._recorded_factor = self._scale.factor
+            self._session.record_unit(self._scale.factor)
 
     def _check_channels(self, newest: Newest, layout: Layout) -> None:
         predictor = self._session.predictor
         eeg = [channel.name for channel in layout.channels if channel.kind == "eeg"]
         needed = set(map(name_key, predictor.model.channels if predictor else eeg))
         to_uv = np.array([channel.to_uv or 1.0 for channel in layout.channels])
-        if self.factor is None and not layout.unit_is_certain:
-            picks = [name_key(name) in needed for name in layout.names]
-            with np.errstate(all="ignore"):
-                if level_uv := signal_level((newest.samples * to_uv)[:, picks], layout.sfreq_hz):
-                    self.factor = unit_correction(level_uv, TYPICAL_LEVEL_UV)
-        self._watch = self._watch or ChannelWatch(layout.names)
-        faults = self._watch.look(newest.samples, to_uv * (self.factor or 1.0))
+        columns = [at for at, name in enumerate(layout.names) if name_key(name) in needed]
+        if columns and not layout.unit_is_certain:
+            self._check_unit(newest, layout, columns[:: len(columns) // _UNIT_CHANNELS + 1])
+        self._watch = self._watch or ChannelWatch(layout)
+        faults = self._watch.look(newest.samples, to_uv * self.factor)
         bad = {name: fault for name, fault in faults.items() if name_key(name) in needed}
         self.bad_channels = bad
         self.is_frozen = bool(bad) and len(bad) == len(needed) and set(bad.values()) <= _STUCK

@@ -2,8 +2,8 @@
 
 from bci_rt.core.markers import TASK_PAGE, Marker
 from bci_rt.service.live.board import Board
+from bci_rt.service.live.marker_sources import MarkerSources
 from bci_rt.service.live.session import Session
-from bci_rt.service.live.sources import MarkerSource
 from bci_rt.service.monitor.link import Receipt, Request, Task
 
 
@@ -11,7 +11,7 @@ class TaskDesk:
     """The page that began last is the ``owner``, so that a crashed one locks nobody out."""
 
     def __init__(
-        self, session: Session, board: Board, markers: MarkerSource, hold: str | None
+        self, session: Session, board: Board, markers: MarkerSources, hold: str | None
     ) -> None:
         self.owner: str | None = None
         self._session = session
@@ -35,7 +35,7 @@ class TaskDesk:
             error = self._begin(request.page, content)
         elif request.page != self.owner:
             error = "Another page has taken over."
-        elif self._session.add_marker(content, is_request=True) is None:
+        elif self._session.add_marker(content) is None:
             error = "The service has stopped."
         if error is None:
             self._number = request.number

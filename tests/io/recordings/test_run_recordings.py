@@ -44,7 +44,7 @@ def small():
 
 def test_a_cut_at_every_byte_gives_only_right_values_and_says_how_many(small, tmp_path):
     whole, counts = opened(tmp_path, small), []
-    assert (whole.notices, len(whole.markers)) == ((), 15)
+    assert ([one.code for one in whole.notices], len(whole.markers)) == (["unit"], 15)
     for size in range(len(small)):
         try:
             recording = opened(tmp_path, small[:size])
@@ -81,7 +81,7 @@ def test_pyxdf_agrees(small, tmp_path):
 
 def test_a_later_format_version_is_refused(small, tmp_path):
     with pytest.raises(InputError, match=r"format version 9.*Upgrade"):
-        opened(tmp_path, small.replace(b"<bci_rt_version>1", b"<bci_rt_version>9"))
+        opened(tmp_path, small.replace(b"<bci_rt_version>2", b"<bci_rt_version>9"))
 
 
 def test_an_amplifier_that_returns_on_another_clock(session, model, tmp_path):

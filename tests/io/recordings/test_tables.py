@@ -113,7 +113,7 @@ def test_the_time_column_gives_the_rate(tmp_path, times, sfreq_hz):
     np.testing.assert_allclose(recording.stamps_s, np.arange(1000) / sfreq_hz, atol=1e-9)
 
 
-@pytest.mark.parametrize("n_lost", [1, 100])
+@pytest.mark.parametrize("n_lost", [7, 100])
 @pytest.mark.parametrize("by", ["time", "index"])
 def test_lost_rows_are_a_gap(session, model, tmp_path, by, n_lost):
     rows = table_rows(session)

@@ -104,8 +104,7 @@ def test_a_sender_that_was_restarted_can_be_chosen(session, tmp_path):
         for number in (1, 2):
             writer.add_stream(number, "amp", "EEG", 500, "double64", session.layout.channels)
             writer.add_samples(number, samples_of(session), session.stamps_s + 100 * number)
-    with pytest.raises(InputError, match="'#2'"):
-        opened(path)
+    assert opened(path).splices == (len(session.stamps_s),)
     assert opened(path, eeg="#2").stamps_s[0] == 200
 
 

@@ -11,12 +11,15 @@ from tests.support import assert_refused
 
 def test_no_stream(lab, model_path):
     result = ended(lab.run(model_path, "--wait", 1))
-    assert_refused(result, "No EEG stream", "in sight: none", "--eeg", "--lsl-scope lab")
+    assert_refused(
+        result, "No EEG stream", "in sight: none", "--lsl-scope lab", "firewall", "KnownPeers"
+    )
+    assert not any(flag in result.stderr for flag in ("--eeg", "--wait"))  # both were given
 
 
 def test_eeg_but_no_markers(lab, model_path, session):
     lab.offer_eeg(session.layout.names)
-    result = ended(lab.run(model_path, "--wait", 1))
+    result = ended(lab.run(model_path, "--wait", 1, markers=False))
     assert_refused(result, "No marker stream", lab.eeg_name, "--markers", "--trigger")
 
 

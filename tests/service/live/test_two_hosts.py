@@ -54,6 +54,24 @@ def test_another_host_is_seen_only_in_the_lab_scope(model, model_path, session, 
     assert [one["score"] for one in predictions] == answers(replayed(session, model))
 
 
+KNOWN_PEERS = """
+cd "$FOLDER"
+printf '[multicast]\\nResolveScope = machine\\n[lab]\\nKnownPeers = {10.99.0.2}\\n' > lsl_api.cfg
+"$PYTHON" -m bci_rt run -m "$MODEL" --lsl-scope lab --wait 50 >&2 &
+nsenter -t $other -n "$PYTHON" -m bci_rt play "$RECORDING" --lsl-scope lab --speed 4 --wait 60 &
+"$PYTHON" -m bci_rt listen --topic prediction --count 12 --json
+"""
+
+
+@pytest.mark.skipif(not can_make_hosts(), reason="needs Linux, root and iproute2")
+def test_without_multicast_another_host_is_found_through_known_peers(
+    model, model_path, session, session_path, tmp_path
+):
+    output = on_two_hosts(KNOWN_PEERS, MODEL=model_path, RECORDING=session_path, FOLDER=tmp_path)
+    scores = [json.loads(line)["score"] for line in output.splitlines()]
+    assert scores == answers(replayed(session, model))
+
+
 KEYED = """
 import json, sys, zmq
 from bci_rt.client import Client, ServiceError

@@ -15,7 +15,7 @@ const OFFLINE = [
   "No connection",
   "The service does not answer, so what you see is old. Look at its terminal. This page keeps trying.",
 ];
-const GRAVE = /^(recording|lag|clock|eeg_silent|.*_refused|.*_failed)$/;
+const GRAVE = /^(recording|lag|clock|clock_step|rate|gain|channel_count|markers_outside|markers_clash|eeg_silent|.*_refused|.*_failed)$/;
 const LOST = { no_signal: "eeg_missing", no_markers: "markers_missing" };
 const SLOW_S = 0.1;
 const RECENT_TRIALS = 200;
@@ -96,7 +96,7 @@ function model({ setup, status }) {
     const word = calibration.state === "training" ? "Training" : "Calibrating";
     return ["neutral", word, `${calibration.n_trials} of ${calibration.n_wanted} trials`];
   }
-  if (!setup.model) return ["neutral", "None", ""];
+  if (!setup.model) return ["neutral", "None", "needs --model or --calibrate"];
   const { warnings, accuracy, is_above_chance } = setup.model;
   const value = accuracy === null ? "In use" : `${percent(accuracy)} cross-validated`;
   const doubts = [

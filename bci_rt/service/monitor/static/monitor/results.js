@@ -49,7 +49,7 @@ export class Results {
   #showLatest(trial) {
     const sure = trial?.hand ? `, ${percent(trial.hand === "left" ? trial.p_left : 1 - trial.p_left)} sure` : "";
     setText(byId("results-title"), trial ? `Trial ${trial.seq}${sure}` : "No trial yet");
-    const none = trial?.reason === "calibrating" ? "Calibrating" : `No hand: ${trial && reasonOf(trial)}`;
+    const none = trial?.reason === "calibrating" ? "No model yet" : `No hand: ${trial && reasonOf(trial)}`;
     setText(byId("hand"), !trial ? "" : trial.hand ? HANDS[trial.hand].toUpperCase() : none);
     let outcome = trial?.truth ? outcomeOf(trial) : "";
     if (trial && hasLead(trial)) {
@@ -115,7 +115,7 @@ function fillRow(row, trial) {
   const tone = trial.hand && isScored(trial) ? (trial.hand === trial.truth ? "good" : "bad") : "";
   const answer = trial.hand
     ? [cell(HANDS[trial.hand]), cell(trial.p_left.toFixed(2))]
-    : [cell(trial.reason === "calibrating" ? "calibrating" : `none: ${reasonOf(trial)}`, { colspan: 2 })];
+    : [cell(trial.reason === "calibrating" ? "no model yet" : `none: ${reasonOf(trial)}`, { colspan: 2 })];
   row.className = trial.hand || trial.reason === "calibrating" ? "" : "warning";
   row.replaceChildren(
     cell(String(trial.seq)),

@@ -48,7 +48,9 @@ function show(service, refusal) {
 
   const plan = isCalibrating(calibration)
     ? `Ready. It calibrates first, and has ${calibration.n_trials} of its ${calibration.n_wanted} trials.`
-    : "Ready. The amplifier is sending, and the model predicts from the first trial.";
+    : setup?.model
+      ? "Ready. The amplifier is sending, and the model predicts from the first trial."
+      : "Ready. The amplifier is sending. There is no model, so no trial is predicted.";
   byId("readiness").className = `notice ${refusal ? "bad" : trouble ? "warning" : "good"}`;
   setText(byId("readiness"), refusal ?? trouble ?? plan);
   setText(byId("trials-label"), isCalibrating(calibration) ? "Trials after calibration" : "Trials");

@@ -1,0 +1,107 @@
+"""Whether a window is fit to use: in training, in calibration and in decoding alike."""
+
+import math
+from typing import Literal
+
+import numpy as np
+
+from bci_rt.core.arrays import Flags, Floats, Indices, RawSamples
+from bci_rt.core.errors import Notice
+from bci_rt.core.messages import Reason
+from bci_rt.dsp.mains import swing
+from bci_rt.dsp.reference import rereference
+
+# What a window may have of repeated samples, and of lost ones, as drivers that correct their
+# drift produce them: this share, and in a row this many or this long, whichever is more.
+MOST_SHARE = 0.1
+_MOST_IN_A_ROW = 5
+_LONGEST_S = 0.012
+# A signal with coarse steps, or with very few channels, can stand still by chance.
+_FINE_SHARE = 0.75  # of the values, that differ from the one before
+_COARSE_HELD_S = 0.03
+_FEWEST_TO_HOLD = 4
+#: A window whose peak is below this share of the level in training has no signal.
+SILENT_SHARE = 0.05
+
+
+def most_in_a_row(sfreq_hz: float) -> int:
+    return max(_MOST_IN_A_ROW, math.floor(_LONGEST_S * sfreq_hz))
+
+
+def is_bearable(runs: Indices, n_samples: int, sfreq_hz: float) -> bool:
+    """Tell whether a window can do without stretches of these lengths."""
+    is_short = runs.max(initial=0) <= most_in_a_row(sfreq_hz)
+    return bool(is_short and runs.sum() <= MOST_SHARE * n_samples)
+
+
+def flaw_notice(name: str, kind: Literal["repeated", "lost"], share: float, where: str) -> Notice:
+    message = (
+        f"{name} has {kind} samples: {100 * share:.2g} % of {where}. A trial bears up to "
+        f"{100 * MOST_SHARE:g} % of its window, and {_MOST_IN_A_ROW} samples or "
+        f"{1000 * _LONGEST_S:g} ms in a row; with more it gets no hand. A driver's drift "
+        "correction or a weak wireless link causes this."
+    )
+    return Notice(f"{kind}_samples", message)
+
+
+def _stillness(values: RawSamples) -> tuple[Indices, bool]:
+    """Give the runs in which all channels repeat a sample, and whether chance is ruled out."""
+    if values.shape[1] < _FEWEST_TO_HOLD:
+        return np.empty(0, np.intp), False
+    changed = values[1:] != values[:-1]
+    moves = changed.any(axis=1)
+    runs = np.diff(np.flatnonzero(np.r_[True, moves, True])) - 1
+    # Dead inputs never change, and say nothing of the steps of the others.
+    live = changed[moves][:, changed.any(axis=0)]
+    is_fine = not moves.any() or (
+        live.shape[1] >= _FEWEST_TO_HOLD and bool(live.mean() > _FINE_SHARE)
+    )
+    return runs[runs > 0], is_fine
+
+
+def count_repeats(values: RawSamples) -> int:
+    """Count the samples that a driver has filled with the one before."""
+    runs, is_fine = _stillness(values)
+    return int(runs.sum()) if is_fine else 0
+
+
+def is_held(values: RawSamples, sfreq_hz: float) -> bool:
+    """Tell whether all channels stand still together for more than a window bears."""
+    runs, is_fine = _stillness(values)
+    longest = runs.max(initial=0)
+    if not is_fine:
+        return bool(longest + 1 >= max(_MOST_IN_A_ROW + 2, _COARSE_HELD_S * sfreq_hz))
+    # A source that sends every sample twice has half its stated rate, but no hole.
+    return bool(longest > 1) and not is_bearable(runs, len(values), sfreq_hz)
+
+
+def is_flat(values_uv: Floats, needed: Indices | Flags, least_uv: float) -> bool:
+    """Tell whether a needed channel is constant, or the whole signal all but gone."""
+    is_constant = not values_uv[:, needed].any(axis=0).all()
+    return is_constant or bool(max(values_uv.max(), -values_uv.min()) < least_uv)
+
+
+def window_fault(
+    values_uv: Floats,
+    sfreq_hz: float,
+    needed: Indices | Flags,
+    least_uv: float = 0.0,
+    artifact_uv: float = math.inf,
+) -> Reason | None:
+    """Check a window ``(time, channel)`` that starts at zero. Mains is no artifact."""
+    referenced = rereference(values_uv)
+    peak_uv = np.abs(referenced).max()
+    if not np.isfinite(peak_uv):
+        return "nan"
+    if 2 * peak_uv > artifact_uv and swing(referenced, sfreq_hz).max() > artifact_uv:
+        return "artifact"
+    return "flat" if is_flat(values_uv, needed, least_uv) or is_held(values_uv, sfreq_hz) else None
+
+
+def fault_for_any_model(samples: RawSamples, sfreq_hz: float) -> Reason | None:
+    """Check a raw window before it is known which channels a model will keep."""
+    finite = samples[:, np.isfinite(samples).all(axis=0)].astype(np.float64)
+    if not finite.size:
+        return "nan"
+    values = finite - finite[0]
+    return window_fault(values, sfreq_hz, values.any(axis=0), least_uv=math.ulp(0))
