@@ -13,6 +13,7 @@ _SCALE_CHANGE = 5.0
 _FAULTS = {"missing": 3, "railed": 3, "flat": 3, "larger": 10, "smaller": 10, "noisy": 15}
 _SCREEN_EVERY = 5  # looks, as screening costs far more than the other checks
 _SOUND_LOOKS = 5
+_NEW_SCALE_LOOKS = 50
 
 
 class ChannelWatch:
@@ -53,6 +54,10 @@ class ChannelWatch:
         self._streak = np.where(seen == self._seen, self._streak + 1, 1)
         self._seen = seen
         self._reported = np.where(self._streak >= self._needed[seen], seen, self._reported)
+        is_rescaled = ((larger | smaller) & (self._streak >= _NEW_SCALE_LOOKS))[self._eeg]
+        if is_rescaled.sum() > 0.75 * is_rescaled.size:
+            # That is the amplifier and no electrode, or the inputs were shorted at first.
+            self._n_levels[:], self._usual[:] = 0, np.nan
         faults = list(_FAULTS)
         reported = self._reported
         return {self.names[at]: faults[reported[at] - 1] for at in np.flatnonzero(reported)}

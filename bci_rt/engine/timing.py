@@ -50,7 +50,7 @@ def rate_problem(name: str, stamps_s: Floats, sfreq_hz: float) -> Notice | None:
     if abs(usual) <= _WRONG_RATE and low < _INEXACT_RATE and high > -_INEXACT_RATE:
         return None
     message = (
-        f"The stated rate of {name} is {sfreq_hz:g} Hz, but the stamps mostly run at "
+        f"{name} states a rate of {sfreq_hz:g} Hz, but its stamps mostly run at "
         f"{rates_hz[1]:.4g} Hz, which misplaces the windows. If that is the amplifier's rate, "
         f"give it with --sfreq.{' If not, samples are being lost.' if usual < 0 else ''}"
     )
@@ -68,7 +68,7 @@ def jump_problem(name: str, stamps_s: Floats) -> Notice | None:
         return None
     before_s, after_s = stamps_s[jumps[0] - 1 : jumps[0] + 1]
     message = (
-        f"The stamps of {name} jump back by {before_s - after_s:.4g} s, at {before_s:.1f} s. "
+        f"{name} has stamps that jump back by {before_s - after_s:.4g} s, at {before_s:.1f} s. "
         "The trials before that are placed rightly. Unless the markers' clock jumped too, later "
         "ones are off by that much, so do not rely on them."
     )
@@ -79,7 +79,7 @@ def drift_notice(name: str, lead_s: float) -> Notice:
     """Warn that stamps have moved ``lead_s`` ahead of their computer's clock, or behind it."""
     side = "ahead of the clock, into the future" if lead_s > 0 else "behind the clock"
     message = (
-        f"The stamps of {name} have drifted {abs(lead_s):.2g} s {side}. A driver that counts "
+        f"{name} has stamps that have drifted {abs(lead_s):.2g} s {side}. A driver that counts "
         "samples instead of reading the clock does that, and it moves every window away from a "
         "marker of another program. Restart or update the amplifier's program."
     )

@@ -16,6 +16,13 @@ def test_a_channel_that_is_noisy_from_the_start_is_named_as_training_names_it(ca
     assert faults_over_time(calibration, samples)[-1] == {"Cz": "noisy"}
 
 
+def test_inputs_that_were_shorted_at_first_are_not_the_measure_for_ever(calibration):
+    samples = samples_of(calibration)[:10_000]
+    samples[:2000] /= 250
+    seen = faults_over_time(calibration, samples)
+    assert (set(seen[40].values()), seen[-1]) == ({"larger"}, {})
+
+
 def test_blinks_bursts_and_a_second_of_muscle_are_no_fault(calibration):
     samples = samples_of(calibration)
     samples[5000:5500] += np.random.default_rng(0).normal(0, 200, (500, 12))

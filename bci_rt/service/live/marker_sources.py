@@ -134,6 +134,8 @@ class MarkerSources:
         return source if source in self._ever_read - set(self._sources.values()) else None
 
     def _report_loss(self) -> None:
+        if self._stopped():
+            return
         lost = self._lost()
         if self.other != TASK_PAGE and (lost or (self._ever_read and not self.description)):
             names = listing(map(repr, [lost] if lost else sorted(self._ever_read)))
@@ -161,7 +163,7 @@ class MarkerSources:
         finally:
             was_read = self._sources.pop(stream.uid, None)
             self._open.discard(stream.uid)
-        if was_read and not self._stopped():
+        if was_read:
             self._report_loss()
 
 
