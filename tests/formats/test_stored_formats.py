@@ -3,10 +3,12 @@
 import json
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from bci_rt import load_model
 from bci_rt.core.settings import Settings, load_settings
+from bci_rt.decoding.model import read_model
 from bci_rt.io.keys import read_key
 from bci_rt.io.recordings import open_recording
 from bci_rt.service.replay import Replay
@@ -27,6 +29,32 @@ def test_a_version_1_model_with_every_kind_of_classifier():
     predictions = load_model(HERE / "model-v1-sum.json").predict(HERE / "recording-v1.xdf")
     expected = json.loads((HERE / "scores-v1-sum.json").read_text())
     assert [one.score for one in predictions] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("recipe", ["f1", "f2", "csp", "riemann", "slow", "auto"])
+def test_a_version_1_model_of_each_recipe_keeps_its_scores_when_saved_again(recipe, tmp_path):
+    stored = json.loads((HERE / "recipes-v1.json").read_text())[recipe]
+    (path := tmp_path / "model.json").write_text(json.dumps(stored["model"]))
+    for _ in range(2):
+        model = load_model(path)
+        found = [[one.score, one.p_left] for one in model.predict(HERE / "recording-v1.xdf")]
+        np.testing.assert_allclose(found, stored["answers"], rtol=1e-9)
+        model.save(path)
+
+
+def test_a_version_2_model_and_run():
+    recording, notices = open_recording(HERE / "run-v2.xdf", Settings()), []
+    model = read_model(HERE / "model-v2.json")
+    replay = Replay(recording, model, model.markers, notices.append)
+    assert [message.reason for message in replay.messages()] == [None, None]
+    assert (replay.n_confirmed, {one.code for one in notices}) == (2, {"unit"})
+    assert {marker.stream for marker in recording.markers} == {"Trig1", "cues"}
+    assert model.n_numbered == 4
+
+
+def test_a_version_2_config():
+    settings = load_settings(HERE / "config-v2.toml")
+    assert (settings.markers, settings.marker_channel) == (("stimuli", "keys"), "2")
 
 
 def test_a_version_1_run_replays_to_the_answers_that_it_holds():

@@ -1,0 +1,27 @@
+"""All that was released is still there. Add a file for each release; never change one."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+from tests.formats.interface import describe
+
+RELEASES = sorted(Path(__file__).parent.glob("interface-v*.json"))
+
+
+@pytest.mark.parametrize("part", ["commands", "python", "config", "messages", "values"])
+@pytest.mark.parametrize("path", RELEASES, ids=lambda path: path.stem)
+def test_nothing_released_is_dropped_moved_or_made_stricter(path, part):
+    released, present = json.loads(path.read_text())[part], describe()[part]
+    assert released
+    for name, members in released.items():
+        assert set(members) <= set(present[name]), name
+        if isinstance(members, list):
+            continue
+        for member, now in present[name].items():
+            then = members.get(member, {})
+            assert then.get("required") or not now["required"], (name, member)
+            assert now.get("repeats") or not then.get("repeats"), (name, member)
+            for fact in ("values", "place"):
+                assert then.get(fact) in {None, now.get(fact)}, (name, member)
