@@ -5,11 +5,13 @@ import re
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, Self
 
 import zmq
 
 from bci_rt.core.errors import InputError
+from bci_rt.io.ipc import obstacle
 from bci_rt.io.keys import KeyFile
 
 _TCP = re.compile(r"(?:tcp://)?(?:(?P<host>[^/\s]+):)?(?P<port>\d{1,5})")
@@ -83,6 +85,14 @@ class _OnlyPeer:
 
 class _Server(_Socket):
     def __init__(self, kind: int, address: str, queue: int, key: KeyFile | None) -> None:
+        doing = "publish" if kind == zmq.XPUB else "take requests"
+        if address.startswith("ipc://"):
+            if found := obstacle(Path(address.removeprefix("ipc://"))):
+                raise InputError(
+                    f"Cannot {doing} on {address}: {found}, or give another address with --publish."
+                )
+        elif kind != zmq.XPUB:
+            doing += " (one port above --publish)"
         super().__init__(kind, address, queue)
         self._authenticator: Any = None
         self._socket.maxmsgsize = _LARGEST_FRAME
@@ -99,7 +109,6 @@ class _Server(_Socket):
             self._socket.bind(address)
         except zmq.ZMQError as error:
             self.close()
-            doing = "publish" if kind == zmq.XPUB else "take requests (one port above --publish)"
             if error.errno == zmq.EADDRINUSE:
                 raise PortInUseError(
                     f"Cannot {doing} on {address}: the port is in use, perhaps by another bci-rt, "
