@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
 import zmq
 
@@ -73,16 +73,6 @@ class _Socket:
         self.close()
 
 
-class _OnlyPeer:
-    """Tells the authenticator which client key to accept."""
-
-    def __init__(self, key: KeyFile) -> None:
-        self._peer = key.peer.encode()
-
-    def callback(self, domain: str, public_key: bytes) -> bool:
-        return public_key == self._peer
-
-
 class _Server(_Socket):
     def __init__(self, kind: int, address: str, queue: int, key: KeyFile | None) -> None:
         doing = "publish" if kind == zmq.XPUB else "take requests"
@@ -94,15 +84,11 @@ class _Server(_Socket):
         elif kind != zmq.XPUB:
             doing += " (one port above --publish)"
         super().__init__(kind, address, queue)
-        self._authenticator: Any = None
         self._socket.maxmsgsize = _LARGEST_FRAME
         if key:
-            from zmq.auth.thread import ThreadAuthenticator
+            from bci_rt.io.authenticator import admit_only_peer  # asyncio is slow to load
 
-            # Without it, CURVE would encrypt but let in any client that knows the public key.
-            self._authenticator = ThreadAuthenticator(self._context)
-            self._authenticator.start()
-            self._authenticator.configure_curve_callback("*", _OnlyPeer(key))
+            admit_only_peer(self._context, key)
             self._socket.curve_secretkey = key.secret.encode()
             self._socket.curve_server = True
         try:
@@ -119,13 +105,6 @@ class _Server(_Socket):
                 "--publish."
             ) from error
         self.address = self._socket.getsockopt_string(zmq.LAST_ENDPOINT)
-
-    def close(self) -> None:
-        self._socket.close()
-        if self._authenticator:
-            self._authenticator.stop()
-            self._authenticator = None
-        super().close()
 
 
 class Publisher(_Server):

@@ -1,4 +1,6 @@
+import asyncio
 import json
+import sys
 
 import pytest
 
@@ -7,9 +9,16 @@ from bci_rt.io.keys import make_keys, read_key
 from bci_rt.io.zeromq import Publisher, Subscriber
 
 
-def test_keys_are_private_never_replaced_and_let_their_client_in(tmp_path):
+@pytest.mark.skipif(sys.platform == "win32", reason="needs Unix permissions")
+def test_keys_are_private(tmp_path):
+    assert [path.stat().st_mode & 0o777 for path in make_keys(tmp_path)] == [0o600] * 2
+
+
+def test_keys_are_never_replaced_and_let_their_client_in(tmp_path, monkeypatch):
+    # As on Windows without tornado, an event loop cannot watch a ZeroMQ socket.
+    monkeypatch.setattr(asyncio.SelectorEventLoop, "add_reader", None)
+    monkeypatch.setitem(sys.modules, "tornado", None)
     paths = make_keys(folder := tmp_path / "new folder")
-    assert [path.stat().st_mode & 0o777 for path in paths] == [0o600] * 2
     with pytest.raises(InputError, match="exists"):
         make_keys(folder)
     with (
