@@ -1,10 +1,12 @@
 """Reading text as people save it, and writing files whole or not at all."""
 
 import codecs
+import errno
 import io
 import os
 import secrets
 import shutil
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -15,6 +17,7 @@ from bci_rt.core.limits import MAX_CONFIG_BYTES
 
 _AS_WESTERN = "bci-rt-western"
 _HEAD_BYTES = 64
+_UNSUPPORTED = {errno.ENOTSUP, errno.EOPNOTSUPP, errno.ENOTTY, errno.EINVAL}
 
 
 def _as_western(error: UnicodeError) -> tuple[str, int]:
@@ -76,6 +79,21 @@ def check_writable(path: Path) -> None:
         raise InputError(f"The folder {path.parent} is not writable. Choose another.")
 
 
+def flush_to_disk(descriptor: int) -> None:
+    """Wait until what has been written would survive a power cut."""
+    if sys.platform == "darwin":  # its fsync leaves the data in the drive's cache
+        import fcntl
+
+        try:
+            fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
+        except OSError as error:
+            if error.errno not in _UNSUPPORTED:  # as on a network drive
+                raise
+        else:
+            return
+    os.fsync(descriptor)
+
+
 @contextmanager
 def write_whole(path: Path) -> Iterator[BinaryIO]:
     """Write beside ``path`` and swap on success, so an existing file is never half overwritten."""
@@ -86,7 +104,7 @@ def write_whole(path: Path) -> Iterator[BinaryIO]:
         with partial.open("xb") as file:
             yield file
             file.flush()
-            os.fsync(file.fileno())
+            flush_to_disk(file.fileno())
         if target.exists():
             shutil.copymode(target, partial)
         partial.replace(target)

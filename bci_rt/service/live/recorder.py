@@ -11,7 +11,7 @@ from pathlib import Path
 
 from bci_rt.core.arrays import Floats, RawSamples
 from bci_rt.core.errors import IncompleteError, InputError, Notice
-from bci_rt.core.files import check_writable
+from bci_rt.core.files import check_writable, flush_to_disk
 from bci_rt.core.journal import ClockOffset, Connected, ModelUsed, Samples, Started
 from bci_rt.core.markers import Marker
 from bci_rt.core.messages import RecordingStatus
@@ -106,7 +106,7 @@ class Recorder:
             is_last = self._written.wait(_SYNC_EVERY_S)
             self._syncing_since_s = self._clock()
             try:
-                os.fsync(self._file.fileno())
+                flush_to_disk(self._file.fileno())
                 self._locate()
                 self._is_deleted = not os.fstat(self._file.fileno()).st_nlink
             except OSError as error:
