@@ -30,7 +30,7 @@ def install() -> None:
         venv.create(VENV, with_pip=True, symlinks=os.name != "nt")
     except (OSError, subprocess.CalledProcessError) as error:
         sys.exit(f"Could not create {VENV} ({error}). On Debian or Ubuntu, install python3-venv.")
-    pip = [str(PYTHON), "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
+    pip = [str(PYTHON), "-P", "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
     if subprocess.call([*pip, "-c", "constraints.txt", "-e", ".[dev]"], cwd=ROOT):
         sys.exit("The installation failed; pip's message is above.")
     stamp.write_text(wanted)
@@ -47,7 +47,7 @@ def main() -> None:
         os.chdir(ROOT)
         command = [str(PYTHON), "-m", "pytest", "--numprocesses=4", "--dist=worksteal", *words[1:]]
     else:
-        command = [str(PYTHON), "-m", "bci_rt", *words]
+        command = [str(PYTHON), "-P", "-m", "bci_rt", *words]
     if os.name == "nt":
         sys.exit(subprocess.call(command))
     os.execv(PYTHON, command)  # so that signals reach the command

@@ -1,6 +1,7 @@
 """The ``bci-rt`` command."""
 
 import io
+import os
 import signal
 import sys
 from importlib.metadata import version
@@ -71,6 +72,8 @@ def _root(
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # any marker prints in any locale
+    # No process that we or a library start may import from the user's folder.
+    os.environ["PYTHONSAFEPATH"] = "1"
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # unwinds, removing partial files
     try:
         app(prog_name="bci-rt")
