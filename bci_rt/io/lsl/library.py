@@ -7,18 +7,20 @@ from typing import Any
 
 from bci_rt.core.errors import InputError
 from bci_rt.core.settings import Scope
+from bci_rt.io.lsl.queries import forward_queries
 
 _LOOPBACK = "127.0.0.1"
+_QUERY_PORT, _OUTLET_PORTS = 16571, range(16572, 16572 + 64)  # where liblsl has them by default
 _MACHINE_SETTINGS: dict[str, dict[str, object]] = {
     "multicast": {
         "ResolveScope": "machine",
         "ListenAddress": _LOOPBACK,
-        "MachineAddresses": f"{{{_LOOPBACK}}}",
+        "MachineAddresses": "{}",  # leaves the query port to `forward_queries`
         "Interfaces": f"{{{_LOOPBACK}}}",
     },
     # Without multicast, a query reaches every outlet only by a sweep over their ports.
     "lab": {"KnownPeers": f"{{{_LOOPBACK}}}"},
-    "ports": {"IPv6": "disable", "PortRange": 64, "AllowRandomPorts": 0},
+    "ports": {"IPv6": "disable", "PortRange": len(_OUTLET_PORTS), "AllowRandomPorts": 0},
     "tuning": {
         "MulticastMinRTT": 0.05,
         "MulticastMaxRTT": 0.5,
@@ -31,6 +33,7 @@ MACHINE_CONFIG = "".join(
     f"[{section}]\n" + "".join(f"{key} = {value}\n" for key, value in values.items())
     for section, values in _MACHINE_SETTINGS.items()
 )
+_is_machine_scope = False
 
 
 def pylsl() -> Any:
@@ -51,15 +54,24 @@ def set_scope(scope: Scope | None) -> None:
     ``lab`` leaves liblsl to its config files and its multicast. None means ``machine``, unless
     the user has named a config file in ``LSLAPICFG``.
     """
+    global _is_machine_scope
     library = pylsl()
     named = os.environ.get("LSLAPICFG")
     if scope == "machine" or (scope is None and not named):
         library.set_config_content(MACHINE_CONFIG)
+        _is_machine_scope = True
     elif named and not Path(named).is_file():  # liblsl would silently fall back to multicast
         raise InputError(
             f"LSLAPICFG names {named}, which is not a file. Correct it, unset it, or give "
             "--lsl-scope machine."
         )
+
+
+def open_outlet(info: Any) -> Any:
+    """Open one that older readers find too, whatever the scope."""
+    if _is_machine_scope:
+        forward_queries(_LOOPBACK, _QUERY_PORT, _OUTLET_PORTS)
+    return pylsl().StreamOutlet(info)
 
 
 def local_clock() -> float:

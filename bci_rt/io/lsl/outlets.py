@@ -4,7 +4,7 @@ import secrets
 from typing import Any
 
 from bci_rt.core.channels import Layout
-from bci_rt.io.lsl.library import pylsl
+from bci_rt.io.lsl.library import open_outlet, pylsl
 from bci_rt.io.stream_info import FORMATS, channel_texts
 
 
@@ -17,13 +17,13 @@ def sample_outlet(name: str, layout: Layout) -> Any:
         node = parent.append_child("channel")
         for tag, text in channel_texts(channel).items():
             node.append_child_value(tag, text)
-    return library.StreamOutlet(info)
+    return open_outlet(info)
 
 
 def marker_outlet(name: str, source: str = "bci-rt") -> Any:
     library = pylsl()
     info = library.StreamInfo(name, "Markers", 1, 0.0, "string", _source_id(source))
-    return library.StreamOutlet(info)
+    return open_outlet(info)
 
 
 def _source_id(source: str = "bci-rt") -> str:
