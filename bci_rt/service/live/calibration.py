@@ -20,6 +20,7 @@ from bci_rt.decoding.bands import choose_bands
 from bci_rt.decoding.model import ModelFile, parse_model, write_model
 from bci_rt.evaluation.trials import FASTEST_PLAUSIBLE_S, MIN_TRIALS_PER_HAND
 from bci_rt.service.live.board import Board
+from bci_rt.service.live.child import start_child
 from bci_rt.service.live.plan import check_model_path
 from bci_rt.service.live.recorder import Recorder
 from bci_rt.service.live.session import Session
@@ -142,11 +143,7 @@ class Calibration:
             self._session.roles
         )
         job = {"path": str(self._recorder.path), "until_s": self._until_s, "settings": settings}
-        pipe = subprocess.PIPE
-        # In a session of its own, so that Ctrl-C reaches this process alone.
-        with subprocess.Popen(
-            _TRAINER, stdin=pipe, stdout=pipe, stderr=pipe, start_new_session=True
-        ) as trainer:
+        with start_child(_TRAINER, stderr=subprocess.PIPE) as trainer:
             sent: bytes | None = json.dumps(job).encode()
             while not stopped():
                 with suppress(subprocess.TimeoutExpired):

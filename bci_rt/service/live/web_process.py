@@ -9,6 +9,7 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from bci_rt.core.errors import InputError
+from bci_rt.service.live.child import start_child
 from bci_rt.service.monitor import link
 
 _COMMAND = [sys.executable, "-m", "bci_rt.service.monitor"]
@@ -33,13 +34,8 @@ class WebProcess:
 
     def start(self) -> None:
         self._errors = tempfile.TemporaryFile()  # noqa: SIM115 - `end` closes it
-        self._process = process = subprocess.Popen(
-            [*_COMMAND, str(self.port)],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=self._errors,
-            env=os.environ | _ONE_THREAD,
-            start_new_session=True,  # so that Ctrl-C reaches the service alone
+        self._process = process = start_child(
+            [*_COMMAND, str(self.port)], stderr=self._errors, env=os.environ | _ONE_THREAD
         )
         assert process.stdin
         assert process.stdout
