@@ -1,5 +1,6 @@
 """The web process. It answers with its port or an error, then with True once it serves."""
 
+import errno
 import os
 import socket
 import sys
@@ -14,7 +15,9 @@ def main() -> None:
     try:
         listener = socket.create_server((link.HOST, int(sys.argv[1])))
     except OSError as error:
-        link.write(sink, os.strerror(error.errno or 0))
+        # os.strerror knows none of Windows' socket errors.
+        cause = str(error.strerror).partition(" (while")[0].rstrip(".")
+        link.write(sink, "it is in use" if error.errno == errno.EADDRINUSE else cause)
         return
     link.write(sink, listener.getsockname()[1])
     from bci_rt.service.monitor.server import serve

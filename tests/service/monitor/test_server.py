@@ -103,7 +103,7 @@ def test_only_its_own_pages_on_loopback_are_answered(lab, site, model_path):
 def test_a_port_in_use_is_refused_before_anything_is_made(lab, site, model_path, tmp_path):
     with socket.create_server(("127.0.0.1", site.port)):
         result = ended(lab.run(model_path, *site.flags, "--record", tmp_path / "run.xdf"))
-    assert_refused(result, f"port {site.port}", "--monitor")
+    assert_refused(result, f"port {site.port}: it is in use", "--monitor")
     assert list(tmp_path.iterdir()) == []
 
 
