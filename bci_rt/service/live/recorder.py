@@ -27,6 +27,7 @@ _WRITE_EVERY_S = 0.2
 _SYNC_EVERY_S = 2.0
 _STALLED_S = 1.0
 _SYNC_STALLED_S = 10.0
+_RELEASE_S = 3.0
 # None is the folder for temporary files. The last is in memory, for a computer with one full disk.
 _REFUGES = (None, Path.home(), Path("/dev/shm"))
 
@@ -172,7 +173,19 @@ class Recorder:
         if self._written.is_set():
             self._synced.wait(_STALLED_S)
         if self.is_empty and not self._is_deleted:
-            self.path.unlink(missing_ok=True)
+            self.remove()
+
+    def remove(self) -> None:
+        """After ``close``, delete the file. Windows refuses that for as long as it is open."""
+        deadline_s = time.monotonic() + _RELEASE_S
+        while True:
+            try:
+                return self.path.unlink(missing_ok=True)
+            except OSError as error:  # the last sync may still have it, or a virus scanner
+                if time.monotonic() > deadline_s:
+                    message = f"Cannot delete {self.path} ({error.strerror}). Delete it later."
+                    return self._board.post(Notice("leftover", message))
+                time.sleep(0.05)
 
     @property
     def is_empty(self) -> bool:

@@ -39,7 +39,7 @@ class Storage:
         if self.recorder and self._is_temporary and not self._is_discarded:
             self._is_discarded = True
             self.recorder.close()
-            self.recorder.path.unlink(missing_ok=True)
+            self.recorder.remove()
             self._board.resolve("recording")
 
     def close(self, *, has_trials: bool) -> None:
