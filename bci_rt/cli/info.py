@@ -1,6 +1,5 @@
 """The ``info`` command."""
 
-import shlex
 from collections import Counter
 from dataclasses import asdict
 from functools import partial
@@ -8,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from typer import Context
 
-from bci_rt.cli import options, output
+from bci_rt.cli import options, output, shell
 from bci_rt.core.errors import listing
 from bci_rt.io.recordings import open_recording
 
@@ -42,16 +41,19 @@ def info(
         recording = open_recording(path, options.settings_from(context))
         found = inspect(recording, partial(show, stage))
     advice, command = advise(recording, found), None
+    lead = "Try"
     if advice.options is not None:
         words = ["bci-rt", "train", str(path), *_given(context), *advice.options]
-        command = shlex.join([*words, "-o", "model.json"])
+        command = shell.command_line([*words, "-o", "model.json"])
+        if shell.needs_cmd(words):
+            lead = "Try in cmd.exe, not in PowerShell"
     if as_json:
         output.result_json(asdict(found) | {"verdict": advice.verdict, "train_command": command})
         return
     _print(path.name, found)
     output.result(advice.verdict)
     if command:
-        output.result(f"Try: {command}")
+        output.result(f"{lead}: {command}")
 
 
 def _given(context: Context) -> list[str]:

@@ -21,6 +21,7 @@ from bci_rt.cli import (
     play,
     replay,
     run,
+    shell,
     simulate,
     streams,
     train,
@@ -52,6 +53,8 @@ for command in (
 ):
     app.command()(command)
 app.add_typer(analyze.app, name="analyze")
+for registered in (*app.registered_commands, *analyze.app.registered_commands):
+    registered.callback = registered.callback and shell.with_wildcards(registered.callback)
 
 
 def _print_version(wanted: bool) -> None:
@@ -76,7 +79,7 @@ def main() -> None:
     os.environ["PYTHONSAFEPATH"] = "1"
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # unwinds, removing partial files
     try:
-        app(prog_name="bci-rt")
+        app(shell.with_home(sys.argv[1:]), prog_name="bci-rt")  # given words, Click expands none
     except InputError as error:
         output.say(f"Error: {error}")
         sys.exit(2)

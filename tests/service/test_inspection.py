@@ -1,18 +1,20 @@
 import json
-import shlex
+import subprocess
+import sys
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from scipy import signal
 
+from bci_rt.cli.shell import command_line
 from bci_rt.core.markers import Marker
 from bci_rt.core.settings import Settings, Simulation
 from bci_rt.evaluation.training import train_model
 from bci_rt.io.simulator import simulate
 from bci_rt.service.advice import advise
 from bci_rt.service.inspection import inspect
-from tests.support import changed, cli, samples_of
+from tests.support import COMMAND, changed, cli, samples_of
 from tests.writers import centred, joined, table_rows
 
 
@@ -80,9 +82,13 @@ def test_the_suggested_command_trains(calibration, tmp_path):
     (tmp_path / "é b.csv").write_text(text.replace(".", ","), "utf-16")
     shown = cli("info", "é b.csv", "--sfreq", 500, cwd=tmp_path).stdout
     assert "\x1b" not in shown
-    assert "Try: bci-rt train 'é b.csv' --sfreq 500" in shown
+    if sys.platform == "win32":
+        assert 'Try in cmd.exe, not in PowerShell: bci-rt train "é b.csv" --sfreq 500' in shown
+    else:
+        assert "Try: bci-rt train 'é b.csv' --sfreq 500" in shown
     found = json.loads(cli("info", "é b.csv", "--sfreq", 500, "--json", cwd=tmp_path).stdout)
-    trained = cli(*shlex.split(found["train_command"])[1:], "--json", cwd=tmp_path)
-    assert json.loads(trained.stdout)["accuracy"] > 0.8
+    line = found["train_command"].replace("bci-rt", command_line(COMMAND), 1)
+    trained = subprocess.check_output(f"{line} --json", shell=True, cwd=tmp_path)
+    assert json.loads(trained)["accuracy"] > 0.8
     replay = cli("replay", "é b.csv", "--sfreq", 500, "-m", "model.json", "--json", cwd=tmp_path)
     assert len(replay.stdout.splitlines()) == 80
