@@ -14,6 +14,7 @@ import zmq
 from bci_rt.core.markers import Marker
 from bci_rt.io.zeromq import open_ports, request_address
 from tests.support import COMMAND, cli, samples_of
+from tests.windows import CTRL_C, send_console_event
 
 
 def free_address():
@@ -176,8 +177,15 @@ def with_patch(code):
     return [sys.executable, "-c", f"{code}\nfrom bci_rt.cli.main import main\nmain()"]
 
 
+def ask_to_stop(process):
+    if sys.platform == "win32":  # where `terminate` kills
+        send_console_event(process, CTRL_C)
+    else:
+        process.terminate()
+
+
 def stopped(process):
-    process.terminate()
+    ask_to_stop(process)
     return ended(process)
 
 

@@ -1,6 +1,9 @@
 """Ending cleanly on Ctrl-C, SIGTERM and a closed terminal."""
 
 import signal
+import sys
+import time
+from collections.abc import Callable
 
 
 class Stop:
@@ -21,6 +24,38 @@ class Stop:
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, stop.request)
         # A closed terminal must not cost the end of a recording. Under nohup it stays ignored.
-        if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) == signal.SIG_DFL:
+        if sys.platform == "win32":
+            _on_console_events(stop.request)
+        elif signal.getsignal(signal.SIGHUP) == signal.SIG_DFL:
             signal.signal(signal.SIGHUP, stop.request)
         return stop
+
+
+if sys.platform == "win32":
+    import atexit
+    import ctypes
+
+    _CTRL_C, _CTRL_BREAK = 0, 1  # the others are a close, a logoff and a shutdown
+
+    def _on_console_events(request: Callable[[], None]) -> None:
+        """On a close, Windows kills the process once the handler returns, or after five seconds."""
+        is_closing = False
+
+        def handle(event: int) -> bool:
+            nonlocal is_closing
+            if event == _CTRL_C:
+                return False  # Python makes a signal of it
+            is_closing |= event != _CTRL_BREAK
+            request()
+            while is_closing:  # in a thread of its own, while the main one finishes and exits
+                time.sleep(1)
+            return True
+
+        handler = ctypes.WINFUNCTYPE(ctypes.c_int, ctypes.c_uint)(handle)
+
+        @atexit.register  # which also keeps the handler from being collected
+        def remove() -> None:
+            if not is_closing:  # or it would wait for the handler
+                ctypes.windll.kernel32.SetConsoleCtrlHandler(handler, False)
+
+        ctypes.windll.kernel32.SetConsoleCtrlHandler(handler, True)

@@ -18,7 +18,7 @@ from bci_rt.evaluation.study import Study
 from bci_rt.evaluation.training import train_model
 from bci_rt.io.simulator import simulate
 from bci_rt.io.stream_info import DTYPES
-from tests.live import ended, flood, replay_of, stopped, with_patch, without_session
+from tests.live import ask_to_stop, ended, flood, replay_of, stopped, with_patch, without_session
 from tests.support import answers, changed, onset_sample, replayed, samples_of, with_trigger
 
 
@@ -109,7 +109,7 @@ def test_volts_without_a_unit_in_another_order(lab, model, model_path, session):
     lab.push_markers(session.markers)
     lab.push_samples(changed(session, samples_of(session)[:, ::-1] * 1e-6))
     assert lab.answers(12) == pytest.approx(answers(replayed(session, model)), abs=1e-8)
-    process.terminate()
+    ask_to_stop(process)
     assert "it is read as V" in ended(process).stderr
 
 
@@ -158,8 +158,10 @@ def test_trials_are_answered_through_an_outage_and_after_it(lab, model, model_pa
     assert lab.answers(14)[2:] == expected
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
-def test_a_signal_ends_it_cleanly_and_answers_the_waiting_trial(lab, model_path, session, number):
+@pytest.mark.skipif(sys.platform == "win32", reason="needs Unix signals")
+@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGHUP"])
+def test_a_signal_ends_it_cleanly_and_answers_the_waiting_trial(lab, model_path, session, name):
+    number = getattr(signal, name)
     handler = signal.signal(number, signal.SIG_DFL)  # or under nohup it would inherit deafness
     process = lab.connect(model_path, session)
     signal.signal(number, handler)
@@ -181,7 +183,7 @@ def test_it_waits_for_streams_with_status_and_without_the_training_libraries(lab
     )
     process = lab.run(model_path, "--wait", "inf", command=[sys.executable, "-c", script])
     assert [one["state"] for one in lab.take("status", 3)] == ["waiting"] * 3
-    process.terminate()
+    ask_to_stop(process)
     result = ended(process)
     assert result.returncode == 0
     modules = set(result.stdout.split())
@@ -194,7 +196,7 @@ def test_markers_that_start_no_trial_are_reported(lab, model_path, session):
     lab.push_markers([*[Marker(1.0, "\x1b[2Jrest")] * 5, session.markers[0]])
     lab.push_samples(session)
     lab.take("prediction", 1)
-    process.terminate()
+    ask_to_stop(process)
     stderr = ended(process).stderr
     assert "No marker has started a trial" in stderr
     assert "\x1b" not in stderr
@@ -206,7 +208,7 @@ def test_a_full_output_pipe_stops_neither_trials_nor_the_exit(lab, model_path, c
     lab.push_markers(flood(2000))  # their lines overfill the unread pipe
     assert all(isinstance(answer, float) for answer in lab.answers(2000))
     time.sleep(0.3)
-    process.terminate()
+    ask_to_stop(process)
     assert process.wait(10) == 0
 
 
