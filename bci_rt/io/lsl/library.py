@@ -2,11 +2,13 @@
 
 import importlib
 import os
+import sys
 from pathlib import Path
 from typing import Any
 
 from bci_rt.core.errors import InputError
 from bci_rt.core.settings import Scope
+from bci_rt.io.lsl.int64 import enable_int64
 from bci_rt.io.lsl.queries import forward_queries
 
 _LOOPBACK = "127.0.0.1"
@@ -39,13 +41,16 @@ _is_machine_scope = False
 def pylsl() -> Any:
     """Import pylsl. Only live commands do, so the others work without liblsl."""
     try:
-        return importlib.import_module("pylsl")
+        library = importlib.import_module("pylsl")
     except (ImportError, RuntimeError, OSError) as error:
         raise InputError(
             "The LSL library liblsl could not be loaded. Run `pip install --force-reinstall "
             "pylsl`; where its wheel has no liblsl, run `conda install -c conda-forge liblsl` or "
             "set PYLSL_LIB to the library's file. Commands that read files work without it."
         ) from error
+    if sys.platform == "win32":
+        enable_int64(library.lib)
+    return library
 
 
 def set_scope(scope: Scope | None) -> None:
