@@ -16,6 +16,8 @@ from bci_rt.io.zeromq import open_ports, request_address
 from tests.support import COMMAND, cli, samples_of
 from tests.windows import CTRL_C, send_console_event
 
+PATIENCE_S = 90 if sys.platform == "win32" else 30  # under Wine, imports take many times as long
+
 
 def free_address():
     with open_ports("0") as ports:
@@ -84,7 +86,7 @@ class Lab:
 
     def wait_for_readers(self):
         for outlet in filter(None, (self.eeg, self.markers)):
-            assert outlet.wait_for_consumers(20)
+            assert outlet.wait_for_consumers(PATIENCE_S)
         self.take("status", len(self.of("status")) + 1)  # the subscription is in
         time.sleep(1)  # the clock offsets are measured
         self.start_s = pylsl.local_clock()
@@ -129,7 +131,7 @@ class Lab:
 
     def ask(self, *frames, **request):
         with self._context.socket(zmq.REQ) as socket:
-            socket.rcvtimeo, socket.linger = 20_000, 0
+            socket.rcvtimeo, socket.linger = 1000 * PATIENCE_S, 0
             socket.connect(request_address(self.address))
             socket.send_multipart(frames or [json.dumps(request).encode()])
             return json.loads(socket.recv())
@@ -138,7 +140,7 @@ class Lab:
         return [content for name, content in self.received if name == topic]
 
     def wait_until(self, condition):
-        deadline = time.monotonic() + 30
+        deadline = time.monotonic() + PATIENCE_S
         while not condition():
             assert time.monotonic() < deadline, self.received[-5:]
             if self._client.poll(100):
@@ -201,5 +203,5 @@ def without_session(predictions):
 
 
 def ended(process):
-    stdout, stderr = process.communicate(timeout=30)
+    stdout, stderr = process.communicate(timeout=PATIENCE_S)
     return subprocess.CompletedProcess(process.args, process.returncode, stdout, stderr)

@@ -6,8 +6,11 @@ import sys
 import pytest
 
 from bci_rt import load_model
-from scripts.browser import find_chromium
 from tests.support import ROOT, answers
+
+unix_only = pytest.mark.skipif(
+    sys.platform == "win32", reason="the script needs SIGTERM or Unix's count of peak memory"
+)
 
 
 def test_the_script_remakes_the_replay_data(tmp_path):
@@ -27,7 +30,10 @@ def printed_by(script, *options):
 
 
 @pytest.mark.benchmarks
+@unix_only
 def test_the_benchmark_runs():
+    from scripts.browser import find_chromium  # which needs Playwright
+
     names = "floor", "peer", "bci-rt", "record+4", *["pages"] * bool(find_chromium())
     options = "--rounds", 1, "--trials", 6, "--n-channels", 8, "--json", "--only", *names
     results = json.loads(printed_by("benchmark.py", *options))
@@ -35,6 +41,7 @@ def test_the_benchmark_runs():
     assert all(results[name]["median_ms"] > 0 for name in names)
 
 
+@unix_only
 def test_one_fault_of_each_kind_costs_no_trial():
     results = json.loads(printed_by("faults.py", "--faults", 10, "--labs", 1))
     assert len(results["faults"]) == 10
@@ -42,6 +49,7 @@ def test_one_fault_of_each_kind_costs_no_trial():
     assert results["answer no_signal"] > 0
 
 
+@unix_only
 def test_a_short_soak_loses_nothing():
     results = json.loads(
         printed_by("soak.py", "--hours", 0.05, "--minutes", 0.05, "--n-channels", 8)
@@ -55,6 +63,7 @@ def rows_of(script, *options):
 
 
 @pytest.mark.benchmarks
+@unix_only
 def test_long_recordings_of_each_format_give_one_accuracy():
     rows = rows_of("long_recordings.py", "--minutes", 0.75, "--n-channels", 8)
     assert [row[0] for row in rows] == ["XDF", "BDF", "FIF"]
@@ -70,6 +79,7 @@ def test_in_noise_no_test_finds_much_more_than_it_states(monkeypatch):
 
 
 @pytest.mark.benchmarks
+@unix_only
 def test_the_localisation_and_speed_comparisons_run():
     rows = rows_of("localisation.py", "--cases", 10, "--spacing", 16)
     assert all(float(row[2].split()[0]) < 16 for row in rows[:3])

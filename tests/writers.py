@@ -4,12 +4,14 @@ import struct
 
 import mne
 import numpy as np
+import pytest
 
 from bci_rt.core.settings import Settings
 from bci_rt.io.recordings import open_recording
 from tests.support import changed, onset_sample, samples_of, to_raw, write_xdf
 
 SUFFIXES = ("xdf", "edf", "bdf", "vhdr", "set", "fif", "fif.gz", "raw", "dat", "csv")
+_EXPORTERS = {".edf": "edfio", ".bdf": "edfio", ".vhdr": "pybv", ".set": "eeglabio"}
 
 
 def opened(path, **options):
@@ -117,6 +119,7 @@ def written(recording, path):
     elif ".fif" in path.name:
         to_raw(recording).save(path, verbose="error")
     else:
+        pytest.importorskip(_EXPORTERS[suffix])
         lower = path.with_suffix(suffix)
         mne.export.export_raw(lower, to_raw(recording), verbose="error")
         lower.rename(path)

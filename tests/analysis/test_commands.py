@@ -31,7 +31,7 @@ def test_people_and_conditions_by_file_give_json_a_page_and_tables(study, tmp_pa
     )
     found = json.loads(result.stdout)
     assert found["people"] == {f"sub-{at}": {"rest": 30, "movement": 30} for at in (1, 2)}
-    page = (tmp_path / "r.html").read_text()
+    page = (tmp_path / "r.html").read_text("utf-8")
     assert "<script" not in page
     assert not re.search(r'(src|href)="(?!data:)', page)
     assert page.count("<img") == len(list((tmp_path / "out").glob("*.svg"))) >= 4
@@ -118,5 +118,5 @@ def test_one_channel_gets_no_reference_and_a_page(tmp_path, analyze):
         result = analyze(epochs_of({"stim": background(np.random.default_rng(0), 30)}))
     result.save_report(tmp_path / "a.html")
     assert result.summary["reference"] == "none"
-    assert "F4" in (tmp_path / "a.html").read_text()
+    assert "F4" in (tmp_path / "a.html").read_text("utf-8")
     json.dumps(result.summary, allow_nan=False)

@@ -1,5 +1,4 @@
 import mne
-import nibabel
 import numpy as np
 import pytest
 
@@ -36,6 +35,7 @@ def off_mm(peak, place_m):
 
 
 def test_each_map_finds_its_own_source_and_the_group_test_confirms_it(patterns, tmp_path):
+    nibabel = pytest.importorskip("nibabel")
     random = np.random.default_rng(0)
     areas = np.zeros((20, 20, 20), np.uint8)
     areas[12:, :, 12:] = 4
@@ -110,6 +110,8 @@ def test_a_users_forward_model(patterns, electrodes, tmp_path):
     ],
 )
 def test_refusals(names, options, phrase):
+    if "atlas" in options:
+        pytest.importorskip("nibabel")
     epochs = epochs_of({"stim": background(np.random.default_rng(0), 5, 19)}, names)
     with pytest.raises(InputError, match=phrase):
         quietly(analyze_sources, epochs, spacing=25, **options)

@@ -7,7 +7,6 @@ import subprocess
 
 import numpy as np
 import pytest
-from distributed import LocalCluster
 from scipy.stats import zscore
 
 from bci_rt.core.errors import InputError
@@ -40,8 +39,14 @@ def cohort(*words):
     return json.loads(result.stdout), result.stderr
 
 
-def test_bad_files_stop_no_other_and_dask_gives_the_same(folder, tmp_path):
-    summary, stderr = cohort(folder, "-o", tmp_path / "local", "--jobs", 2)
+@pytest.fixture(scope="module")
+def on_this_computer(folder, tmp_path_factory):
+    results = tmp_path_factory.mktemp("local")
+    return results, *cohort(folder, "-o", results, "--jobs", 2)
+
+
+def test_bad_files_stop_no_other(folder, on_this_computer):
+    results, summary, stderr = on_this_computer
     rows = {one["person"]: one for one in summary["people"]}
     assert {name: (len(one["files"]), len(one["errors"])) for name, one in rows.items()} == {
         "=bob": (1, 0),
@@ -53,11 +58,15 @@ def test_bad_files_stop_no_other_and_dask_gives_the_same(folder, tmp_path):
     alone = json.loads(cli("evaluate", folder / "cy.xdf", *OPTIONS).stdout)
     assert {key: rows["cy"][key] for key in alone} == alone
     assert 60 <= summary["dp"]["peak_hz"] <= 160
-    assert (tmp_path / "local/people.csv").read_text("utf-8-sig").splitlines()[1][:6] == "'=bob,"
-    assert "Above chance in 3 of 3" in (tmp_path / "local/report.html").read_text()
+    assert (results / "people.csv").read_text("utf-8-sig").splitlines()[1][:6] == "'=bob,"
+    assert "Above chance in 3 of 3" in (results / "report.html").read_text("utf-8")
 
+
+def test_dask_gives_the_same(folder, on_this_computer, tmp_path):
+    distributed = pytest.importorskip("distributed")
+    _, summary, _ = on_this_computer
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    with LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster:
+    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster:
         words = "-o", tmp_path / "dask", "--scheduler", cluster.scheduler_address
         assert cohort(folder, *words)[0] == summary
         assert cluster.scheduler.n_tasks == 4

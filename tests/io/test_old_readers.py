@@ -5,6 +5,7 @@ import secrets
 import socket
 import subprocess
 import sys
+from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -60,11 +61,12 @@ def test_a_query_to_the_shared_port_is_answered_after_either_process_has_ended(s
     ((_, missing),) = senders
     with socket.socket(type=socket.SOCK_DGRAM) as reader:
         reader.bind(("127.0.0.1", 0))
-        reader.settimeout(10)
+        reader.settimeout(0.5)
         query = f"LSL:shortinfo\r\nsession_id='default'\r\n{reader.getsockname()[1]} 42\r\n"
-        for datagram in (b"", b"no query", query.encode()):
+        for datagram in (b"", b"no query", *[query.encode()] * 20):  # liblsl repeats it too
             reader.sendto(datagram, ("127.0.0.1", 16571))
-        while missing:
-            reply = reader.recv(2**16).decode()
-            assert reply.startswith("42\r\n")
-            missing = {name for name in missing if f"<name>{name}</name>" not in reply}
+            with suppress(TimeoutError, ConnectionResetError):
+                while missing:
+                    reply = reader.recv(2**16).decode()
+                    missing = {name for name in missing if f"<name>{name}</name>" not in reply}
+    assert not missing

@@ -1,6 +1,7 @@
 import base64
 import csv
 import json
+import sys
 from html.parser import HTMLParser
 from xml.etree import ElementTree
 
@@ -30,11 +31,12 @@ def test_the_page_opens_with_the_verdict_stands_alone_and_keeps_names_as_text(
     calibration, tmp_path
 ):
     channels = [*map(Channel, HOSTILE), *calibration.layout.channels[5:]]
-    path = write_xdf(changed(calibration, channels=channels), tmp_path / "<b>&.xdf")
+    name = "&lt;b&gt;&.xdf" if sys.platform == "win32" else "<b>&.xdf"  # Windows allows no `<`
+    path = write_xdf(changed(calibration, channels=channels), tmp_path / name)
     outputs = "--report", tmp_path / "r.html", "--export", tmp_path / "out"
     result = cli("evaluate", path, "--protocol", "paper", "--permutations", 19, *outputs, "--json")
     summary, page = json.loads(result.stdout), Parsed(tmp_path / "r.html")
-    assert page.texts[:2] == [summary["verdict"], "<b>&.xdf"]
+    assert page.texts[:2] == [summary["verdict"], name]
     assert "the eyes could not be ruled out" in summary["verdict"]
     assert (summary["warnings"], "Not checked (eyes)" in result.stderr) == ([], True)
     assert "b" not in {tag for tag, _ in page.tags}

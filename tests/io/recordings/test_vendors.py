@@ -3,9 +3,6 @@
 import datetime
 from dataclasses import replace
 
-import edfio
-import mffpy
-import mffpy.bin_writer
 import mne
 import numpy as np
 import pytest
@@ -28,6 +25,7 @@ NOISE = np.random.default_rng(0).normal(0, 20, 1000)
     ("unit", "factor"), [("nV", 1e-3), ("UV", 1), ("mV", 1e3), ("V", 1e6), ("", 1e6)]
 )
 def test_edf_units(tmp_path, unit, factor):
+    edfio = pytest.importorskip("edfio")
     signals = [
         edfio.EdfSignal(NOISE / factor, 250, label="C3", physical_dimension=unit),
         edfio.EdfSignal(NOISE[::-1], 250, label="Belt", physical_dimension="mmHg"),
@@ -41,6 +39,7 @@ def test_edf_units(tmp_path, unit, factor):
 
 
 def test_an_interrupted_edf_keeps_its_markers_on_their_samples(session, model, tmp_path):
+    edfio = pytest.importorskip("edfio")
     path = written(centred(session), tmp_path / "a.edf")
     expected = answers(replayed(opened(path), model))
     recording = centred(session)
@@ -146,6 +145,7 @@ def test_brainvision_that_would_be_misread_is_refused(session, tmp_path, old, ne
 
 
 def test_eeglab_epochs_and_a_missing_fdt(session, model, tmp_path):
+    pytest.importorskip("eeglabio")
     epochs = mne.Epochs(
         to_raw(centred(session)), tmin=-0.1, tmax=0.4, baseline=None, preload=True, verbose=0
     )
@@ -171,6 +171,7 @@ def test_egi_in_ad_units(tmp_path):
 
 
 def test_an_mff_folder(tmp_path):
+    mffpy = pytest.importorskip("mffpy")
     values = np.random.default_rng(0).normal(0, 20, (33, 500)).astype(np.float32)
     writer = mffpy.Writer(str(path := tmp_path / "a.mff"))
     start = datetime.datetime(2020, 1, 1, tzinfo=datetime.UTC)
@@ -178,7 +179,7 @@ def test_an_mff_folder(tmp_path):
     writer.add_coordinates_and_sensor_layout("HydroCel GSN 32 1.0")
     event = {"beginTime": start + datetime.timedelta(seconds=1), "duration": 1000, "code": "left"}
     writer.addxml("eventTrack", name="cues", trackType="STIM", events=[event])
-    block = mffpy.bin_writer.BinWriter(250)
+    block = pytest.importorskip("mffpy.bin_writer").BinWriter(250)
     block.add_block(values)
     writer.addbin(block)
     writer.write()

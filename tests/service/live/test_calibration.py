@@ -16,7 +16,7 @@ from bci_rt.evaluation.training import train_model
 from bci_rt.io.recordings import open_recording
 from bci_rt.io.simulator import simulate
 from tests.live import ended, replay_of, stopped, with_patch, without_session
-from tests.support import answers, assert_refused, changed, cli, replayed, samples_of
+from tests.support import answers, assert_refused, changed, cli, in_memory, replayed, samples_of
 
 
 @pytest.fixture(autouse=True)
@@ -42,6 +42,7 @@ def push(lab, recording, first, last):
 @pytest.mark.parametrize("task", ["cue", "reaction"])
 def test_it_trains_what_train_would_and_the_replay_agrees(lab, tmp_path, task):
     recording = simulate(Simulation(n_channels=8, trials=30, interval=0.8, effect=2, task=task))
+    recording = in_memory(recording)  # or markers would wait while their samples are made anew
     each, trial = (1, None) if task == "cue" else (2, ("flash",))
     path, words = tmp_path / "a.xdf", ["--band", 40, 180, *(["--trial", "flash"] if trial else [])]
     process = lab.connect(None, recording, "--calibrate", 20, "--record", path, *words)
@@ -78,11 +79,14 @@ def test_an_old_model_decodes_meanwhile_and_no_temporary_file_is_left(
 
 
 def test_it_goes_on_when_a_hand_is_scarce_or_training_fails(lab, calibration, tmp_path):
+    trainer = (
+        "import os, pathlib, runpy\n"
+        f"if not (flag := pathlib.Path({str(tmp_path / 'crashed')!r})).exists():\n"
+        "    flag.touch(); os.kill(os.getpid(), 9)\n"
+        "runpy.run_module('bci_rt.service.trainer', run_name='__main__')"
+    )
     crash_once = (
-        "from bci_rt.service.live import calibration\n"
-        f"flag = {str(tmp_path / 'crashed')!r}\n"
-        'script = \'[ -e "$0" ] && exec "$@"; touch "$0"; kill -9 $$\'\n'
-        "calibration._TRAINER = ['sh', '-c', script, flag, *calibration._TRAINER]"
+        f"from bci_rt.service.live import calibration\ncalibration._TRAINER[1:] = '-c', {trainer!r}"
     )
     path = tmp_path / "new.json"
     lab.connect(path, calibration, "--calibrate", 10, command=with_patch(crash_once))

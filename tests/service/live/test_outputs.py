@@ -2,11 +2,13 @@
 
 import json
 import signal
+import sys
 import threading
 import time
 
 import numpy as np
 import pylsl
+import pytest
 import zmq
 
 from bci_rt.core.markers import Marker
@@ -82,6 +84,7 @@ def test_marks_start_trials_without_a_marker_stream_and_replay(lab, model_path, 
     assert replay_of(tmp_path / "a.xdf") == without_session(live)
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="needs SIGSTOP")
 def test_a_mark_that_waited_for_a_paused_service_is_refused(lab, model_path):
     process = lab.run(model_path, "--wait", "inf")
     lab.ask(request="status")

@@ -2,7 +2,7 @@
 
 import json
 import re
-import resource
+import sys
 import time
 from pathlib import Path
 
@@ -121,10 +121,12 @@ def test_a_run_that_got_nothing_leaves_no_file_in_the_way(lab, model_path, path)
     assert not path.exists()
 
 
-@pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="needs Linux")
+@pytest.mark.skipif(sys.platform != "linux", reason="needs Linux")
 def test_a_full_disk_is_reported_and_loses_nothing_once_there_is_room(
     lab, model_path, session, path
 ):
+    import resource
+
     process = lab.connect(model_path, session, "--record", path)
     limit = path.stat().st_size + 5001  # ends in the middle of a chunk
     resource.prlimit(process.pid, resource.RLIMIT_FSIZE, (limit, resource.RLIM_INFINITY))
@@ -162,6 +164,7 @@ def test_what_a_stalled_disk_never_took_is_put_elsewhere(
     assert replay_of(rest) == without_session([live])
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows lets nobody delete an open file")
 def test_a_deleted_file_is_restored(lab, model_path, session, path, tmp_path, monkeypatch):
     monkeypatch.setenv("TMPDIR", str(tmp_path))
     process = lab.connect(model_path, session, "--record", path)

@@ -4,8 +4,6 @@ import time
 
 import pytest
 
-from scripts.browser import LAPTOP, chromium, find_chromium
-
 
 class Site:
     """A port for `--monitor`."""
@@ -35,6 +33,8 @@ def site():
 @pytest.fixture
 def open_page(site):
     """Open pages, and afterwards check that none failed or asked another address for anything."""
+    from scripts.browser import LAPTOP, chromium, find_chromium  # which needs Playwright
+
     if not (find_chromium() or os.environ.get("CI")):
         pytest.skip("Chromium is not on the path, nor named in BCI_RT_CHROMIUM")
     faults = []

@@ -3,12 +3,12 @@ import re
 import numpy as np
 import psutil
 import pytest
-from playwright.sync_api import expect
 from scipy.stats import binomtest
 
 from tests.live import flood, stopped
 from tests.support import changed, samples_of
 
+expect = pytest.importorskip("playwright.sync_api").expect
 expect.set_options(timeout=30_000)
 
 MARKUP = "<img src=x onerror=alert(1)>"

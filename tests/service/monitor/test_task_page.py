@@ -5,14 +5,14 @@ from itertools import groupby
 
 import numpy as np
 import pytest
-from playwright.sync_api import expect
 
 from bci_rt import load_model
 from bci_rt.core.settings import Settings
 from bci_rt.io.recordings import open_recording
-from scripts.browser import Participant
 from tests.live import replay_of, stopped, without_session
 
+expect = pytest.importorskip("playwright.sync_api").expect
+Participant = pytest.importorskip("scripts.browser").Participant
 expect.set_options(timeout=60_000)
 
 QUICK = "instruct=0.1&wait_min=0.2&wait_max=0.3&rest=0.2"
