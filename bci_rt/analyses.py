@@ -1,7 +1,6 @@
 """The event-related analyses from Python. Use these names through ``bci_rt``."""
 
 import os
-import warnings
 from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
@@ -14,13 +13,14 @@ from bci_rt.analysis.design import Design
 from bci_rt.analysis.sources import maps
 from bci_rt.analysis.sources.head import OwnHead
 from bci_rt.core.analysis_options import AnalysisOptions
-from bci_rt.core.errors import InputError, listing
-from bci_rt.core.settings import load_settings
+from bci_rt.core.errors import InputError
+from bci_rt.core.settings import Settings
 from bci_rt.io.recordings import as_recording
+from bci_rt.keywords import naming_keywords, settings_of, warn
 from bci_rt.report.analyses import Result, present
 from bci_rt.report.page import check_outputs, export, write_page
 
-_OF_READING = ("left", "right", "channels", "exclude", "montage")
+_OF_READING = ("left", "right", "channels", "exclude", "streams", "files")
 _OF_THE_COMMAND = {"person", "people"}
 
 
@@ -30,7 +30,7 @@ class Analysis:
     def __init__(self, result: Result) -> None:
         self._result = result
         for notice in result.overview.warnings:
-            warnings.warn(notice.message, stacklevel=3)
+            warn(notice)
 
     @property
     def summary(self) -> dict[str, Any]:
@@ -88,6 +88,7 @@ class Analysis:
         return mne.create_info(list(self._result.overview.channels), sfreq_hz, "eeg")
 
 
+@naming_keywords
 def analyze_evoked(data: Any, **options: Any) -> Analysis:
     """Average the trials and measure their components, as ``bci-rt analyze evoked`` does.
 
@@ -97,16 +98,19 @@ def analyze_evoked(data: Any, **options: Any) -> Analysis:
     return Analysis(_design(data, options).run(evoked.analyze_evoked))
 
 
+@naming_keywords
 def analyze_ersp(data: Any, **options: Any) -> Analysis:
     """Give power and inter-trial coherence. The arguments are as for ``analyze_evoked``."""
     return Analysis(_design(data, options).run(ersp.analyze_ersp))
 
 
+@naming_keywords
 def analyze_phase(data: Any, **options: Any) -> Analysis:
     """Select trials of pure phase locking, and follow their phases. See ``analyze_evoked``."""
     return Analysis(_design(data, options).run(phase.analyze_phase))
 
 
+@naming_keywords
 def analyze_sources(data: Any, **options: Any) -> Analysis:
     """Locate sources by swLORETA. See ``analyze_evoked``; ``forward`` may be MNE's ``Forward``."""
     is_loaded = isinstance(options.get("forward"), mne.Forward)
@@ -115,17 +119,8 @@ def analyze_sources(data: Any, **options: Any) -> Analysis:
 
 
 def _design(data: Any, options: dict[str, Any]) -> Design:
-    known = {*AnalysisOptions.model_fields, *_OF_READING, "config"} - _OF_THE_COMMAND
-    if unknown := options.keys() - known:
-        raise InputError(
-            f"There is no option {listing(unknown)}. Use those of {listing(sorted(known), 40)}."
-        )
-    own = {
-        name: os.fspath(one) if isinstance(one, os.PathLike) else one
-        for name, one in options.items()
-    }
-    config, shared = own.pop("config", None), {name: own.pop(name, None) for name in _OF_READING}
-    settings = load_settings(Path(config) if config else None, **shared, analyze=own)
+    own = AnalysisOptions.model_fields.keys() - _OF_THE_COMMAND
+    settings = settings_of(options, Settings.flags(*_OF_READING), analyze=own)
     people = data if isinstance(data, Mapping) else {"person 1": data}
     recordings = {
         str(person): [

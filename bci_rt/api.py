@@ -1,7 +1,6 @@
 """Training and predicting from Python. Use these names through ``bci_rt``."""
 
 import os
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -10,14 +9,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bci_rt.core.channels import Channel, Layout
-from bci_rt.core.errors import InputError, Notice
+from bci_rt.core.errors import InputError
 from bci_rt.core.messages import Prediction, new_session
-from bci_rt.core.settings import RecipeName, load_settings
+from bci_rt.core.settings import RecipeName, Settings
 from bci_rt.decoding.model import ModelFile, read_model, write_model
 from bci_rt.decoding.predictor import Predictor
 from bci_rt.engine.engine import verdict_fields
 from bci_rt.engine.judge import Judge
-from bci_rt.io.recordings import as_recording
+from bci_rt.io.recordings import as_recording, settings_for_each
+from bci_rt.keywords import naming_keywords, settings_of, warn
 from bci_rt.service.replay import Replay, usual_roles
 
 _Markers = str | float | Sequence[str | float]
@@ -62,6 +62,7 @@ class Model:
     def save(self, path: str | os.PathLike[str]) -> None:
         write_model(self._content, Path(path))
 
+    @naming_keywords
     def predict(
         self,
         data: Any,
@@ -69,15 +70,18 @@ class Model:
         left: _Markers | None = None,
         right: _Markers | None = None,
         trial: _Markers | None = None,
+        **options: Any,
     ) -> list[Prediction]:
         """Give one prediction for each trial of MNE Raw or Epochs, or of a recording's file.
 
-        The markers are those of training, unless others are given.
+        The markers are those of training, unless others are given. ``options`` say how to read
+        the data, and are named like the flags of ``bci-rt replay``.
         """
-        settings = load_settings(left=left, right=right, trial=trial)
+        given = {"left": left, "right": right, "trial": trial, **options}
+        settings = settings_of(given, Settings.flags("markers", "streams", "files"))
         recording = as_recording(data, "the data", settings)
         roles = settings.roles(usual_roles(recording, self._content))
-        replay = Replay(recording, self._content, roles, _warn)
+        replay = Replay(recording, self._content, roles, warn)
         return [message for message in replay.messages() if isinstance(message, Prediction)]
 
     def predict_window(self, samples: ArrayLike) -> Prediction:
@@ -91,13 +95,14 @@ class Model:
             )
         channels = tuple(Channel(name, to_uv=1e6) for name in content.channels)
         layout = Layout("The window", content.sfreq_hz, channels)
-        judge = Judge(self._predictor, layout, _warn)
+        judge = Judge(self._predictor, layout, warn)
         verdict = judge.with_p_left(judge.score(values.T))
         return Prediction(
             session=new_session(), seq=1, onset=0.0, truth=None, **verdict_fields(verdict)
         )
 
 
+@naming_keywords
 def train(
     data: Any,
     *,
@@ -107,9 +112,10 @@ def train(
     window: tuple[float, float] | None = None,
     band: tuple[float, float] | None = None,
     channels: Sequence[str] | None = None,
-    exclude: Sequence[str] = (),
-    recipe: RecipeName = "f2",
-    adapt: bool = False,
+    exclude: Sequence[str] | None = None,
+    recipe: RecipeName | None = None,
+    adapt: bool | None = None,
+    **options: Any,
 ) -> Model:
     """Cross-validate and fit a model, as ``bci-rt train`` does with the same options.
 
@@ -117,30 +123,17 @@ def train(
     """
     from bci_rt.evaluation.training import train_model
 
-    settings = load_settings(
-        left=left,
-        right=right,
-        trial=trial,
-        window=window,
-        band=band,
-        channels=channels,
-        exclude=exclude,
-        recipe=recipe,
-        adapt=adapt,
-    )
+    options |= {"left": left, "right": right, "trial": trial, "window": window, "band": band}
+    options |= {"channels": channels, "exclude": exclude, "recipe": recipe, "adapt": adapt}
+    settings = settings_of(options, Settings.flags("markers", "training", "streams", "files"))
     runs = data if isinstance(data, list | tuple) else [data]
-    recordings = [
-        as_recording(run, f"run {number}", settings) for number, run in enumerate(runs, 1)
-    ]
+    each = zip(runs, settings_for_each(runs, settings), strict=True)
+    recordings = [as_recording(run, f"run {at}", own) for at, (run, own) in enumerate(each, 1)]
     content = train_model(recordings, settings)
     for notice in content.warnings:
-        _warn(notice)
+        warn(notice)
     return Model(content)
 
 
 def load_model(path: str | os.PathLike[str]) -> Model:
     return Model(read_model(Path(path)))
-
-
-def _warn(notice: Notice) -> None:
-    warnings.warn(notice.message, stacklevel=3)

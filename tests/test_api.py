@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 
 import bci_rt
+from tests.senders import cues, eeg, write_streams
 from tests.support import answers, replayed, to_raw
 
 
@@ -53,3 +54,17 @@ def test_errors_and_warnings(session):
 
 def test_every_exported_name_exists():
     assert [getattr(bci_rt, name).__name__ for name in bci_rt.__all__] == dir(bci_rt)
+
+
+def test_the_options_of_a_command_are_keywords_and_messages_name_those(calibration, tmp_path):
+    markers = cues(calibration, lambda at, hand: [str(at), f"go {hand}"])
+    path = write_streams([eeg(calibration), markers], tmp_path / "a.xdf")
+    (config := tmp_path / "a.toml").write_text('left = "*left"\nright = "*right"\nrecipe = "f1"')
+    with pytest.raises(bci_rt.InputError, match="`marker_channel` chooses") as refusal:
+        bci_rt.train(path, config=config)
+    assert "--" not in str(refusal.value)
+    model = bci_rt.train(path, config=config, marker_channel=2, artifact_uv=2000)
+    assert len(model.selected_channels) == 12  # as the config's recipe chooses
+    assert len(model.predict(path, marker_channel=2)) == 80
+    with pytest.raises(bci_rt.InputError, match="no option publish"):
+        bci_rt.train(path, publish="5556")

@@ -9,8 +9,12 @@ from typer import Argument, Context, Option
 from bci_rt.cli import options, output
 from bci_rt.core.errors import InputError, Notice
 from bci_rt.core.files import write_whole
+from bci_rt.core.settings import Settings
 
 
+@options.takes(
+    Settings.flags("markers", "training", "statistics", "streams", "montage", "events_column")
+)
 def cohort(
     context: Context,
     folder: Annotated[
@@ -34,28 +38,6 @@ def cohort(
     scheduler: Annotated[
         str | None, Option(metavar="ADDR", help="Work on the Dask cluster of this scheduler.")
     ] = None,
-    left: options.Left = None,
-    right: options.Right = None,
-    trial: options.Trial = None,
-    window: options.Window = None,
-    band: options.Band = None,
-    channels: options.Channels = None,
-    exclude: options.Exclude = None,
-    recipe: options.Recipe = None,
-    adapt: options.Adapt = None,
-    artifact_uv: options.ArtifactUv = None,
-    protocol: options.Protocol = None,
-    permutations: options.Permutations = None,
-    eeg: options.Eeg = None,
-    markers: options.Markers = None,
-    marker_channel: options.MarkerChannel = None,
-    trigger: options.Trigger = None,
-    unit: options.Unit = None,
-    channel_names: options.ChannelNames = None,
-    sfreq: options.Sfreq = None,
-    montage: options.Montage = None,
-    events_column: options.EventsColumn = None,
-    config: options.Config = None,
     as_json: options.Json = False,
 ) -> None:
     """Evaluate a folder of people, each alone, and sum them up."""

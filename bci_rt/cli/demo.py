@@ -6,7 +6,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Exit, Option
+from typer import Context, Exit, Option
 
 from bci_rt.cli import options, output
 from bci_rt.cli.train import print_model
@@ -24,9 +24,12 @@ if TYPE_CHECKING:
 _DEMO_RATES_HZ = (500.0, 2048.0)
 _USUAL_TRIALS = 10
 _USUAL_PORT = 8765
+_SIMULATED = ("n_channels", "effect", "task", "seed")
 
 
+@options.takes(Simulation.flags(*_SIMULATED), has_config=False)
 def demo(
+    context: Context,
     rates_hz: Annotated[
         list[float] | None,
         Option("--sfreq", metavar="HZ", help="Rate (repeatable; default 500, then 2048)."),
@@ -42,7 +45,6 @@ def demo(
         int | None,
         Option(metavar="N", help="The same, but with no model: train on your first N trials."),
     ] = None,
-    n_channels: options.NChannels = None,
     trials: Annotated[
         int | None,
         Option(
@@ -50,9 +52,6 @@ def demo(
             help="Simulated trials at each rate (default 10; with --monitor, until you take over).",
         ),
     ] = None,
-    effect: options.Effect = None,
-    task: options.Task = None,
-    seed: options.Seed = None,
     speed: Annotated[float, Option(metavar="X", help="Times real time.")] = 1.0,
     publish: Annotated[
         str | None,
@@ -68,7 +67,7 @@ def demo(
             "With --monitor or --calibrate, the demo runs in real time and at one rate. Leave out "
             "--speed, and give --sfreq once at most."
         )
-    shared = {"n_channels": n_channels, "effect": effect, "task": task, "seed": seed}
+    shared = {name: context.params[name] for name in _SIMULATED}
     shared |= {"trials": _USUAL_TRIALS if trials is None else trials}
     simulations = [
         load_settings(simulate={**shared, "sfreq": rate, "interval": 1.0}).simulate
@@ -87,7 +86,9 @@ def demo(
             is_open = any([_check(one, ports, pages, speed) for one in simulations])  # noqa: C419
             trials = None
         if is_open:
-            simulation = simulations[0].model_copy(update={} if task else {"task": "reaction"})
+            simulation = simulations[0].model_copy(
+                update={} if shared["task"] else {"task": "reaction"}
+            )
             _stay_open(simulation, settings, trials, ports, pages.start())
         else:
             output.result(f"To try the task yourself, run `bci-rt demo --monitor {_USUAL_PORT}`.")

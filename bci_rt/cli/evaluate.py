@@ -8,11 +8,13 @@ from typer import Argument, Context
 
 from bci_rt.cli import options, output
 from bci_rt.cli.train import open_all, print_controls, print_doubts
+from bci_rt.core.settings import Settings
 
 if TYPE_CHECKING:
     from bci_rt.evaluation.assessment import Assessment
 
 
+@options.takes(Settings.flags("markers", "training", "statistics", "streams", "files"))
 def evaluate(
     context: Context,
     paths: Annotated[
@@ -20,29 +22,6 @@ def evaluate(
     ],
     report: options.Report = None,
     export_folder: options.Export = None,
-    left: options.Left = None,
-    right: options.Right = None,
-    trial: options.Trial = None,
-    window: options.Window = None,
-    band: options.Band = None,
-    channels: options.Channels = None,
-    exclude: options.Exclude = None,
-    recipe: options.Recipe = None,
-    adapt: options.Adapt = None,
-    artifact_uv: options.ArtifactUv = None,
-    protocol: options.Protocol = None,
-    permutations: options.Permutations = None,
-    eeg: options.Eeg = None,
-    markers: options.Markers = None,
-    marker_channel: options.MarkerChannel = None,
-    trigger: options.Trigger = None,
-    unit: options.Unit = None,
-    channel_names: options.ChannelNames = None,
-    sfreq: options.Sfreq = None,
-    montage: options.Montage = None,
-    events: options.Events = None,
-    events_column: options.EventsColumn = None,
-    config: options.Config = None,
     as_json: options.Json = False,
 ) -> None:
     """Give the accuracy with its statistics, and check it for confounds."""

@@ -9,6 +9,7 @@ from typer import Context
 
 from bci_rt.cli import options, output, shell
 from bci_rt.core.errors import listing
+from bci_rt.core.settings import Settings
 from bci_rt.io.recordings import open_recording
 
 if TYPE_CHECKING:
@@ -17,20 +18,10 @@ if TYPE_CHECKING:
 _MOST_MARKERS = 60
 
 
+@options.takes(Settings.flags("streams", "files"))
 def info(
     context: Context,
     path: options.RecordingPath,
-    eeg: options.Eeg = None,
-    markers: options.Markers = None,
-    marker_channel: options.MarkerChannel = None,
-    trigger: options.Trigger = None,
-    unit: options.Unit = None,
-    channel_names: options.ChannelNames = None,
-    sfreq: options.Sfreq = None,
-    montage: options.Montage = None,
-    events: options.Events = None,
-    events_column: options.EventsColumn = None,
-    config: options.Config = None,
     as_json: options.Json = False,
 ) -> None:
     """Tell whether a recording is usable: its rate, channels, spectrum, markers and problems."""

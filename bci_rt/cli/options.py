@@ -1,13 +1,20 @@
 """Options that several commands share. None means that a flag was not given."""
 
+import inspect
 import math
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import wraps
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Context, Option
 
 from bci_rt.core.errors import InputError
+from bci_rt.core.option_types import Flag
 from bci_rt.core.settings import TABLES, Settings, load_settings
+
+Command = Callable[..., None]
 
 RecordingPath = Annotated[
     Path,
@@ -22,110 +29,12 @@ ModelPath = Annotated[
 Config = Annotated[Path | None, Option(metavar="FILE.toml", help="Options from a file; flags win.")]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
 
-Left = Annotated[
-    list[str] | None,
-    Option(metavar="MARKER", help="The left hand; * stands for any text (repeatable)."),
-]
-Right = Annotated[list[str] | None, Option(metavar="MARKER", help="The right hand (repeatable).")]
-Trial = Annotated[
-    list[str] | None,
-    Option(
-        metavar="MARKER",
-        help="Starts a trial; the next left or right marker is its key press (repeatable).",
-    ),
-]
-
-Window = Annotated[
-    tuple[float, float] | None,
-    Option(
-        metavar="START END",
-        help="Seconds from the marker, end excluded (default 0 0.25; with --trial, from 0 to the "
-        "fastest response).",
-    ),
-]
-Band = Annotated[
-    tuple[float, float] | None,
-    Option(metavar="LOW HIGH", help="In Hz (default 30 200; csp 8 200; riemann 8 32)."),
-]
-Channels = Annotated[str | None, Option(metavar="A,B,C", help="Use only these (default: all EEG).")]
-Exclude = Annotated[str | None, Option(metavar="A,B", help="Leave these channels out.")]
-Recipe = Annotated[
-    str | None,
-    Option(
-        metavar="NAME",
-        help="f2 (default) or f1: the paper's method. csp, riemann: spatially filtered rhythms. "
-        "slow: slow potentials. auto: the best mix of them.",
-    ),
-]
-Adapt = Annotated[
-    bool | None,
-    Option("--adapt/--no-adapt", help="Follow drift, if both hands are about equally common."),
-]
-ArtifactUv = Annotated[
-    float | None,
-    Option(metavar="UV", help="Peak-to-peak limit for a window (default: at least 1500)."),
-]
-
-Protocol = Annotated[
-    str | None, Option(metavar="paper", help="Also follow the protocol of Gonzalez et al. (2006).")
-]
-Permutations = Annotated[
-    int | None,
-    Option(metavar="N", help="Most shuffles for the p-value (default 199; auto 39; 0 for none)."),
-]
 Report = Annotated[Path | None, Option(metavar="OUT.html", help="Write a page with the figures.")]
 Export = Annotated[
     Path | None,
     Option("--export", metavar="FOLDER", help="Write the figures as SVG and tables as CSV."),
 ]
 
-Eeg = Annotated[
-    str | None, Option(metavar="NAME", help="The EEG stream's name or source ID, among several.")
-]
-Markers = Annotated[
-    list[str] | None,
-    Option(
-        metavar="NAME",
-        help="Read only this marker stream, by its name or source ID (repeatable; default: all).",
-    ),
-]
-MarkerChannel = Annotated[
-    str | None,
-    Option(metavar="NAME|N", help="A marker stream's channel with the codes, counted from 1."),
-]
-Trigger = Annotated[
-    str | None, Option(metavar="CHANNEL", help="Take the markers from this channel or column.")
-]
-Unit = Annotated[
-    str | None, Option(metavar="V|mV|uV|nV", help="The samples' unit, whatever the source says.")
-]
-ChannelNames = Annotated[
-    str | None, Option(metavar="A,B,C", help="A name for every channel, or for each of the EEG.")
-]
-Sfreq = Annotated[
-    float | None,
-    Option(metavar="HZ", help="The rate of a source that states none, or a wrong one."),
-]
-Montage = Annotated[
-    str | None,
-    Option(metavar="NAME|FILE", help="Electrode positions: one of MNE's montages, or a file."),
-]
-Events = Annotated[
-    list[str] | None,
-    Option(
-        metavar="FILE.tsv",
-        help="Take the markers from a BIDS table (one for each recording); `none` ignores the "
-        "table beside a recording.",
-    ),
-]
-EventsColumn = Annotated[
-    str | None, Option(metavar="NAME", help="That table's column with the markers.")
-]
-
-LslScope = Annotated[
-    str | None,
-    Option(metavar="machine|lab", help="This computer only (the default), or the lab's network."),
-]
 AllowOpenPort = Annotated[
     bool,
     Option("--allow-open-port", help="Accept a --publish address that anyone can use."),
@@ -137,19 +46,39 @@ ServiceKey = Annotated[
     ),
 ]
 
-NChannels = Annotated[int | None, Option(metavar="N", help="Electrodes, 4 to 256 (default 32).")]
-Effect = Annotated[
-    float | None,
-    Option(metavar="SIZE", help="Size of the bursts that tell the hands apart; 0 gives chance."),
-]
-Task = Annotated[
-    str | None,
-    Option(
-        metavar="cue|reaction",
-        help="cue: markers `left` and `right`. reaction: `flash`, then one of those as the press.",
-    ),
-]
-Seed = Annotated[int | None, Option(metavar="N", help="The same seed gives the same samples.")]
+
+def takes(*tables: Mapping[str, Flag], has_config: bool = True) -> Callable[[Command], Command]:
+    """Add options to a command, which finds their values through ``settings_from``.
+
+    Typer reads a command's options from its signature, so a longer one is composed.
+    """
+    kinds = {name: _option(flag) for table in tables for name, flag in table.items()}
+    kinds |= {"config": Config} if has_config else {}
+
+    def extend(command: Command) -> Command:
+        @wraps(command)
+        def extended(**given: Any) -> None:
+            command(**{name: value for name, value in given.items() if name not in kinds})
+
+        own = inspect.signature(command)
+        added = (
+            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
+            for name, kind in kinds.items()
+        )
+        vars(extended)["__signature__"] = own.replace(parameters=[*own.parameters.values(), *added])
+        extended.__annotations__ = command.__annotations__ | kinds
+        return extended
+
+    return extend
+
+
+def reworded(flags: Mapping[str, Flag], **helps: str) -> dict[str, Flag]:
+    """Give the options another help, where a command has a use of its own for them."""
+    return {name: replace(one, help=helps.get(name, one.help)) for name, one in flags.items()}
+
+
+def _option(flag: Flag) -> Any:
+    return Annotated[flag.kind | None, Option(metavar=flag.metavar or None, help=flag.help)]
 
 
 def settings_from(context: Context, table: str | None = None) -> Settings:

@@ -7,12 +7,18 @@ from typer import Context, Option
 
 from bci_rt.cli import options, output
 from bci_rt.core.errors import InputError
-from bci_rt.core.settings import DEFAULT_WAIT_S
+from bci_rt.core.settings import DEFAULT_WAIT_S, Settings
 from bci_rt.io.lsl.library import set_scope
 from bci_rt.io.recordings import open_recording
 from bci_rt.service.stop import Stop
 
 
+@options.takes(
+    options.reworded(
+        Settings.flags("streams", "files", "lsl", "wait"),
+        wait="How long to hold the start for a reader (default 15).",
+    )
+)
 def play(
     context: Context,
     path: options.RecordingPath,
@@ -20,22 +26,6 @@ def play(
     name: Annotated[
         str, Option("--name", metavar="NAME", help="The streams are NAME and NAME-markers.")
     ] = "bci-rt-play",
-    wait: Annotated[
-        float | None,
-        Option(metavar="SECONDS", help="How long to hold the start for a reader (default 15)."),
-    ] = None,
-    lsl_scope: options.LslScope = None,
-    eeg: options.Eeg = None,
-    markers: options.Markers = None,
-    marker_channel: options.MarkerChannel = None,
-    trigger: options.Trigger = None,
-    unit: options.Unit = None,
-    channel_names: options.ChannelNames = None,
-    sfreq: options.Sfreq = None,
-    montage: options.Montage = None,
-    events: options.Events = None,
-    events_column: options.EventsColumn = None,
-    config: options.Config = None,
 ) -> None:
     """Send a recording out as live LSL streams."""
     from bci_rt.service.player import Player

@@ -8,6 +8,7 @@ from typer import Context, Option
 
 from bci_rt.cli import options, output
 from bci_rt.core.messages import Prediction, Tally
+from bci_rt.core.settings import Settings
 from bci_rt.io.keys import read_key
 from bci_rt.io.recordings import open_recording
 from bci_rt.io.zeromq import open_ports
@@ -15,6 +16,7 @@ from bci_rt.io.zeromq import open_ports
 _SUBSCRIBER_WAIT_S = 5.0
 
 
+@options.takes(Settings.flags("markers", "streams", "files"))
 def replay(
     context: Context,
     path: options.RecordingPath,
@@ -27,20 +29,6 @@ def replay(
     ] = None,
     key: options.ServiceKey = None,
     allow_open_port: options.AllowOpenPort = False,
-    left: options.Left = None,
-    right: options.Right = None,
-    trial: options.Trial = None,
-    eeg: options.Eeg = None,
-    markers: options.Markers = None,
-    marker_channel: options.MarkerChannel = None,
-    trigger: options.Trigger = None,
-    unit: options.Unit = None,
-    channel_names: options.ChannelNames = None,
-    sfreq: options.Sfreq = None,
-    montage: options.Montage = None,
-    events: options.Events = None,
-    events_column: options.EventsColumn = None,
-    config: options.Config = None,
     as_json: options.Json = False,
 ) -> None:
     """Decode a recording exactly as the live service would. One of `run` needs no --model."""

@@ -7,21 +7,19 @@ from typer import Context, Option
 
 from bci_rt.cli import options
 from bci_rt.core.errors import InputError, Notice
-from bci_rt.core.settings import DEFAULT_ADDRESS, TRAINING_OPTIONS
+from bci_rt.core.settings import TRAINING_OPTIONS, Settings
 from bci_rt.io.keys import read_key
 from bci_rt.io.lsl.library import set_scope
 from bci_rt.io.zeromq import open_ports
 from bci_rt.service.stop import Stop
 
 
+@options.takes(Settings.flags("live", "lsl"), Settings.flags("markers", "streams", "training"))
 def run(
     context: Context,
     model_path: options.ModelPath = None,
     record: Annotated[
         Path | None, Option(metavar="OUT.xdf", help="Record everything, into a new file.")
-    ] = None,
-    calibrate: Annotated[
-        int | None, Option(metavar="N", help="Train on the first N labelled trials, then predict.")
     ] = None,
     new_model_path: Annotated[
         Path | None,
@@ -32,63 +30,8 @@ def run(
             help="Where --calibrate saves its model (default: beside the recording).",
         ),
     ] = None,
-    eeg: options.Eeg = None,
-    markers: Annotated[
-        list[str] | None,
-        Option(
-            metavar="NAME",
-            help="Read only this marker stream, by its name or source ID (repeatable; default: "
-            "all). `none` if trials come only as `mark` requests.",
-        ),
-    ] = None,
-    marker_channel: options.MarkerChannel = None,
-    trigger: options.Trigger = None,
-    publish: Annotated[
-        str | None,
-        Option(
-            metavar="ADDR",
-            help=f"Where to publish (default {DEFAULT_ADDRESS}). Requests take the next port.",
-        ),
-    ] = None,
-    monitor: Annotated[
-        int | None,
-        Option(
-            metavar="PORT",
-            help="Serve the operator's page on this port of this computer, and the participant's "
-            "at /task.",
-        ),
-    ] = None,
     key: options.ServiceKey = None,
     allow_open_port: options.AllowOpenPort = False,
-    state_rate: Annotated[
-        float | None, Option(metavar="HZ", help="Also publish a sliding-window score this often.")
-    ] = None,
-    lsl_out: Annotated[
-        str | None, Option(metavar="NAME", help="Also send predictions as this LSL marker stream.")
-    ] = None,
-    wait: Annotated[
-        float | None,
-        Option(
-            metavar="SECONDS",
-            help="How long to wait for the streams at the start (default 15; inf with --record, "
-            "--calibrate or --monitor).",
-        ),
-    ] = None,
-    lsl_scope: options.LslScope = None,
-    left: options.Left = None,
-    right: options.Right = None,
-    trial: options.Trial = None,
-    window: options.Window = None,
-    band: options.Band = None,
-    channels: options.Channels = None,
-    exclude: options.Exclude = None,
-    recipe: options.Recipe = None,
-    adapt: options.Adapt = None,
-    artifact_uv: options.ArtifactUv = None,
-    unit: options.Unit = None,
-    channel_names: options.ChannelNames = None,
-    sfreq: options.Sfreq = None,
-    config: options.Config = None,
 ) -> None:
     """Decode live: LSL in, a hand for every trial out over ZeroMQ."""
     stop = Stop.on_signals()

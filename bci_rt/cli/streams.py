@@ -5,14 +5,14 @@ from typing import Annotated
 from typer import Context, Option
 
 from bci_rt.cli import options, output
+from bci_rt.core.settings import Settings
 from bci_rt.io.lsl.library import set_scope
 
 
+@options.takes(Settings.flags("lsl"))
 def streams(
     context: Context,
     seconds: Annotated[float, Option("--wait", metavar="SECONDS", help="How long to look.")] = 1.0,
-    lsl_scope: options.LslScope = None,
-    config: options.Config = None,
     as_json: options.Json = False,
 ) -> None:
     """List the LSL streams in sight."""

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from bci_rt.decoding.model import ModelFile
 
 
+@options.takes(Settings.flags("markers", "training", "streams", "files"))
 def train(
     context: Context,
     paths: Annotated[
@@ -26,27 +27,6 @@ def train(
     model_path: Annotated[
         Path, Option("--output", "-o", metavar="MODEL.json", help="The model to write.")
     ],
-    left: options.Left = None,
-    right: options.Right = None,
-    trial: options.Trial = None,
-    window: options.Window = None,
-    band: options.Band = None,
-    channels: options.Channels = None,
-    exclude: options.Exclude = None,
-    recipe: options.Recipe = None,
-    adapt: options.Adapt = None,
-    artifact_uv: options.ArtifactUv = None,
-    eeg: options.Eeg = None,
-    markers: options.Markers = None,
-    marker_channel: options.MarkerChannel = None,
-    trigger: options.Trigger = None,
-    unit: options.Unit = None,
-    channel_names: options.ChannelNames = None,
-    sfreq: options.Sfreq = None,
-    montage: options.Montage = None,
-    events: options.Events = None,
-    events_column: options.EventsColumn = None,
-    config: options.Config = None,
     as_json: options.Json = False,
 ) -> None:
     """Fit a model and print its cross-validated accuracy."""

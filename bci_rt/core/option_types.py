@@ -1,6 +1,7 @@
 """What the tables of options share."""
 
-from typing import Annotated, Any
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict
 
@@ -21,7 +22,37 @@ Texts = Annotated[
 ]
 
 
+Pair = tuple[float, float]
+#: In a table of its own, an option is for `all` of that table's commands, or named by `some`.
+Topic = Literal[
+    "markers", "training", "statistics", "streams", "files", "lsl", "live", "all", "some"
+]
+
+
+@dataclass(frozen=True)
+class Flag:
+    """Makes a config key a flag and a keyword too, of every command that takes its ``topic``.
+
+    ``kind`` is the type of the flag's words; a list repeats.
+    """
+
+    topic: Topic
+    metavar: str
+    help: str
+    kind: Any = str
+
+
 class Options(BaseModel):
     """A table of a config file."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    @classmethod
+    def flags(cls, *wanted: str) -> dict[str, Flag]:
+        """Give the options with these topics or names, in the table's order."""
+        return {
+            name: flag
+            for name, field in cls.model_fields.items()
+            for flag in field.metadata
+            if isinstance(flag, Flag) and {name, flag.topic} & set(wanted)
+        }

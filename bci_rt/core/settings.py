@@ -1,4 +1,4 @@
-"""Options, from flags and from a TOML file with the same names."""
+"""Every option, declared once for the command line, the config file and Python."""
 
 import os
 import tomllib
@@ -15,12 +15,11 @@ from bci_rt.core.errors import InputError, listing
 from bci_rt.core.files import read_text
 from bci_rt.core.limits import MAX_SFREQ_HZ, MIN_SFREQ_HZ
 from bci_rt.core.markers import MarkerRoles
-from bci_rt.core.option_types import Lowered, Markers, Options, Texts
+from bci_rt.core.option_types import Flag, Lowered, Markers, Options, Pair, Texts
 
 CONFIG_VERSION = 2
 DEFAULT_ADDRESS = "tcp://127.0.0.1:5556"
 DEFAULT_WAIT_S = 15.0
-TRAINING_OPTIONS = ("window", "band", "channels", "exclude", "recipe", "adapt", "artifact_uv")
 
 
 def _name_list(value: Any) -> Any:
@@ -45,51 +44,206 @@ Scope = Literal["machine", "lab"]
 class Simulation(Options):
     """A simulated session. ``effect`` scales the bursts that tell the hands apart."""
 
-    sfreq: float = Field(default=500.0, ge=100, le=16384)
-    n_channels: int = Field(default=32, ge=4, le=256)
-    trials: int = Field(default=100, ge=1, le=100_000)
-    interval: float = Field(default=1.5, ge=0.8, le=60)
-    effect: float = Field(default=1.0, ge=0, le=100)
-    task: Annotated[Literal["cue", "reaction"], Lowered] = "cue"
-    confound: Annotated[Literal["eyes", "muscle", "blocks", "pre_cue"], Lowered] | None = None
-    mains: float = Field(default=50.0, ge=0, le=100)
-    offset_mv: float = Field(default=30.0, ge=0, le=1000)
-    seed: int = Field(default=0, ge=0)
+    sfreq: Annotated[float, Flag("all", "HZ", "Rate (default 500).", float)] = Field(
+        default=500.0, ge=100, le=16384
+    )
+    n_channels: Annotated[int, Flag("all", "N", "Electrodes, 4 to 256 (default 32).", int)] = Field(
+        default=32, ge=4, le=256
+    )
+    trials: Annotated[int, Flag("all", "N", "Trials (default 100).", int)] = Field(
+        default=100, ge=1, le=100_000
+    )
+    interval: Annotated[
+        float, Flag("all", "SECONDS", "Mean time between trials (default 1.5).", float)
+    ] = Field(default=1.5, ge=0.8, le=60)
+    effect: Annotated[
+        float,
+        Flag("all", "SIZE", "Size of the bursts that tell the hands apart; 0 gives chance.", float),
+    ] = Field(default=1.0, ge=0, le=100)
+    task: Annotated[
+        Literal["cue", "reaction"],
+        Lowered,
+        Flag(
+            "all",
+            "cue|reaction",
+            "cue: markers `left` and `right`. reaction: `flash`, then one of those as the press.",
+        ),
+    ] = "cue"
+    confound: Annotated[
+        Literal["eyes", "muscle", "blocks", "pre_cue"] | None,
+        Lowered,
+        Flag("all", "eyes|muscle|blocks|pre_cue", "Plant what that control looks for."),
+    ] = None
+    mains: Annotated[
+        float, Flag("all", "HZ", "Mains frequency; 0 for none (default 50).", float)
+    ] = Field(default=50.0, ge=0, le=100)
+    offset_mv: Annotated[float, Flag("all", "MV", "Largest DC offset (default 30).", float)] = (
+        Field(default=30.0, ge=0, le=1000)
+    )
+    seed: Annotated[int, Flag("all", "N", "The same seed gives the same samples.", int)] = Field(
+        default=0, ge=0
+    )
 
 
 class Settings(Options):
     """Every option that a config file can hold. None leaves the choice to the data or model."""
 
     version: Literal[1, 2] = 2
-    left: Markers | None = None
-    right: Markers | None = None
-    trial: Markers | None = None
-    window: tuple[float, float] | None = None
-    band: tuple[float, float] | None = None
-    channels: _Names | None = None
-    exclude: _Names = ()
-    recipe: Annotated[RecipeName, Lowered] = "f2"
-    adapt: bool = False
-    protocol: Annotated[Literal["paper"], Lowered] | None = None
-    permutations: int | None = Field(default=None, ge=0, le=100_000)
-    artifact_uv: float | None = Field(default=None, gt=0)
-    eeg: str | None = None
-    markers: Texts | None = Field(default=None, min_length=1)
-    marker_channel: Annotated[str, BeforeValidator(str)] | None = None
-    trigger: str | None = None
-    unit: Annotated[str, BeforeValidator(_unit)] | None = None
-    channel_names: _Names | None = None
-    sfreq: float | None = Field(default=None, ge=MIN_SFREQ_HZ, le=MAX_SFREQ_HZ)
-    montage: str | None = Field(default=None, min_length=1)
-    events: Texts | None = None
-    events_column: str | None = Field(default=None, min_length=1)
-    publish: str = DEFAULT_ADDRESS
-    lsl_scope: Annotated[Scope, Lowered] | None = None
-    wait: float | None = Field(default=None, ge=0, allow_inf_nan=True)
-    calibrate: int | None = Field(default=None, ge=10, le=100_000)
-    state_rate: float | None = Field(default=None, ge=0.1, le=100)
-    lsl_out: str | None = Field(default=None, min_length=1)
-    monitor: int | None = Field(default=None, ge=0, le=65535)
+    left: Annotated[
+        Markers | None,
+        Flag("markers", "MARKER", "The left hand; * stands for any text (repeatable).", list[str]),
+    ] = None
+    right: Annotated[
+        Markers | None, Flag("markers", "MARKER", "The right hand (repeatable).", list[str])
+    ] = None
+    trial: Annotated[
+        Markers | None,
+        Flag(
+            "markers",
+            "MARKER",
+            "Starts a trial; the next left or right marker is its key press (repeatable).",
+            list[str],
+        ),
+    ] = None
+    window: Annotated[
+        Pair | None,
+        Flag(
+            "training",
+            "START END",
+            "Seconds from the marker, end excluded (default 0 0.25; with --trial, from 0 to the "
+            "fastest response).",
+            Pair,
+        ),
+    ] = None
+    band: Annotated[
+        Pair | None,
+        Flag("training", "LOW HIGH", "In Hz (default 30 200; csp 8 200; riemann 8 32).", Pair),
+    ] = None
+    channels: Annotated[
+        _Names | None, Flag("training", "A,B,C", "Use only these (default: all EEG).")
+    ] = None
+    exclude: Annotated[_Names, Flag("training", "A,B", "Leave these channels out.")] = ()
+    recipe: Annotated[
+        RecipeName,
+        Lowered,
+        Flag(
+            "training",
+            "NAME",
+            "f2 (default) or f1: the paper's method. csp, riemann: spatially filtered rhythms. "
+            "slow: slow potentials. auto: the best mix of them.",
+        ),
+    ] = "f2"
+    adapt: Annotated[
+        bool, Flag("training", "", "Follow drift, if both hands are about equally common.", bool)
+    ] = False
+    artifact_uv: Annotated[
+        float | None,
+        Flag("training", "UV", "Peak-to-peak limit for a window (default: at least 1500).", float),
+    ] = Field(default=None, gt=0)
+    protocol: Annotated[
+        Literal["paper"] | None,
+        Lowered,
+        Flag("statistics", "paper", "Also follow the protocol of Gonzalez et al. (2006)."),
+    ] = None
+    permutations: Annotated[
+        int | None,
+        Flag(
+            "statistics",
+            "N",
+            "Most shuffles for the p-value (default 199; auto 39; 0 for none).",
+            int,
+        ),
+    ] = Field(default=None, ge=0, le=100_000)
+    eeg: Annotated[
+        str | None, Flag("streams", "NAME", "The EEG stream's name or source ID, among several.")
+    ] = None
+    markers: Annotated[
+        Texts | None,
+        Flag(
+            "streams",
+            "NAME",
+            "Read only this marker stream, by its name or source ID (repeatable; default: all). "
+            "For `run`, `none` if trials come only as `mark` requests.",
+            list[str],
+        ),
+    ] = Field(default=None, min_length=1)
+    marker_channel: Annotated[
+        Annotated[str, BeforeValidator(str)] | None,
+        Flag("streams", "NAME|N", "A marker stream's channel with the codes, counted from 1."),
+    ] = None
+    trigger: Annotated[
+        str | None, Flag("streams", "CHANNEL", "Take the markers from this channel or column.")
+    ] = None
+    unit: Annotated[
+        Annotated[str, BeforeValidator(_unit)] | None,
+        Flag("streams", "V|mV|uV|nV", "The samples' unit, whatever the source says."),
+    ] = None
+    channel_names: Annotated[
+        _Names | None, Flag("streams", "A,B,C", "A name for every channel, or for each of the EEG.")
+    ] = None
+    sfreq: Annotated[
+        float | None,
+        Flag("streams", "HZ", "The rate of a source that states none, or a wrong one.", float),
+    ] = Field(default=None, ge=MIN_SFREQ_HZ, le=MAX_SFREQ_HZ)
+    montage: Annotated[
+        str | None,
+        Flag("files", "NAME|FILE", "Electrode positions: one of MNE's montages, or a file."),
+    ] = Field(default=None, min_length=1)
+    events: Annotated[
+        Texts | None,
+        Flag(
+            "files",
+            "FILE.tsv",
+            "Take the markers from a BIDS table (one for each recording); `none` ignores the "
+            "table beside a recording.",
+            list[str],
+        ),
+    ] = None
+    events_column: Annotated[
+        str | None, Flag("files", "NAME", "The column with the markers in a table of events.")
+    ] = Field(default=None, min_length=1)
+    lsl_scope: Annotated[
+        Scope | None,
+        Lowered,
+        Flag("lsl", "machine|lab", "This computer only (the default), or the lab's network."),
+    ] = None
+    wait: Annotated[
+        float | None,
+        Flag(
+            "live",
+            "SECONDS",
+            "How long to wait for the streams at the start (default 15; inf with --record, "
+            "--calibrate or --monitor).",
+            float,
+        ),
+    ] = Field(default=None, ge=0, allow_inf_nan=True)
+    publish: Annotated[
+        str,
+        Flag(
+            "live",
+            "ADDR",
+            f"Where to publish (default {DEFAULT_ADDRESS}). Requests take the next port.",
+        ),
+    ] = DEFAULT_ADDRESS
+    calibrate: Annotated[
+        int | None, Flag("live", "N", "Train on the first N labelled trials, then predict.", int)
+    ] = Field(default=None, ge=10, le=100_000)
+    monitor: Annotated[
+        int | None,
+        Flag(
+            "live",
+            "PORT",
+            "Serve the operator's page on this port of this computer, and the participant's at "
+            "/task.",
+            int,
+        ),
+    ] = Field(default=None, ge=0, le=65535)
+    state_rate: Annotated[
+        float | None, Flag("live", "HZ", "Also publish a sliding-window score this often.", float)
+    ] = Field(default=None, ge=0.1, le=100)
+    lsl_out: Annotated[
+        str | None, Flag("live", "NAME", "Also send predictions as this LSL marker stream.")
+    ] = Field(default=None, min_length=1)
     simulate: Simulation = Simulation()
     analyze: AnalysisOptions = AnalysisOptions()
 
@@ -99,6 +253,7 @@ class Settings(Options):
         return replace(remembered or MarkerRoles(), **given)
 
 
+TRAINING_OPTIONS = tuple(Settings.flags("training"))
 #: The options that one command has to itself.
 TABLES: dict[str, type[Options]] = {"simulate": Simulation, "analyze": AnalysisOptions}
 

@@ -85,7 +85,7 @@ def test_bad_channels_gaps_and_nans_are_left_out_and_said(session, tmp_path):
         (analyze_evoked, {"window": (-1, 0.3)}, "outside the epochs"),
         (analyze_evoked, {"component": "X=1"}, "NAME=START,END"),
         (analyze_evoked, {"component": "P3=0.3,0.5"}, "window ends at 0.4 s"),
-        (analyze_ersp, {"method": "hilbert"}, "too short .* larger --width"),
+        (analyze_ersp, {"method": "hilbert"}, "too short .* larger `width`"),
         (analyze_evoked, {"focus": "Cz"}, "lacks the channels Cz"),
         (analyze_evoked, {"reject": 0.001}, "No trial of stim .*30 over 0.001 uV"),
         (analyze_evoked, {"reference": "bipolar"}, "neighbouring contacts"),
@@ -93,7 +93,7 @@ def test_bad_channels_gaps_and_nans_are_left_out_and_said(session, tmp_path):
         (analyze_ersp, {"window": (-0.05, 0.3)}, "baseline of 0.05 s is too short"),
         (analyze_ersp, {"window": (-0.15, 0.3), "bands": "recognition"}, "baseline of 0.198 s"),
         (analyze_ersp, {"band": (600, 700)}, "not usable at a rate of 1000"),
-        (analyze_ersp, {"lateral": True}, "--left and --right"),
+        (analyze_ersp, {"lateral": True}, "`left` and `right`"),
         (analyze_phase, {"window": (-0.2, 0.3)}, "baseline from -0.35 s"),
     ],
 )

@@ -28,7 +28,7 @@ def as_recording(data: Any, name: str, settings: Settings) -> Recording:
     return _finished(from_mne(MneData(data), name, settings), settings)
 
 
-def settings_for_each(paths: Sequence[Path], settings: Settings) -> list[Settings]:
+def settings_for_each(paths: Sequence[object], settings: Settings) -> list[Settings]:
     """Hand each recording its own table of events."""
     if not settings.events or settings.events == (NO_EVENTS,):
         return [settings] * len(paths)

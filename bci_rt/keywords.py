@@ -1,0 +1,66 @@
+"""Options as Python's keywords, and messages that name those instead of flags."""
+
+import os
+import re
+import warnings
+from collections.abc import Callable, Collection, Mapping
+from functools import wraps
+from pathlib import Path
+from typing import Any, ParamSpec, TypeVar
+
+from bci_rt.core.errors import InputError, Notice, listing
+from bci_rt.core.settings import TABLES, Settings, load_settings
+
+_FLAG = re.compile(r"(?<![\w'-])--([a-z][a-z-]*[a-z])")
+_KEYWORDS = set(Settings.model_fields).union(*(table.model_fields for table in TABLES.values()))
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+
+
+def settings_of(
+    given: Mapping[str, Any], known: Collection[str], **tables: Collection[str]
+) -> Settings:
+    """Merge keywords with the file in ``config``. ``tables`` say which go into which table."""
+    allowed = {"config", *known, *(name for names in tables.values() for name in names)}
+    if unknown := given.keys() - allowed:
+        raise InputError(
+            f"There is no option {listing(unknown)}. Use those of {listing(sorted(allowed), 50)}."
+        )
+    values = {name: _as_text(value) for name, value in given.items()}
+    config = values.pop("config", None)
+    own = {
+        table: {name: values.pop(name) for name in names if name in values}
+        for table, names in tables.items()
+    }
+    return load_settings(Path(config) if config else None, **values, **own)
+
+
+def _as_text(value: Any) -> Any:
+    if isinstance(value, list | tuple):
+        return list(map(_as_text, value))
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def in_keywords(message: str) -> str:
+    def keyword(flag: re.Match[str]) -> str:
+        name = flag[1].replace("-", "_")
+        return f"`{name}`" if name in _KEYWORDS else flag[0]
+
+    return _FLAG.sub(keyword, message)
+
+
+def warn(notice: Notice) -> None:
+    warnings.warn(in_keywords(notice.message), stacklevel=4)
+
+
+def naming_keywords(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    @wraps(function)
+    def call(*arguments: Arguments.args, **options: Arguments.kwargs) -> Result:
+        try:
+            return function(*arguments, **options)
+        except InputError as error:
+            error.args = (in_keywords(str(error)),)
+            raise
+
+    return call
