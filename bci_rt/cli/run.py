@@ -62,7 +62,7 @@ def run(
             service.board.post(Notice("open_lsl", message))
         source = model_path.name if model_path and plan.model else "a calibration"
         if not (plan.model or settings.calibrate):
-            source = "no model"
+            source = "a run without a model"
             service.board.tell(
                 "There is no model, so every trial is answered with null and the reason "
                 "`calibrating`. --model or --calibrate N gives predictions."

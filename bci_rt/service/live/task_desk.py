@@ -1,10 +1,16 @@
 """Taking the task page's markers: each once, and from one page at a time."""
 
-from bci_rt.core.markers import TASK_PAGE, Marker
+from bci_rt.core.markers import FLASH, TASK_PAGE, Marker, matches
 from bci_rt.service.live.board import Board
 from bci_rt.service.live.marker_sources import MarkerSources
 from bci_rt.service.live.session import Session
 from bci_rt.service.monitor.link import Receipt, Request, Task
+
+# What the page writes beside its cues and key presses.
+_NOTES = (
+    *(f"{what}-{hand}" for what in ("use", "side", "early", "late") for hand in ("left", "right")),
+    *("flash-off", "rest", "cross", "task-end"),
+)
 
 
 class TaskDesk:
@@ -44,6 +50,14 @@ class TaskDesk:
     def _begin(self, page: str, task: Task) -> str | None:
         if self._hold:
             return self._hold
+        texts = self._session.roles.texts
+        notes = (*_NOTES, *(f"practice-{text}" for text in (*_NOTES, *texts, FLASH)))
+        for pattern in (text for text in texts if "*" in text):
+            if note := next((one for one in notes if matches(pattern, one)), None):
+                return (
+                    f"This run's pattern {pattern} also matches this page's marker {note}. Start a "
+                    "new run with --left left --right right."
+                )
         if task not in self.tasks or (task == "reaction" and not self._session.take_presses()):
             return f"This run's markers do not fit the {task} task. Start a new run for it."
         self.owner = page

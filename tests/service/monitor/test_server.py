@@ -107,6 +107,12 @@ def test_a_port_in_use_is_refused_before_anything_is_made(lab, site, model_path,
     assert list(tmp_path.iterdir()) == []
 
 
+def test_a_pattern_that_would_take_the_pages_notes_for_cues_is_refused(lab, site, model_path):
+    lab.run(model_path, *site.flags, "--left", "*left", markers=False)
+    site.wait_until(is_up=True)
+    assert "use-left" in request(site, "one", 1, type="begin", task="imagery")
+
+
 def test_markers_count_once_from_one_page_even_if_the_web_process_dies(
     lab, site, model_path, session, tmp_path
 ):

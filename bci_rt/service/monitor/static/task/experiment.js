@@ -159,7 +159,7 @@ export class Experiment {
     else if (task === "reaction" && !result.key) stage.say("Too slow", "Press F or J at the flash.");
     else if (task === "reaction" && result.key !== hand) stage.say("Wrong hand", `This trial was for the ${hand} one.`);
     else if (task === "reaction" && phase === "practice") stage.say("Good", milliseconds(result.response_ms / 1000));
-    else if (feedback && phase === "trial") stage.say(...feedbackOn(await this.#answerTo(result)));
+    else if (feedback && phase === "trial" && this.#service.setup.model) stage.say(...feedbackOn(await this.#answerTo(result)));
     await sleep(1000 * rest);
   }
 

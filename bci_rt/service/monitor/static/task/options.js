@@ -59,17 +59,18 @@ function show(service, refusal) {
   setChildren(byId("cautions"), cautions.map((text) => html("p", { class: "notice warning" }, text)));
 }
 
-function cautionsOf({ task, order }, { setup, status, isOwner }) {
+function cautionsOf({ task, order }, { setup, status, calibration, isOwner }) {
   const [start_s, end_s] = setup.window_s.map((time_s) => Number(time_s.toFixed(3)));
+  const decodes = Boolean(setup.model || calibration);
   const isLong = end_s >= SHORTEST_IMAGERY_S;
   const window = `This run decodes ${start_s} to ${end_s} s after the stimulus`;
   const remedy = setup.model ? "Use a model that was trained on this task." : null;
   const asked = new URLSearchParams(location.search).get("task");
   return [
     order === "blocks" && DRIFT,
-    task === "imagery" && !isLong && !setup.is_simulated &&
+    decodes && task === "imagery" && !isLong && !setup.is_simulated &&
       `${window}, too early for imagery. ${remedy ?? "Start it again with --window 0.5 3.5 --band 8 32."}`,
-    task === "reaction" && isLong &&
+    decodes && task === "reaction" && isLong &&
       `${window}, long after the key press. ${remedy ?? "Choose imagery, or start it again without --window."}`,
     asked && !setup.tasks.includes(asked) && "The task that this address asks for does not fit this run's markers. Start a new run for it.",
     setup.owner && !isOwner && "A task has been started in another page. Starting here stops that one.",

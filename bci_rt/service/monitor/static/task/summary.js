@@ -13,7 +13,7 @@ export function modelParts(model) {
 }
 
 export function summaryParts(shown, { trials, setup }) {
-  if (!shown.length) return ["No trial was predicted.", ...(setup.model ? modelParts(setup.model) : [])];
+  if (!shown.length || !setup.model) return ["No trial was predicted.", ...(setup.model ? modelParts(setup.model) : [])];
   const answers = shown.map(({ onset_s }) => trials.get(onset_s)).filter(Boolean);
   const score = runningAccuracy(answers).at(-1);
   const leads_s = answers.filter(({ hand }) => hand).map(({ lead_s }) => lead_s).filter(Number.isFinite);
