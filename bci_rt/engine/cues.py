@@ -1,16 +1,20 @@
 """From markers to trials: which cues are one event, and which key press belongs to which trial."""
 
+import math
 from collections import defaultdict, deque
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
+from itertools import combinations
 
-from bci_rt.core.errors import Notice, Notify, listing
-from bci_rt.core.markers import REQUESTS, TASK_PAGE, Hand, Marker, MarkerRoles, Role
+from bci_rt.core.errors import Notice, Notify
+from bci_rt.core.markers import REQUESTS, TASK_PAGE, Hand, Marker, MarkerRoles
 
 #: A cue that one source sends again within this time was written twice.
 REPEAT_S = 0.020
 #: Two sources may tell of one cue this far apart, as a trigger cable and a program do.
 ECHO_S = 0.2
+_FAR_ECHO_S = 0.05
+_MOST_MISSED = 0.25  # of the cues that two sources share
 _MOST_RECENT = 64
 
 
@@ -50,17 +54,71 @@ def _nearest(cues: list[tuple[float, Cue]], most_s: float) -> Cue | None:
     return cue if distance_s <= most_s + 1e-6 else None
 
 
+@dataclass(frozen=True)
+class Clash:
+    """Two sources use one marker for different events: side by side, or one after the other."""
+
+    notice: Notice
+    is_side_by_side: bool
+
+
+class Sources:
+    """Notes which sources sent each event, to tell two experiments from one that is sent twice."""
+
+    def __init__(self) -> None:
+        self._open: list[Cue] = []
+        self._times_s: dict[Hashable, dict[frozenset[str], list[float]]] = defaultdict(dict)
+        self._clash: Clash | None = None
+
+    def add(self, cue: Cue) -> None:
+        self._open.append(cue)
+
+    def clash(self, before_s: float) -> Clash | None:
+        """Judge by the events before that time, whose echoes must all have come."""
+        if due := [cue for cue in self._open if cue.marker.time_s < before_s]:
+            self._open = [cue for cue in self._open if not cue.marker.time_s < before_s]
+            for cue in due:
+                senders = frozenset(cue.heard_s) - {REQUESTS, TASK_PAGE}
+                self._times_s[cue.key].setdefault(senders, []).append(cue.marker.time_s)
+            clashes = (
+                self._compare(role, *pair)
+                for role, groups in self._times_s.items()
+                for pair in combinations(sorted(set[str]().union(*groups)), 2)
+            )
+            self._clash = max(
+                filter(None, clashes), key=lambda one: one.is_side_by_side, default=None
+            )
+        return self._clash
+
+    def _compare(self, role: Hashable, one: str, other: str) -> Clash | None:
+        def sent_by(*senders: str) -> list[float]:
+            groups = self._times_s[role].items()
+            return [
+                at for all_, times in groups if all_ & {one, other} == {*senders} for at in times
+            ]
+
+        own_s, others_s = sent_by(one), sent_by(other)
+        if min(len(own_s), len(others_s)) <= _MOST_MISSED * len(sent_by(one, other)):
+            return None
+        message = (
+            f"The sources {one!r}, {other!r} each send the marker of --{role}, at different "
+            "times. If one belongs to another experiment, choose yours with --markers or --trigger."
+        )
+        overlap = min(own_s) < max(others_s) and min(others_s) < max(own_s)
+        return Clash(Notice("markers_clash", message), overlap)
+
+
 class CueReader:
-    """Reads an experiment's markers in the order in which they come."""
+    """Reads an experiment's markers as they come. A key press goes by its stamp, not its turn."""
 
     def __init__(self, roles: MarkerRoles, notify: Notify = lambda notice: None) -> None:
         self.roles = roles
+        self.sources = Sources()
         self._notify = notify
         self._repeats = Repeats()
-        self._awaiting_press: Cue | None = None
+        self._trials: deque[Cue] = deque(maxlen=_MOST_RECENT)
+        self._spare_presses: deque[tuple[Hand, float]] = deque(maxlen=_MOST_RECENT)
         self._warned: set[str] = set()
-        # For each role and source, the first few events that no other source has told of.
-        self._lone: dict[Role, dict[str, list[Cue]]] = defaultdict(lambda: defaultdict(list))
 
     def read(self, marker: Marker) -> Cue | None:
         """Give the cue that a marker starts, repeats, or is the key press of."""
@@ -69,45 +127,44 @@ class CueReader:
         if (role := self.roles.role(marker.text)) is None:
             return None
         cue, is_repeat = self._repeats.find(role, marker)
-        is_new = not is_repeat and len(cue.heard_s) == 1
-        if is_new and marker.stream not in {REQUESTS, TASK_PAGE}:
-            lone = self._lone[role][marker.stream]
-            lone[:] = [one for one in (*lone, cue) if len(one.heard_s) == 1][:_MOST_RECENT]
+        if is_new := not is_repeat and len(cue.heard_s) == 1:
+            self.sources.add(cue)
         if role != "trial" and self.roles.trial:
             return self._pressed(role, marker.time_s)
-        if is_new:
-            self._awaiting_press = cue if role == "trial" else None
-        elif is_repeat:
-            message = (
-                f"The cue {marker.text!r} came twice within {REPEAT_S * 1000:g} ms, first at "
-                f"{cue.marker.time_s:.3f} s. Each such pair is one trial. If that is not meant, "
-                "check the program that writes the markers."
-            )
-            self._warn(Notice("repeated_marker", message))
+        if not is_new:
+            self._warn_of_copy(cue.marker, marker, is_repeat)
+        elif role == "trial":
+            self._trials.append(cue)
+            early = (one for one in self._spare_presses if self._trial_at(one[1]) is cue)
+            cue.press = min(early, key=lambda press: press[1], default=None)
         return cue
 
-    def clash(self, before_s: float) -> Notice | None:
-        """Name the sources that use one marker for different events, by those before that time."""
-        for role, by_source in self._lone.items():
-            sources = sorted(
-                source
-                for source, cues in by_source.items()
-                if any(len(one.heard_s) == 1 and one.marker.time_s < before_s for one in cues)
-            )
-            if len(sources) > 1:
-                message = (
-                    f"The sources {listing(map(repr, sources))} each send the marker of --{role}, "
-                    "at different times. Choose one with --markers or --trigger."
-                )
-                return Notice("markers_clash", message)
-        return None
+    def _trial_at(self, time_s: float) -> Cue | None:
+        begun = (cue for cue in self._trials if cue.marker.time_s <= time_s)
+        return max(begun, key=lambda cue: cue.marker.time_s, default=None)
 
     def _pressed(self, hand: Hand, time_s: float) -> Cue | None:
-        cue = self._awaiting_press
-        if cue is None or time_s < cue.marker.time_s:
+        if (cue := self._trial_at(time_s)) is None or cue.press:
+            self._spare_presses.append((hand, time_s))  # its trial's marker may be under way
             return None
-        self._awaiting_press, cue.press = None, (hand, time_s)
+        cue.press = hand, time_s
         return cue
+
+    def _warn_of_copy(self, first: Marker, copy: Marker, is_repeat: bool) -> None:
+        if is_repeat:
+            message = (
+                f"The cue {copy.text!r} came twice within {REPEAT_S * 1000:g} ms, first at "
+                f"{first.time_s:.3f} s. Each such pair is one trial. If that is not meant, check "
+                "the program that writes the markers."
+            )
+            self._warn(Notice("repeated_marker", message))
+        elif (apart_s := abs(copy.time_s - first.time_s)) > _FAR_ECHO_S + 1e-6:
+            message = (
+                f"The sources {first.stream!r} and {copy.stream!r} send the same cue "
+                f"{1000 * apart_s:.0f} ms apart. That is one trial. So that its window lies as in "
+                "training, give the same --markers or --trigger in training and in decoding."
+            )
+            self._warn(Notice("markers_apart", message))
 
     def _warn(self, notice: Notice) -> None:
         if notice.code not in self._warned:
@@ -123,6 +180,18 @@ def ambiguity(roles: MarkerRoles, text: str) -> Notice | None:
         "hand. Make those patterns narrower."
     )
     return Notice("ambiguous_marker", message)
+
+
+def unclear_markers(markers: Sequence[Marker], roles: MarkerRoles) -> tuple[Notice | None, bool]:
+    """Find markers with two meanings, and tell whether they leave the trials in doubt."""
+    texts = dict.fromkeys(marker.text for marker in markers)
+    if notice := next(filter(None, (ambiguity(roles, text) for text in texts)), None):
+        return notice, True
+    cues = CueReader(roles)
+    for marker in markers:
+        cues.read(marker)
+    clash = cues.sources.clash(math.inf)
+    return (clash.notice, clash.is_side_by_side) if clash else (None, False)
 
 
 def response_times(markers: Iterable[Marker], roles: MarkerRoles) -> list[float]:

@@ -18,7 +18,7 @@ from bci_rt.core.messages import Reason
 from bci_rt.core.window import Window
 from bci_rt.dsp.ring import RingBuffer
 from bci_rt.engine.clock import OTHER_CLOCK_S, Placement, SampleClock
-from bci_rt.engine.cues import Cue, CueReader
+from bci_rt.engine.cues import REPEAT_S, Cue, CueReader
 from bci_rt.engine.timing import jumps_back
 from bci_rt.engine.window_check import flaw_notice, is_bearable
 
@@ -79,6 +79,8 @@ class TrialCutter:
         self.reports_losses = True
         #: The samples before which the source was paused or cut, in order.
         self.splices: Sequence[int] = ()
+        #: Whether training took its onsets from a trigger channel, once there is a model.
+        self.prefers_trigger: bool | None = None
         self._sink = sink
         self._notify = notify
         self._is_exact = exact
@@ -147,9 +149,9 @@ class TrialCutter:
         if trial is None:
             role = roles.role(marker.text)
             trial = Trial(marker, None if role == "trial" else role, self.window, self._sink)
-            self._trials[cue] = trial
+            self._trials[cue], trial.press = trial, cue.press
             self._queue(trial)
-        elif _takes_over(marker, trial):
+        elif _takes_over(marker, trial, self.prefers_trigger):
             self._pending.remove(trial)
             trial.marker, trial.placement, trial.begun = marker, None, False
             self._queue(trial)
@@ -286,9 +288,14 @@ class TrialCutter:
             trial.sink.press(trial, *trial.press)
 
 
-def _takes_over(echo: Marker, trial: Trial) -> bool:
-    """Give a cue the earlier of two sources' times, as a file does, whichever arrived first."""
+def _takes_over(echo: Marker, trial: Trial, prefers_trigger: bool | None) -> bool:
+    """Choose between two sources' times for one cue, whichever of them arrived first."""
     first = trial.marker
     is_promised = first.stream in {REQUESTS, TASK_PAGE}  # its sender waits for that very onset
-    is_earlier = echo.stream != first.stream and echo.time_s < first.time_s
-    return is_earlier and not (trial.closed or is_promised)
+    if trial.closed or is_promised or echo.stream == first.stream:
+        return False
+    is_trigger = echo.sample is not None
+    is_choice = prefers_trigger is not None and is_trigger != (first.sample is not None)
+    if is_choice and abs(echo.time_s - first.time_s) > REPEAT_S:
+        return is_trigger == prefers_trigger
+    return echo.time_s < first.time_s

@@ -1,5 +1,6 @@
 """The decoder: one prediction for every trial, and an outcome for every key press."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -13,6 +14,7 @@ from bci_rt.core.messages import Outcome, Prediction, Reason, new_session
 from bci_rt.core.window import DEFAULT_WINDOW_S, Window
 from bci_rt.decoding.adaptation import Recentring
 from bci_rt.decoding.predictor import Predictor
+from bci_rt.engine.cues import REPEAT_S
 from bci_rt.engine.cutter import Trial, TrialCutter, TrialSink
 from bci_rt.engine.judge import Judge
 from bci_rt.engine.triggers import TriggerDetector
@@ -44,6 +46,8 @@ class Engine:
         self._window_s = window_s
         self._triggers: list[tuple[int, TriggerDetector]] = []
         self._judge: Judge | None = None
+        self._early_presses: list[Marker] = []
+        self._cues_ride_on_eeg = False
         # Before a stream, only the window's length in seconds matters, so any rate will do.
         window = Window.from_seconds(*window_s, MAX_SFREQ_HZ)
         self.cutter = TrialCutter(window, roles, _Collecting(self._answers, None), notify)
@@ -56,6 +60,7 @@ class Engine:
         """Decode with this model from the next window on. Those under way keep theirs."""
         self.recentring = Recentring() if predictor.model.adapt else None
         self.cutter.use(*self._plan(predictor, self.layout))
+        self.cutter.prefers_trigger = predictor.model.trigger is not None
         self.predictor = predictor
 
     def attach(self, layout: Layout, triggers: Sequence[str] = ()) -> None:
@@ -75,8 +80,11 @@ class Engine:
                 values, offset_s = samples[:, column], self.cutter.clock_offset_s
                 markers += detector.markers(values, stamps_s, offset_s)
         for marker in sorted(markers, key=lambda one: one.sample or 0):
+            self._cues_ride_on_eeg |= self.cutter.cues.roles.role(marker.text) == "trial"
             self.cutter.add_marker(marker)
         self.cutter.add_samples(samples, stamps_s)
+        if self._early_presses:
+            self._release_presses(self.cutter.newest_s + self.cutter.clock_offset_s)
         return markers
 
     def apply(self, entry: Entry) -> None:
@@ -85,15 +93,34 @@ class Engine:
             case Samples():
                 self.add_samples(entry.values, entry.stamps_s)
             case Marker():
-                self.cutter.add_marker(entry)
+                self._add_marker(entry)
             case ClockOffset():
                 self.cutter.clock_offset_s = entry.offset_s
             case Connected():
                 self.attach(entry.layout, entry.triggers)
             case GaveUp():
+                self._release_presses(math.inf)
                 self.cutter.give_up(entry.onset_s, entry.reason)
             case Stopped():
+                self._release_presses(math.inf)
                 self.cutter.flush("stopped")
+
+    def _add_marker(self, marker: Marker) -> None:
+        """Hold a key press back while a trigger before it may still be on its way in the EEG."""
+        roles = self.cutter.cues.roles
+        if self._cues_ride_on_eeg and roles.trial and roles.role(marker.text) in {"left", "right"}:
+            self._early_presses.append(marker)
+            self._release_presses(self.cutter.newest_s + self.cutter.clock_offset_s)
+        else:
+            self.cutter.add_marker(marker)
+
+    def _release_presses(self, until_s: float) -> None:
+        waiting, self._early_presses = self._early_presses, []
+        for marker in waiting:
+            if marker.time_s <= until_s - REPEAT_S:  # a trigger is seen two samples late
+                self.cutter.add_marker(marker)
+            else:
+                self._early_presses.append(marker)
 
     def _plan(self, predictor: Predictor | None, layout: Layout | None) -> tuple[Window, TrialSink]:
         if predictor is None:

@@ -1,6 +1,5 @@
 """Driving the trial cutter from a recording."""
 
-import math
 from collections import deque
 from collections.abc import Iterator, Sequence
 
@@ -10,7 +9,7 @@ from bci_rt.core.errors import InputError, Notice, Notify, listing
 from bci_rt.core.markers import MarkerRoles
 from bci_rt.core.recording import Recording
 from bci_rt.core.window import Window
-from bci_rt.engine.cues import CueReader, ambiguity
+from bci_rt.engine.cues import unclear_markers
 from bci_rt.engine.cutter import TrialCutter
 from bci_rt.engine.timing import check_timing
 
@@ -50,13 +49,10 @@ def _onsets(recording: Recording, roles: MarkerRoles) -> list[float]:
 
 def _check_cues(recording: Recording, roles: MarkerRoles, notify: Notify) -> None:
     """Refuse markers that have two meanings. A run has taken them already, so it only warns."""
-    cues = CueReader(roles)
-    for marker in recording.markers:
-        cues.read(marker)
-    unclear = (ambiguity(roles, text) for text in recording.marker_counts())
-    if notice := next(filter(None, unclear), None) or cues.clash(math.inf):
-        if not recording.run:
-            raise InputError(f"In {recording.layout.name}: {notice.message}")
+    notice, is_grave = unclear_markers(recording.markers, roles)
+    if notice and is_grave and not recording.run:
+        raise InputError(f"In {recording.layout.name}: {notice.message}")
+    if notice:
         notify(notice)
 
 

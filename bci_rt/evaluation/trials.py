@@ -81,6 +81,7 @@ def collect_trials(
     readers = [MicrovoltReader(one.layout, window, channels) for one in recordings]
 
     trials: list[LabelledTrial] = []
+    by_trigger: list[float] = []  # the share of each recording's trials
     n_unlabelled, n_marked_bad, spool = 0, 0, Spool()
     done_s, total_s = 0.0, sum(recording.duration_s for recording in recordings)
     for run, (recording, reader) in enumerate(zip(recordings, readers, strict=True)):
@@ -91,6 +92,7 @@ def collect_trials(
         for seconds in feed(recording, cutter, window):
             progress((done_s + seconds) / total_s)
         done_s += recording.duration_s
+        by_trigger.append(np.mean([one.marker.sample is not None for one in collector.trials]))
         for notice in collector.flaws(recording.layout.name):
             notify(notice)
         for trial in collector.trials:
@@ -114,8 +116,7 @@ def collect_trials(
     if unequal := _unequal_gains(recordings, trials):
         notify(unequal)
     first = recordings[0]
-    from_trigger = any(m.sample is not None and roles.starts_trial(m.text) for m in first.markers)
-    trigger = first.trigger if from_trigger else None
+    trigger = first.trigger if by_trigger[0] >= 0.5 else None
     return TrialSet(tuple(trials), channels, window, roles, trigger, first.layout.n_numbered)
 
 

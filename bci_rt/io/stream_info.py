@@ -1,7 +1,8 @@
 """What LSL streams and XDF files share: how streams are described, and which one is meant."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
+from itertools import chain, count
 from typing import TypeVar
 
 from bci_rt.core.channels import Channel
@@ -47,9 +48,11 @@ class StreamSummary:
         is_typed = any(word in self.type.casefold() for word in _MARKER_TYPES)
         return is_typed or has_trait("one_hot_type", self.type)
 
-    def source(self, *, is_twin: bool) -> str:
-        """Give the name of its markers' source, which tells it from a stream of the same name."""
-        return f"{self.name} ({self.source_id or self.host})" if is_twin else self.name
+    def source(self, taken: Collection[str]) -> str:
+        """Name it as a source of markers, apart from the namesakes that run beside it."""
+        long = f"{self.name} ({self.source_id or self.host})"
+        names = chain((self.name, long), (f"{long} {number}" for number in count(2)))
+        return next(name for name in names if name not in taken)
 
     def __str__(self) -> str:
         rate = f"{self.sfreq:g} Hz" if self.sfreq else "irregular"

@@ -9,6 +9,7 @@ from bci_rt.core.markers import MarkerRoles, matches, same_marker
 from bci_rt.core.recording import Recording
 from bci_rt.core.window import DEFAULT_WINDOW_S, MIN_SAMPLES
 from bci_rt.decoding.bands import USUAL_BANDS_HZ
+from bci_rt.engine.cues import unclear_markers
 from bci_rt.engine.timing import UNUSABLE
 from bci_rt.evaluation.trials import MIN_TRIALS_PER_HAND
 from bci_rt.service.inspection import Inspection
@@ -42,6 +43,9 @@ def advise(recording: Recording, found: Inspection) -> Advice:
             f"Not for training by itself: that needs two markers with {MIN_TRIALS_PER_HAND} "
             "trials each."
         )
+    unclear, is_grave = unclear_markers(recording.markers, roles)
+    if unclear and is_grave and not recording.run:
+        return Advice(f"Not usable as it is. {unclear.message}")
     options = [] if roles == (recording.roles or MarkerRoles()) else _flags(roles)
     if window_s := _window(recording):
         options += ["--window", *(f"{end_s:.6g}" for end_s in window_s)]

@@ -201,7 +201,7 @@ class _Scan:
         self.markers: list[Marker] = []
         self.models: list[dict[str, Any]] = []
         self.predictions: list[dict[str, Any]] = []
-        self.lag: Notice | None = None
+        self.doubts: dict[str, Notice] = {}
         self.n_lost = 0
         self.is_closed = False
         self._offsets: list[tuple[int, float]] = []
@@ -225,8 +225,8 @@ class _Scan:
                 self.started = item
             case Lost():
                 self.n_lost += item.n_samples
-            case Notice(code="lag"):  # only the run had a clock to compare with
-                self.lag = item
+            case Notice(code="lag" | "markers_remote"):  # only the run could see these
+                self.doubts[item.code] = item
             case Stopped():
                 self.is_closed = True
 
@@ -251,7 +251,7 @@ def _notices(recording: Recording, scan: _Scan, damage: Damage) -> tuple[Notice,
     if scan.n_lost:
         lost_s = scan.n_lost / recording.layout.sfreq_hz
         problems.append(f"lacks {lost_s:.1f} s that the disk did not take")
-    notices = [scan.lag, jump_problem(recording.layout.name, recording.stamps_s)]
+    notices = [*scan.doubts.values(), jump_problem(recording.layout.name, recording.stamps_s)]
     if problems:
         message = (
             f"{recording.layout.name} {', and '.join(problems)}. {recording.describe_salvage()}"

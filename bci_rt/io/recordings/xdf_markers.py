@@ -55,14 +55,14 @@ def merged_markers(
         values, stamps_s = np.concatenate(contents[stream].values)[is_timed], stamps_s[is_timed]
         first_s, last_s = stamps_s.min(), stamps_s.max()
         # A restart is the same source, and a namesake that runs beside it is another.
-        is_twin = any(one == stream.name and a <= last_s and first_s <= b for one, a, b in spans)
-        spans.append((stream.name, first_s, last_s))
+        source = stream.source([one for one, a_s, b_s in spans if a_s <= last_s and first_s <= b_s])
+        spans.append((source, first_s, last_s))
         labels = [label for label, _, _ in stream.described]
         decoder = MarkerDecoder(stream, labels, settings.marker_channel)
         if decoder.doubt:
             notify(decoder.doubt)
         for at in range(0, len(values), _PIECE):
             found = decoder.markers(values[at : at + _PIECE], stamps_s[at : at + _PIECE])
-            markers += (replace(one, stream=stream.source(is_twin=is_twin)) for one in found)
+            markers += (replace(one, stream=source) for one in found)
             check_markers_count(f"The stream {stream} in {name}", len(markers))
     return tuple(sorted(markers, key=lambda marker: marker.time_s))

@@ -146,7 +146,8 @@ class Follower(ABC):
             self._pick(rival)
         elif is_seen and not self.is_missing:
             message = (
-                f"A second {self.what} stream is called {rival.name!r}, and is not read. Close "
+                f"Two {self.what} streams are called {rival.name!r}, and only the "
+                f"{'older' if rival.created_s > wanted.created_s else 'newer'} one is read. Close "
                 "the program that is not in use; the one that remains is then read."
             )
             self._report("twin", message)

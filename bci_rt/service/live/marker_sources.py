@@ -63,8 +63,8 @@ class MarkerSources:
         ]
         self._start: Start = lambda work: None
         self._stopped: Stopped = lambda: True
-        # Streams by their uid: those that have a thread, and the source's name once connected.
-        self._open: set[str] = set()
+        # The names of sources by their stream's uid: those with a thread, and those connected.
+        self._open: dict[str, str] = {}
         self._sources: dict[str, str] = {}
         self._ever_read: set[str] = set()
         self._n_failed: Counter[str] = Counter()
@@ -113,14 +113,8 @@ class MarkerSources:
         for stream in marker_streams(streams):
             if stream.uid not in self._open:
                 # A restart is the same source, and a namesake that runs beside it is another.
-                is_twin = any(
-                    one.uid in self._open
-                    and one.name == stream.name
-                    and (one.source_id != stream.source_id or one.host != stream.host)
-                    for one in streams
-                )
-                self._open.add(stream.uid)
-                self._start(partial(self._read, stream, stream.source(is_twin=is_twin)))
+                self._open[stream.uid] = source = stream.source(list(self._open.values()))
+                self._start(partial(self._read, stream, source))
         if self._eeg.triggers or self.other or self._ever_read:
             self._report_loss()
         elif not self._open or self._n_failed:
@@ -162,7 +156,7 @@ class MarkerSources:
             pass
         finally:
             was_read = self._sources.pop(stream.uid, None)
-            self._open.discard(stream.uid)
+            del self._open[stream.uid]
         if was_read:
             self._report_loss()
 
@@ -194,7 +188,7 @@ class _Named(Follower):
         return is_unseen or (is_newer and is_restart)
 
     def _read(self, stream: LiveStream, stopped: Stopped) -> None:
-        source = stream.source(is_twin=self._name != stream.name)
+        source = stream.source([] if self._name == stream.name else [stream.name])
         connected = partial(self._connected, stream)
         self._reader.read(stream, source, stopped, connected, is_chosen=True)
 

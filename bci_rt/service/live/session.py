@@ -182,11 +182,11 @@ class Session:
             for entry in self._cutter.overdue(now_s, signal_is_alive=is_awaited):
                 if entry.onset_s < spare_from_s:
                     self._apply(entry)
-            clash = self._cutter.cues.clash(now_s - _ECHO_DUE_S)
+            clash = self._cutter.cues.sources.clash(now_s - _ECHO_DUE_S)
             if not self._engine.is_gain_off:
                 self._board.resolve("gain", "The amplitude is like that of training again.")
         if clash:
-            self._board.report(clash)
+            self._board.report(clash.notice)
         else:
             self._board.resolve("markers_clash")
         if self._clock_error:

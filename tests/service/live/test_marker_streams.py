@@ -55,7 +55,7 @@ def test_one_cue_in_two_streams_is_one_trial_and_two_experiments_are_named(
     onsets_s = []
     for count in (1, 2, 3):
         onsets_s.append(now_s := pylsl.local_clock() + 0.3)
-        theirs.push_sample(["left"], now_s + 0.08)
+        theirs.push_sample(["left"], now_s + 0.04)
         ours.push_sample(["left"], now_s)
         lab.take("prediction", count)
     assert [one["onset"] for one in lab.of("prediction")] == onsets_s
@@ -69,6 +69,15 @@ def test_one_cue_in_two_streams_is_one_trial_and_two_experiments_are_named(
     assert "each send" in cli("replay", path).stderr
     counts = json.loads(cli("info", path, "--markers", "ours", "--json").stdout)["markers"]
     assert counts == {"left": 3, "right": 1}
+
+
+def test_a_second_copy_of_the_stimulus_program_is_another_source(lab, model_path, session):
+    copies = offered("PsychoPy"), offered("PsychoPy")
+    started(lab, model_path, session)
+    for count, outlet in enumerate(connected(*copies), 1):
+        outlet.push_sample(["left"])
+        lab.take("prediction", count)
+    assert "'PsychoPy (id-PsychoPy)'" in lab.wait_for_problem("markers_clash")
 
 
 def test_only_the_named_streams_are_read(lab, model_path, session):
