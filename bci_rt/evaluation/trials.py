@@ -92,7 +92,9 @@ def collect_trials(
         for seconds in feed(recording, cutter, window):
             progress((done_s + seconds) / total_s)
         done_s += recording.duration_s
-        by_trigger.append(np.mean([one.marker.sample is not None for one in collector.trials]))
+        by_trigger.append(
+            float(np.mean([one.marker.sample is not None for one in collector.trials]))
+        )
         for notice in collector.flaws(recording.layout.name):
             notify(notice)
         for trial in collector.trials:
