@@ -68,7 +68,8 @@ def showing(board: Board, workers: Workers, title: str) -> Iterator[None]:
 def _write(descriptor: int, line: str) -> None:
     # Not through sys.stdout: stuck on a full pipe, its lock would hang the exit.
     with suppress(OSError):  # a reader that left must not end an experiment
-        os.write(descriptor, f"{printable(line)}\n".encode())
+        encoding = os.device_encoding(descriptor) or sys.stderr.encoding  # as `print` would
+        os.write(descriptor, f"{printable(line)}\n".encode(encoding, "backslashreplace"))
 
 
 def _tally(status: Status) -> str:
