@@ -6,7 +6,7 @@ import mne
 import numpy as np
 import pytest
 from pyriemann.tangentspace import TangentSpace
-from scipy.signal import csd
+from scipy.signal import csd, windows
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
@@ -39,7 +39,7 @@ def epochs_of(recording):
 
 
 def scipy_covariances(epochs, low=60, high=160):
-    freqs, cross = csd(epochs[:, None], epochs[:, :, None], 500, ("tukey_symmetric", 0.25), 125)
+    freqs, cross = csd(epochs[:, None], epochs[:, :, None], 500, windows.tukey(125, 0.25), 125)
     found = cross[..., (freqs >= low) & (freqs <= high)].real.mean(axis=-1)
     mean_variance = np.trace(found, axis1=1, axis2=2) / found.shape[1]
     return found + 0.05 * mean_variance[:, None, None] * np.eye(found.shape[1])
