@@ -1,4 +1,6 @@
+import ctypes
 import os
+import sys
 from pathlib import Path
 
 import pytest
@@ -37,6 +39,13 @@ def _one_thread():
     os.environ["OPENBLAS_NUM_THREADS"] = "1"  # for the processes that the tests start
     with threadpool_limits(1):
         yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _desktop():
+    """Wine starts its desktop from the first process to need it, whose pipes then never close."""
+    if sys.platform == "win32":
+        ctypes.windll.user32.GetDesktopWindow()
 
 
 @pytest.fixture(scope="session")

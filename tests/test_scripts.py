@@ -23,8 +23,8 @@ def test_the_script_remakes_the_replay_data(tmp_path):
 
 
 def printed_by(script, *options):
-    command = [sys.executable, ROOT / "scripts" / script, *map(str, options)]
-    result = subprocess.run(command, capture_output=True, text=True)
+    command = [sys.executable, "-X", "utf8", ROOT / "scripts" / script, *map(str, options)]
+    result = subprocess.run(command, capture_output=True, encoding="utf-8")
     assert result.returncode == 0, result.stdout + result.stderr
     return result.stdout
 

@@ -50,7 +50,7 @@ def test_the_workers_of_a_cohort(session, tmp_path, command):
 
 
 def test_a_copy_that_is_not_installed_starts_its_own_processes(lab, model_path, monkeypatch):
-    package = shutil.copytree(ROOT / "bci_rt", Path("copy/bci_rt"))
+    package = shutil.copytree(ROOT / "bci_rt", Path("copy/bci_rt"), copy_function=shutil.copy)
     (package / "service/monitor/__main__.py").write_text("raise SystemExit('from the copy')")
     monkeypatch.chdir("copy")
     assert "from the copy" in ended(lab.run(model_path, "--monitor", 0, "--wait", 1)).stderr

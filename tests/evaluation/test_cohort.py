@@ -73,7 +73,7 @@ def test_dask_gives_the_same(folder, on_this_computer, tmp_path):
 
 
 def test_an_interrupted_run_resumes_and_redoes_only_what_has_changed(folder, tmp_path):
-    folder = shutil.copytree(folder, tmp_path / "people")
+    folder = shutil.copytree(folder, tmp_path / "people", copy_function=shutil.copy)
     words = folder, "-o", tmp_path / "out", "--jobs", 1, "--files", "*.xdf"
     command = [*COMMAND, "cohort", *map(str, (*words, *OPTIONS))]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:

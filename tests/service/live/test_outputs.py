@@ -13,7 +13,7 @@ import zmq
 
 from bci_rt.core.markers import Marker
 from bci_rt.io.zeromq import Publisher, request_address
-from tests.live import ended, flood, replay_of, stopped, without_session
+from tests.live import PATIENCE_S, ended, flood, replay_of, stopped, without_session
 from tests.support import answers, assert_refused, replayed
 
 BAD_REQUESTS = [
@@ -123,7 +123,7 @@ def test_predictions_as_an_lsl_stream_that_is_not_taken_for_markers(
 ):
     lab.offer_eeg(session.layout.names)
     lab.run(model_path, "--lsl-out", "hands", markers=False)
-    (found,) = pylsl.resolve_byprop("name", "hands", timeout=20)
+    (found,) = pylsl.resolve_byprop("name", "hands", timeout=PATIENCE_S)
     inlet = pylsl.StreamInlet(found, recover=False)
     inlet.open_stream(20)
     time.sleep(1)
