@@ -67,6 +67,7 @@ class MarkerSources:
         self._open: dict[str, str] = {}
         self._sources: dict[str, str] = {}
         self._ever_read: set[str] = set()
+        self._closed: set[str] = set()
         self._n_failed: Counter[str] = Counter()
 
     def start(self, start: Start, stopped: Stopped) -> None:
@@ -110,8 +111,9 @@ class MarkerSources:
             follower.consider(streams)
         if not self._reads_all:
             return
+        closed, self._closed = self._closed, set()  # they may have been seen just before that
         for stream in marker_streams(streams):
-            if stream.uid not in self._open:
+            if stream.uid not in self._open and stream.uid not in closed:
                 # A restart is the same source, and a namesake that runs beside it is another.
                 self._open[stream.uid] = source = stream.source(list(self._open.values()))
                 self._start(partial(self._read, stream, source))
@@ -153,7 +155,7 @@ class MarkerSources:
             if self._n_failed[stream.uid] == MOST_FAILED_CONNECTIONS:
                 self._board.report(Notice("markers_refused", no_answer(stream)), stream.name)
         except StreamLostError:
-            pass
+            self._closed.add(stream.uid)
         finally:
             was_read = self._sources.pop(stream.uid, None)
             del self._open[stream.uid]
