@@ -29,7 +29,6 @@ def printed_by(script, *options):
     return result.stdout
 
 
-@pytest.mark.benchmarks
 @unix_only
 def test_the_benchmark_runs():
     from scripts.browser import find_chromium  # which needs Playwright
@@ -62,7 +61,6 @@ def rows_of(script, *options):
     return [[cell.strip() for cell in line.split("|")[1:-1]] for line in lines[2:]]
 
 
-@pytest.mark.benchmarks
 @unix_only
 def test_long_recordings_of_each_format_give_one_accuracy():
     rows = rows_of("long_recordings.py", "--minutes", 0.75, "--n-channels", 8)
@@ -78,7 +76,6 @@ def test_in_noise_no_test_finds_much_more_than_it_states(monkeypatch):
         assert float(found[:-1]) <= float(stated[:-1]) + 2.5 * float(error), name
 
 
-@pytest.mark.benchmarks
 @unix_only
 def test_the_localisation_and_speed_comparisons_run():
     rows = rows_of("localisation.py", "--cases", 10, "--spacing", 16)
