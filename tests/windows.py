@@ -6,6 +6,8 @@ from ctypes import c_size_t, c_uint, c_void_p
 
 import psutil
 
+IS_WINE = sys.platform == "win32" and hasattr(ctypes.windll.ntdll, "wine_get_version")
+KILLED_BY_CONSOLE = 0xC000013A
 CTRL_C, CTRL_BREAK, CTRL_CLOSE = range(3)
 _ALL_ACCESS = 0x1FFFFF
 _GRACE_MS = 5000
@@ -30,6 +32,6 @@ def send_console_event(process, event):
     assert thread, ctypes.WinError()
     if event == CTRL_CLOSE:
         kernel.WaitForSingleObject(thread, _GRACE_MS)
-        kernel.TerminateProcess(target, 0xC000013A)  # STATUS_CONTROL_C_EXIT
+        kernel.TerminateProcess(target, KILLED_BY_CONSOLE)
     for handle in (thread, target):
         kernel.CloseHandle(handle)

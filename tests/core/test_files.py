@@ -26,6 +26,7 @@ def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path, failure, 
     assert [(one, one.read_text()) for one in tmp_path.iterdir()] == [(path, "old")]
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="links need a privilege, and Wine makes none")
 def test_a_link_is_written_through(tmp_path):
     (target := tmp_path / "target").write_text("old")
     (link := tmp_path / "link").symlink_to(target)

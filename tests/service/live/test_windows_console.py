@@ -11,7 +11,7 @@ from bci_rt.io.keys import make_keys
 from bci_rt.io.recordings import open_recording
 from tests.live import ended
 from tests.support import samples_of
-from tests.windows import CTRL_BREAK, CTRL_C, CTRL_CLOSE, send_console_event
+from tests.windows import CTRL_BREAK, CTRL_C, CTRL_CLOSE, KILLED_BY_CONSOLE, send_console_event
 
 pytestmark = pytest.mark.skipif(sys.platform != "win32", reason="needs Windows")
 
@@ -25,7 +25,10 @@ def test_the_waiting_trial_is_answered_and_the_recording_is_whole(
     lab.push_samples(session)
     lab.wait_for_samples(len(session.stamps_s))
     send_console_event(process, event)
-    assert (ended(process).returncode, lab.answers(2)[1]) == (0, "stopped")
+    result = ended(process)
+    assert ("Recorded" in result.stderr, lab.answers(2)[1]) == (True, "stopped")
+    # An exit ends the handler's thread first, and so races with the kill that follows a close.
+    assert result.returncode in ({0, KILLED_BY_CONSOLE} if event == CTRL_CLOSE else {0})
     recording = open_recording(path, Settings())
     assert np.array_equal(samples_of(recording), samples_of(session))
     assert recording.notices == ()

@@ -11,6 +11,7 @@ import pytest
 
 from tests.live import ended, replay_of, stopped, with_patch, without_session
 from tests.support import ROOT, assert_refused
+from tests.windows import IS_WINE
 
 HANDSHAKE = {
     "Connection": "Upgrade",
@@ -85,8 +86,6 @@ def test_only_its_own_pages_on_loopback_are_answered(lab, site, model_path):
         assert status_of(site, Origin=origin) == 403
         assert status_of(site, "/socket", Origin=origin, **HANDSHAKE) == 403
     (web,) = psutil.Process(process.pid).children()
-    listening = {one.laddr for one in web.net_connections() if one.status == "LISTEN"}
-    assert listening == {("127.0.0.1", site.port)}
 
     async def send_nonsense(page):
         await page.send_str(text)
@@ -98,6 +97,16 @@ def test_only_its_own_pages_on_loopback_are_answered(lab, site, model_path):
     assert psutil.Process(process.pid).children() == [web]
     process.kill()
     site.wait_until(is_up=False)  # the web process does not outlive even that
+
+
+@pytest.mark.skipif(IS_WINE, reason="Wine does not tell whose a socket is")
+def test_it_listens_on_loopback_alone(lab, site, model_path):
+    process = lab.run(model_path, *site.flags)
+    site.wait_until(is_up=True)
+    assert status_of(site) == 200
+    (web,) = psutil.Process(process.pid).children()
+    listening = {one.laddr for one in web.net_connections() if one.status == "LISTEN"}
+    assert listening == {("127.0.0.1", site.port)}
 
 
 def test_a_port_in_use_is_refused_before_anything_is_made(lab, site, model_path, tmp_path):
