@@ -53,7 +53,7 @@ def write_bdf(recording: Recording, path: Path) -> None:
         codes[round(marker.time_s * SFREQ_HZ) :][:10] = 1 if marker.text == "left" else 2
     with path.open("wb") as file:
         file.write(b"\xffBIOSEMI" + header.encode())
-        for second, samples in enumerate(recording.opening(n_records, 1.0)):
+        for second, samples in enumerate(recording.pieces(n_records, 1.0)):
             status = codes[second * SFREQ_HZ :][:SFREQ_HZ]
             record = np.vstack(((samples.T * STEPS_PER_UV).astype(np.int32), status)).astype(
                 "<i4", "C"

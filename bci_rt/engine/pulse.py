@@ -17,10 +17,10 @@ class Pulse:
         self._heard_s: float | None = None
         self._blocks = deque([0, 0], maxlen=3)
 
-    def excuse(self, now_s: float) -> None:
-        """Start the wait anew: the caller itself stood still, and samples may be queued up."""
+    def excuse(self, seconds: float) -> None:
+        """Leave out a time in which the caller itself stood still, and samples may have queued."""
         if self._heard_s is not None:
-            self._heard_s = now_s
+            self._heard_s += seconds
 
     def is_alive(self, count: int, now_s: float) -> bool:
         if count != self._count or self._heard_s is None:

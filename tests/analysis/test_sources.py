@@ -103,7 +103,7 @@ def test_a_users_forward_model(patterns, electrodes, tmp_path):
 @pytest.mark.parametrize(
     ("names", "options", "phrase"),
     [
-        ([f"E{at}" for at in range(19)], {}, "positions of at least 8 electrodes.*--montage"),
+        ([f"E{at}" for at in range(19)], {}, "positions of at least 8 electrodes.*`montage`"),
         (CAP, {"at": 29}, "outside the window"),
         (CAP, {"atlas": __file__}, "volume of area numbers"),
         (CAP, {"forward": __file__}, "forward solution"),

@@ -12,6 +12,14 @@ def test_the_silence_that_is_borne_follows_the_block_length(block_s, borne_s):
     assert not pulse.is_alive(count, now_s + borne_s + 0.01)
 
 
+@pytest.mark.parametrize(("stalled_at_s", "is_alive"), [(0.1, True), (1.0, False)])
+def test_a_stall_of_the_caller_is_no_silence_and_ends_none(stalled_at_s, is_alive):
+    pulse = Pulse(100)
+    pulse.is_alive(10, 0.0)
+    pulse.excuse(2.0)
+    assert pulse.is_alive(10, stalled_at_s + 2.0) == is_alive
+
+
 def test_one_backlog_does_not_lengthen_it():
     pulse = Pulse(100)
     for now_s, count in ((0.1, 10), (0.2, 20), (5.0, 500)):

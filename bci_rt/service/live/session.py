@@ -174,7 +174,7 @@ class Session:
         with self._lock:
             now_s, pulse = self._clock(), self._pulse
             if pulse and now_s - self._expired_s > _STALL_S:
-                pulse.excuse(now_s)
+                pulse.excuse(now_s - self._expired_s - _STALL_S / 3)
             self._expired_s = now_s
             is_awaited = pulse is not None and pulse.is_alive(self.n_samples, now_s)
             self.signal_is_alive = is_awaited and math.isfinite(self._cutter.newest_s)

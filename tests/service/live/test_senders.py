@@ -11,7 +11,7 @@ from bci_rt.decoding.model import write_model
 from bci_rt.evaluation.training import train_model
 from bci_rt.io.recordings import open_recording
 from tests.live import replay_of, stopped, without_session
-from tests.senders import SENDERS, unicorn, write_streams
+from tests.senders import SENDERS, cable_and_program, unicorn, write_streams
 from tests.support import answers, replayed, to_raw, with_trigger
 from tests.writers import opened
 
@@ -29,7 +29,8 @@ def test_a_sender_in_a_file_and_live(lab, calibration, session, model, tmp_path,
         assert expected == pytest.approx(answers(replayed(session, model)), abs=1e-3)
 
     # As in a first run, nothing says which trigger channel has the codes.
-    write_model(trained.model_copy(update={"trigger": None}), tmp_path / "m.json")
+    trigger = trained.trigger if sender is cable_and_program else None
+    write_model(trained.model_copy(update={"trigger": trigger}), tmp_path / "m.json")
     outlets = [stream.outlet() for stream in streams]
     words = "--model", tmp_path / "m.json", "--record", tmp_path / "run.xdf"
     process = lab.start("run", "--publish", lab.address, *words)

@@ -13,8 +13,10 @@ export function modelParts(model) {
 }
 
 export function summaryParts(shown, { trials, setup }) {
-  if (!shown.length || !setup.model) return ["No trial was predicted.", ...(setup.model ? modelParts(setup.model) : [])];
   const answers = shown.map(({ onset_s }) => trials.get(onset_s)).filter(Boolean);
+  if (!shown.length || !(setup.model || answers.some(({ hand }) => hand))) {
+    return ["No trial was predicted.", ...(setup.model ? modelParts(setup.model) : [])];
+  }
   const score = runningAccuracy(answers).at(-1);
   const leads_s = answers.filter(({ hand }) => hand).map(({ lead_s }) => lead_s).filter(Number.isFinite);
   const responses_s = shown.filter(({ key }) => key).map(({ response_ms }) => response_ms / 1000);
