@@ -11,9 +11,10 @@ _BASELINE_LOOKS = 15
 _SCALE_CHANGE = 5.0
 # A fault is reported, and withdrawn, after this many looks in a row: a blink or a cough is none.
 _FAULTS = {"missing": 3, "railed": 3, "flat": 3, "larger": 10, "smaller": 10, "noisy": 15}
-_SCREEN_EVERY = 5  # looks, as screening costs far more than the other checks
+_SCREEN_EVERY = 10  # looks, as screening costs far more than the other checks
 _SOUND_LOOKS = 5
 _NEW_SCALE_LOOKS = 50
+_SCREENED_SAMPLES = 100
 
 
 class ChannelWatch:
@@ -46,7 +47,9 @@ class ChannelWatch:
         larger, smaller = ratio > _SCALE_CHANGE, ratio < 1 / _SCALE_CHANGE
         # A channel that has grown is named for that, and must not linger on as noisy.
         if self._eeg.size and self._n_looks % _SCREEN_EVERY == 0 and not larger[self._eeg].any():
-            screened = self._screening.faults(values[:, self._eeg], (origin * to_uv)[self._eeg])
+            screened = self._screening.faults(
+                values[:_SCREENED_SAMPLES, self._eeg], (origin * to_uv)[self._eeg]
+            )
             self._noisy[self._eeg] = [screened.get(at) == "noisy" for at in range(self._eeg.size)]
         self._n_looks += 1
         found = [missing, railed, flat, larger, smaller, self._noisy]

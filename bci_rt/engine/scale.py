@@ -28,7 +28,7 @@ _NANOVOLTS_FROM_UV = 3000.0  # no cap is so loose throughout a file
 _CONVINCING = 3  # windows
 _GAIN_WINDOWS = 9
 _GAIN_LIMIT_AT_FIRST = 10.0  # while the windows are too few for a blink to average out
-_MOST_CHANNELS = 32
+_MOST_CHANNELS = 16
 _PIECE_S = 0.25
 _MOST_PIECES = 200
 

@@ -14,8 +14,10 @@ from bci_rt.service.live.board import Board
 from bci_rt.service.live.session import Newest, Session
 
 _LOOK_SAMPLES = (32, 256)
+_STAMPS_EVERY_S = 2.0
 _STAMPS_S = (4.0, 20.0)  # the least that shows a rate, and the most that is looked at
 _UNIT_CHANNELS = 16
+_UNIT_EVERY = 10  # looks, once a unit has fitted
 _STUCK = {"flat", "railed", "missing"}
 _WORDS = {"larger": "much larger than at first", "smaller": "much smaller than at first"}
 
@@ -33,7 +35,7 @@ class SignalCheck:
         self._scale: ScaleTracker | None = None
         self._recorded_factor: float | None = None
         self._lag_watch: LagWatch | None = None
-        self._n_samples = self._n_at_stamps = self._n_connections = 0
+        self._n_samples = self._n_looks = self._n_at_stamps = self._n_connections = 0
 
     @property
     def factor(self) -> float:
@@ -53,7 +55,7 @@ class SignalCheck:
         if newest := session.newest(int(np.clip(LOOK_S * layout.sfreq_hz, *_LOOK_SAMPLES))):
             self._check_channels(newest, layout)
         self._check_lag(layout)
-        if self._n_samples - self._n_at_stamps >= layout.sfreq_hz:
+        if self._n_samples - self._n_at_stamps >= _STAMPS_EVERY_S * layout.sfreq_hz:
             self._n_at_stamps = self._n_samples
             self._check_stamps(layout)
 
@@ -102,7 +104,9 @@ class SignalCheck:
         needed = set(map(name_key, predictor.model.channels if predictor else eeg))
         to_uv = np.array([channel.to_uv or 1.0 for channel in layout.channels])
         columns = [at for at, name in enumerate(layout.names) if name_key(name) in needed]
-        if columns and not layout.unit_is_certain:
+        self._n_looks += 1
+        is_due = self._recorded_factor is None or self._n_looks % _UNIT_EVERY == 0
+        if columns and is_due and not layout.unit_is_certain:
             self._check_unit(newest, layout, columns[:: len(columns) // _UNIT_CHANNELS + 1])
         self._watch = self._watch or ChannelWatch(layout)
         faults = self._watch.look(newest.samples, to_uv * self.factor)
