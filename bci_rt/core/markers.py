@@ -23,6 +23,8 @@ FLASH = "flash"
 TASK_PAGE = "task page"
 #: The ``stream`` of `mark` requests.
 REQUESTS = "requests"
+#: The sources that hand their markers to the service, and wait for each trial's onset.
+DIRECT_SOURCES = frozenset({REQUESTS, TASK_PAGE})
 
 _NUMBER = re.compile(r"[+-]?(\d{1,40}\.?\d{0,40}|\.\d{1,40})([eE][+-]\d{1,2})?")
 # MNE puts the BrainVision marker type in front; the live stream of the same amplifier does not.

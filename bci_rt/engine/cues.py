@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from itertools import combinations
 
 from bci_rt.core.errors import Notice, Notify
-from bci_rt.core.markers import REQUESTS, TASK_PAGE, Hand, Marker, MarkerRoles
+from bci_rt.core.markers import DIRECT_SOURCES, Hand, Marker, MarkerRoles
 
 #: A cue that one source sends again within this time was written twice.
 REPEAT_S = 0.020
@@ -78,7 +78,7 @@ class Sources:
         if due := [cue for cue in self._open if cue.marker.time_s < before_s]:
             self._open = [cue for cue in self._open if not cue.marker.time_s < before_s]
             for cue in due:
-                senders = frozenset(cue.heard_s) - {REQUESTS, TASK_PAGE}
+                senders = frozenset(cue.heard_s) - DIRECT_SOURCES
                 self._times_s[cue.key].setdefault(senders, []).append(cue.marker.time_s)
             clashes = (
                 self._compare(role, *pair)

@@ -13,7 +13,7 @@ from bci_rt.core.arrays import Floats, RawSamples
 from bci_rt.core.channels import Layout
 from bci_rt.core.errors import Notify
 from bci_rt.core.journal import GaveUp
-from bci_rt.core.markers import REQUESTS, TASK_PAGE, Hand, Marker, MarkerRoles
+from bci_rt.core.markers import DIRECT_SOURCES, Hand, Marker, MarkerRoles
 from bci_rt.core.messages import Reason
 from bci_rt.core.window import Window
 from bci_rt.dsp.ring import RingBuffer
@@ -97,6 +97,10 @@ class TrialCutter:
         self.clock_offset_s = 0.0
         #: The onset of the trial that the latest cue started, or repeated.
         self.onset_s = -math.inf
+
+    @property
+    def newest_local_s(self) -> float:
+        return self.newest_s + self.clock_offset_s
 
     def attach(self, layout: Layout) -> None:
         """Start on a new stream of samples. No window reaches back into the one before."""
@@ -291,7 +295,7 @@ class TrialCutter:
 def _takes_over(echo: Marker, trial: Trial, prefers_trigger: bool | None) -> bool:
     """Choose between two sources' times for one cue, whichever of them arrived first."""
     first = trial.marker
-    is_promised = first.stream in {REQUESTS, TASK_PAGE}  # its sender waits for that very onset
+    is_promised = first.stream in DIRECT_SOURCES  # its sender waits for that very onset
     if trial.closed or is_promised or echo.stream == first.stream:
         return False
     is_trigger = echo.sample is not None

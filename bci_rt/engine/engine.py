@@ -84,7 +84,7 @@ class Engine:
             self.cutter.add_marker(marker)
         self.cutter.add_samples(samples, stamps_s)
         if self._early_presses:
-            self._release_presses(self.cutter.newest_s + self.cutter.clock_offset_s)
+            self._release_presses(self.cutter.newest_local_s)
         return markers
 
     def apply(self, entry: Entry) -> None:
@@ -110,7 +110,7 @@ class Engine:
         roles = self.cutter.cues.roles
         if self._cues_ride_on_eeg and roles.trial and roles.role(marker.text) in {"left", "right"}:
             self._early_presses.append(marker)
-            self._release_presses(self.cutter.newest_s + self.cutter.clock_offset_s)
+            self._release_presses(self.cutter.newest_local_s)
         else:
             self.cutter.add_marker(marker)
 

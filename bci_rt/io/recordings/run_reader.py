@@ -17,7 +17,7 @@ from bci_rt.core.channels import Layout, describe_channels
 from bci_rt.core.errors import InputError, Notice
 from bci_rt.core.journal import ClockOffset, Connected, Entry, ModelUsed, Samples, Started, Stopped
 from bci_rt.core.limits import check_rate
-from bci_rt.core.markers import REQUESTS, TASK_PAGE, Marker
+from bci_rt.core.markers import DIRECT_SOURCES, Marker
 from bci_rt.core.recording import Recording, RunLog
 from bci_rt.core.settings import Settings
 from bci_rt.engine.timing import jump_problem
@@ -111,7 +111,7 @@ def _from_chosen_sources(
     )
     every = whole.marker_choices.values() or [whole.markers]
     sources = {marker.stream for markers in every for marker in markers}
-    kept = chosen | {"", REQUESTS, TASK_PAGE}
+    kept = chosen | DIRECT_SOURCES | {""}
     if not chosen & sources or sources <= kept:
         return whole
     narrowed = replace(

@@ -10,7 +10,14 @@ from bci_rt.core.arrays import Floats, RawSamples
 from bci_rt.core.channels import Layout
 from bci_rt.core.errors import InputError, Notice, listing
 from bci_rt.core.journal import ClockOffset, Connected, Entry, ModelUsed, Started, Stopped
-from bci_rt.core.markers import FLASH, REQUESTS, TASK_PAGE, Marker, MarkerRoles, same_marker
+from bci_rt.core.markers import (
+    DIRECT_SOURCES,
+    FLASH,
+    TASK_PAGE,
+    Marker,
+    MarkerRoles,
+    same_marker,
+)
 from bci_rt.core.messages import Message, Outcome, Prediction, Tally
 from bci_rt.core.window import Window
 from bci_rt.decoding.model import ModelFile
@@ -154,7 +161,7 @@ class Session:
                     self._note(marker)
             finally:  # after the engine, so that no prediction waits for the copy
                 self.n_samples += len(samples)
-                lag_s = self._clock() - self._cutter.newest_s - self._cutter.clock_offset_s
+                lag_s = self._clock() - self._cutter.newest_local_s
                 self._least_lag_s = min(self._least_lag_s, lag_s)
                 if self._recorder:
                     self._recorder.add_samples(samples, stamps_s)
@@ -198,7 +205,7 @@ class Session:
             if (samples := cutter.newest(n_samples)) is None:
                 return None
             has_gap = check_gap and cutter.newest_have_gap(n_samples)
-            return Newest(samples, cutter.newest_s + cutter.clock_offset_s, has_gap)
+            return Newest(samples, cutter.newest_local_s, has_gap)
 
     def newest_stamps(self, most: int) -> Floats:
         with self._lock:
@@ -208,8 +215,7 @@ class Session:
         """Give those of the samples since the last call."""
         with self._lock:
             least_s, self._least_lag_s = self._least_lag_s, math.inf
-            newest_s = self._cutter.newest_s + self._cutter.clock_offset_s
-            return Lags(least_s, self._cue_lag_s, self._cue_s - newest_s)
+            return Lags(least_s, self._cue_lag_s, self._cue_s - self._cutter.newest_local_s)
 
     def record_unit(self, factor: float) -> None:
         if self._recorder:
@@ -243,7 +249,7 @@ class Session:
 
     def _check_twice(self, marker: Marker) -> None:
         if self.roles.starts_trial(marker.text):
-            is_request = marker.stream in {REQUESTS, TASK_PAGE}
+            is_request = marker.stream in DIRECT_SOURCES
             self._last_onsets_s[is_request] = marker.time_s
             if abs(marker.time_s - self._last_onsets_s[not is_request]) < _SAME_EVENT_S:
                 message = (
@@ -297,7 +303,7 @@ class Session:
 
     def _check_clocks(self, prediction: Prediction) -> None:
         if prediction.reason == "clock":
-            eeg_s = self._cutter.newest_s + self._cutter.clock_offset_s
+            eeg_s = self._cutter.newest_local_s
             error = two_clocks_error(eeg_s, prediction.onset)
             if not self._clocks_agreed:
                 self._clock_error = error
