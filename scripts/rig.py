@@ -5,7 +5,7 @@ import socket
 import subprocess
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
@@ -18,12 +18,15 @@ from bci_rt.decoding.predictor import Predictor
 from bci_rt.engine.judge import Judge
 from bci_rt.evaluation.training import train_model
 from bci_rt.io.simulator import simulate
-from bci_rt.io.zeromq import open_ports
+from bci_rt.io.zeromq import PortInUseError, open_ports
 
 
 def free_address() -> str:
-    with open_ports("0") as ports:
-        return ports.publisher.address
+    """Stay below the ports that the system hands out, which it could give away meanwhile."""
+    while True:
+        port = 10_000 + 2 * secrets.randbelow(3000)
+        with suppress(PortInUseError), open_ports(str(port)) as ports:
+            return ports.publisher.address
 
 
 def free_port() -> int:
@@ -92,12 +95,13 @@ class Service:
             *("--eeg", self.eeg_name, "--markers", self.marker_name),
             *("--publish", self.address, "--lsl-scope", "machine", *options),
         ]
-        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-        process = psutil.Popen([sys.executable, *map(str, words)], **quiet)
+        log = self.recording.with_suffix(".log")
+        with log.open("wb") as errors:
+            command = [sys.executable, *map(str, words)]
+            process = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=errors)
         try:
             yield process
         finally:
             process.terminate()
-            status = process.wait()
-        if status:
-            raise RuntimeError(f"The service ended with status {status}.")
+            if status := process.wait():
+                raise RuntimeError(f"The service ended with status {status}: {log.read_text()}")

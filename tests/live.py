@@ -1,27 +1,36 @@
 """A lab for the live tests: ``bci-rt run`` in a process, real LSL outlets and a subscriber."""
 
+import itertools
 import json
+import os
 import secrets
 import subprocess
 import sys
 import threading
 import time
+from contextlib import suppress
 
 import numpy as np
 import pylsl
 import zmq
 
 from bci_rt.core.markers import Marker
-from bci_rt.io.zeromq import open_ports, request_address
+from bci_rt.io.zeromq import PortInUseError, open_ports, request_address
 from tests.support import COMMAND, cli, samples_of
 from tests.windows import CTRL_C, send_console_event
 
 PATIENCE_S = 90 if sys.platform == "win32" else 30  # under Wine, imports take many times as long
 
 
+# Below the ports that the system hands out, one of which could be taken before a service binds it.
+_FIRST_PORT = 22_000 + 500 * int(os.environ.get("PYTEST_XDIST_WORKER", "gw0")[2:])
+_PORTS = itertools.cycle(range(_FIRST_PORT, _FIRST_PORT + 500, 2))
+
+
 def free_address():
-    with open_ports("0") as ports:
-        return ports.publisher.address
+    while True:
+        with suppress(PortInUseError), open_ports(str(next(_PORTS))) as ports:
+            return ports.publisher.address
 
 
 def flood(count):

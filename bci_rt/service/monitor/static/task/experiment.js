@@ -84,7 +84,6 @@ export class Experiment {
       await document.documentElement.requestFullscreen?.().catch(() => {}); // it works in a window too
     }
     this.#wantsPause = false;
-    await this.#settle();
   }
 
   /** Leaves time to get the fingers back, and the eyes to the middle. */
@@ -136,18 +135,19 @@ export class Experiment {
   async #getReady({ hand }) {
     const service = this.#service;
     const reminder = this.#options.order === "blocks" ? [`This block is for your ${hand.toUpperCase()} hand.`] : [];
-    while (this.#wantsPause || !this.#canGoOn) {
+    while (this.#wantsPause || !this.#canGoOn || !this.#stage.isShown) {
       if (service.trouble) {
         service.report("waiting");
         await waitWhile("Please wait", () => service.trouble);
-        await this.#settle();
       } else if (!service.isOwner) {
         const cause = service.setup.owner ? "Another page has taken over." : "The service has been restarted.";
         await this.#ask("Paused", [cause, ...reminder], "Continue here");
         const refusal = await service.begin(this.#options.task);
         if (refusal) await this.#ask("The task cannot go on", [refusal], "Try again");
-      } else {
+      } else if (this.#wantsPause) {
         await this.#ask("Paused", ["A trial that was cut short will be done again.", ...reminder]);
+      } else {
+        await this.#settle();
       }
     }
   }

@@ -42,6 +42,10 @@ export class Stage {
     }
   }
 
+  get isShown() {
+    return !byId("stage").hidden;
+  }
+
   say(headline = "", detail = "") {
     byId("message").replaceChildren(html("strong", {}, headline), detail);
   }
