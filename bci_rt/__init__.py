@@ -6,14 +6,14 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from bci_rt.analyses import (
+    from bci_rt.api.analyses import (
         Analysis,
         analyze_ersp,
         analyze_evoked,
         analyze_phase,
         analyze_sources,
     )
-    from bci_rt.api import Model, load_model, train
+    from bci_rt.api.models import Model, load_model, train
     from bci_rt.core.errors import InputError
     from bci_rt.core.messages import Prediction
     from bci_rt.decoding.discriminative import discriminative_power
@@ -37,8 +37,14 @@ __all__ = [
 
 # Loaded on first use, so that the live service never pays for scikit-learn or MNE.
 _HOMES = {
-    "analyses": ("Analysis", "analyze_ersp", "analyze_evoked", "analyze_phase", "analyze_sources"),
-    "api": ("Model", "load_model", "train"),
+    "api.analyses": (
+        "Analysis",
+        "analyze_ersp",
+        "analyze_evoked",
+        "analyze_phase",
+        "analyze_sources",
+    ),
+    "api.models": ("Model", "load_model", "train"),
     "core.errors": ("InputError",),
     "core.messages": ("Prediction",),
     "decoding.discriminative": ("discriminative_power",),

@@ -10,8 +10,8 @@ from bci_rt.core.settings import Settings, Simulation
 from bci_rt.decoding.model import write_model
 from bci_rt.evaluation.training import train_model
 from bci_rt.io.lsl.library import MACHINE_CONFIG, pylsl
-from bci_rt.io.simulator import simulate
-from tests.live import Lab
+from bci_rt.simulation.simulator import simulate
+from tests.lab import Lab
 from tests.support import in_memory, write_xdf
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from bci_rt.core.channels import Channel
 from bci_rt.core.messages import Prediction
 from bci_rt.io.recordings.xdf_writer import write_recording
-from bci_rt.service.replay import Replay
+from bci_rt.playback.replay import Replay
 from tests.forked import run_forked
 
 ROOT = Path(__file__).parent.parent

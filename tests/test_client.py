@@ -11,7 +11,7 @@ import pytest
 from bci_rt.client import Client, ServiceError
 from bci_rt.core.messages import Prediction
 from bci_rt.io.zeromq import Publisher
-from tests.live import stopped
+from tests.lab import stopped
 from tests.support import ROOT, answers, replayed
 
 

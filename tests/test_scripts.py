@@ -14,7 +14,7 @@ unix_only = pytest.mark.skipif(
 
 
 def test_the_script_remakes_the_replay_data(tmp_path):
-    runpy.run_path(ROOT / "scripts/make_replay_data.py")["main"](tmp_path)
+    runpy.run_path(ROOT / "scripts/tools/make_replay_data.py")["main"](tmp_path)
     new, shipped = (
         answers(load_model(folder / "model.json").predict(folder / "simulated.xdf"))
         for folder in (tmp_path, ROOT / "replay_data")
@@ -23,7 +23,13 @@ def test_the_script_remakes_the_replay_data(tmp_path):
 
 
 def printed_by(script, *options):
-    command = [sys.executable, "-X", "utf8", ROOT / "scripts" / script, *map(str, options)]
+    command = [
+        sys.executable,
+        "-X",
+        "utf8",
+        ROOT / "scripts/benchmarks" / script,
+        *map(str, options),
+    ]
     result = subprocess.run(command, capture_output=True, encoding="utf-8")
     assert result.returncode == 0, result.stdout + result.stderr
     return result.stdout
@@ -31,11 +37,11 @@ def printed_by(script, *options):
 
 @unix_only
 def test_the_benchmark_runs():
-    from scripts.browser import find_chromium  # which needs Playwright
+    from scripts.benchmarks.browser import find_chromium  # which needs Playwright
 
     names = "floor", "peer", "bci-rt", "record+4", *["pages"] * bool(find_chromium())
     options = "--rounds", 1, "--trials", 6, "--n-channels", 8, "--json", "--only", *names
-    results = json.loads(printed_by("benchmark.py", *options))
+    results = json.loads(printed_by("latency.py", *options))
     assert {results[name]["trials"] + results[name]["missed"] for name in names} == {6}
     assert all(results[name]["median_ms"] > 0 for name in names)
 

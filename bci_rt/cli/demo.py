@@ -15,11 +15,11 @@ from bci_rt.core.markers import FLASH
 from bci_rt.core.settings import DEFAULT_ADDRESS, Settings, Simulation, load_settings
 from bci_rt.io.lsl.library import set_scope
 from bci_rt.io.zeromq import Ports, open_ports
-from bci_rt.service.stop import Stop
+from bci_rt.live.stop import Stop
 
 if TYPE_CHECKING:
     from bci_rt.decoding.model import ModelFile
-    from bci_rt.service.live.web_process import WebProcess
+    from bci_rt.live.web_process import WebProcess
 
 _DEMO_RATES_HZ = (500.0, 2048.0)
 _USUAL_TRIALS = 10
@@ -103,7 +103,7 @@ class _Pages:
         self._stack = stack.enter_context(ExitStack())
 
     def start(self) -> "WebProcess":
-        from bci_rt.service.live.web_process import WebProcess
+        from bci_rt.live.web_process import WebProcess
 
         self._stack.close()
         try:
@@ -119,7 +119,7 @@ class _Pages:
 
 def _train(simulation: Simulation) -> "ModelFile":
     with output.progress("Simulating a calibration") as show:
-        from bci_rt.service.demo import demo_model
+        from bci_rt.simulation.demo import demo_model
 
         model = demo_model(simulation, show)
     for notice in model.warnings:
@@ -138,7 +138,7 @@ def _check(simulation: Simulation, ports: Ports, pages: _Pages, speed: float) ->
     """Decode a fixed session, and tell whether somebody watched it."""
     _introduce(simulation)
     model, web = _train(simulation), pages.start()
-    from bci_rt.service.demo import Demo
+    from bci_rt.simulation.demo import Demo
 
     chain = Demo(simulation, model)
     output.result(f"Watch     {web.url} (the demo then stays open)")
@@ -166,7 +166,7 @@ def _stay_open(
     simulation: Simulation, settings: Settings, trials: int | None, ports: Ports, web: "WebProcess"
 ) -> None:
     from bci_rt.cli.view import showing
-    from bci_rt.service.live.plan import Plan
+    from bci_rt.live.plan import Plan
 
     _introduce(simulation)
     with tempfile.TemporaryDirectory(prefix="bci-rt-demo-") as folder:
@@ -177,11 +177,11 @@ def _stay_open(
             plan, n_trials = Plan(settings, None, *paths), trials or 0.0
         else:
             plan, n_trials = Plan(settings, _train(simulation)), trials or math.inf
-        from bci_rt.service.demo import open_demo
+        from bci_rt.simulation.demo import open_demo
 
         service = open_demo(simulation, plan, n_trials, ports, web, Stop.on_signals())
-        service.board.tell(web.invitation)
+        service.bus.tell(web.invitation)
         title = f"a simulated amplifier on {ports.publisher.address}"
-        with showing(service.board, service.workers, title):
+        with showing(service.bus, service.workers, title):
             service.run()
     service.workers.raise_first()

@@ -13,7 +13,7 @@ from bci_rt.core.settings import Settings
 from bci_rt.io.recordings import open_recording
 
 if TYPE_CHECKING:
-    from bci_rt.service.inspection import Inspection
+    from bci_rt.io.recordings.inspection import Inspection
 
 _MOST_MARKERS = 60
 
@@ -25,8 +25,8 @@ def info(
     as_json: options.Json = False,
 ) -> None:
     """Tell whether a recording is usable: its rate, channels, spectrum, markers and problems."""
-    from bci_rt.service.advice import advise
-    from bci_rt.service.inspection import inspect
+    from bci_rt.evaluation.advice import advise
+    from bci_rt.io.recordings.inspection import inspect
 
     with output.progress(stage := f"Reading {path.name}") as show:
         recording = open_recording(path, options.settings_from(context))

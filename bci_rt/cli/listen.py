@@ -11,7 +11,7 @@ from bci_rt.core.errors import Notice
 from bci_rt.core.settings import DEFAULT_ADDRESS
 from bci_rt.io.keys import read_key
 from bci_rt.io.zeromq import Subscriber
-from bci_rt.service.stop import Stop
+from bci_rt.live.stop import Stop
 
 
 def listen(

@@ -10,7 +10,7 @@ from bci_rt.core.errors import InputError
 from bci_rt.core.settings import DEFAULT_WAIT_S, Settings
 from bci_rt.io.lsl.library import set_scope
 from bci_rt.io.recordings import open_recording
-from bci_rt.service.stop import Stop
+from bci_rt.live.stop import Stop
 
 
 @options.takes(
@@ -28,7 +28,7 @@ def play(
     ] = "bci-rt-play",
 ) -> None:
     """Send a recording out as live LSL streams."""
-    from bci_rt.service.player import Player
+    from bci_rt.playback.player import Player
 
     settings = options.settings_from(context)
     options.check_positive("--speed", speed)

@@ -33,8 +33,8 @@ def replay(
 ) -> None:
     """Decode a recording exactly as the live service would. One of `run` needs no --model."""
     from bci_rt.decoding.model import read_model
-    from bci_rt.service.replay import Replay, usual_roles
-    from bci_rt.service.replay_ports import publishing
+    from bci_rt.playback.publishing import publishing
+    from bci_rt.playback.replay import Replay, usual_roles
 
     settings = options.settings_from(context)
     options.check_positive("--speed", speed)

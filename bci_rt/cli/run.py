@@ -11,7 +11,7 @@ from bci_rt.core.settings import TRAINING_OPTIONS, Settings
 from bci_rt.io.keys import read_key
 from bci_rt.io.lsl.library import set_scope
 from bci_rt.io.zeromq import open_ports
-from bci_rt.service.stop import Stop
+from bci_rt.live.stop import Stop
 
 
 @options.takes(Settings.flags("live", "lsl"), Settings.flags("markers", "streams", "training"))
@@ -36,9 +36,9 @@ def run(
     """Decode live: LSL in, a hand for every trial out over ZeroMQ."""
     stop = Stop.on_signals()
     from bci_rt.cli.view import showing
-    from bci_rt.service.live.plan import make_plan
-    from bci_rt.service.live.service import LiveService
-    from bci_rt.service.live.web_process import open_monitor
+    from bci_rt.live.plan import make_plan
+    from bci_rt.live.service import LiveService
+    from bci_rt.live.web_process import open_monitor
 
     settings = options.settings_from(context)
     unused = [name for name in TRAINING_OPTIONS if context.params[name] not in (None, ())]
@@ -56,17 +56,17 @@ def run(
     ):
         service = LiveService(plan, ports, stop, web)
         if web:
-            service.board.tell(web.invitation)
+            service.bus.tell(web.invitation)
         if service_key and settings.lsl_out:
             message = "The key does not protect --lsl-out: any computer in reach can read LSL."
-            service.board.post(Notice("open_lsl", message))
+            service.bus.post(Notice("open_lsl", message))
         source = model_path.name if model_path and plan.model else "a calibration"
         if not (plan.model or settings.calibrate):
             source = "a run without a model"
-            service.board.tell(
+            service.bus.tell(
                 "There is no model, so every trial is answered with null and the reason "
                 "`calibrating`. --model or --calibrate N gives predictions."
             )
-        with showing(service.board, service.workers, f"{source} on {ports.publisher.address}"):
+        with showing(service.bus, service.workers, f"{source} on {ports.publisher.address}"):
             service.run()
     service.workers.raise_first()

@@ -21,7 +21,7 @@ def simulate(
     """Write a simulated session."""
     simulation = options.settings_from(context, "simulate").simulate
     with output.progress(stage := "Simulating") as show:
-        from bci_rt.io.simulator import write_simulation
+        from bci_rt.simulation.simulator import write_simulation
 
         recording = write_simulation(
             simulation,

@@ -16,8 +16,8 @@ from rich.text import Text
 from bci_rt.cli.output import message_line, printable, tally_line
 from bci_rt.core.errors import Notice
 from bci_rt.core.messages import Prediction, Status
-from bci_rt.service.live.board import Board, Event, News
-from bci_rt.service.live.workers import Workers
+from bci_rt.live.events import Event, EventBus, News
+from bci_rt.live.workers import Workers
 
 _View = Callable[[Console, str], AbstractContextManager[Callable[[Event], None]]]
 
@@ -32,7 +32,7 @@ _STATES = {
 
 
 @contextmanager
-def showing(board: Board, workers: Workers, title: str) -> Iterator[None]:
+def showing(bus: EventBus, workers: Workers, title: str) -> Iterator[None]:
     """Show events from a thread of their own, so that a blocked terminal delays no trial."""
     done = threading.Event()
     console = Console(stderr=True, highlight=False)
@@ -42,8 +42,8 @@ def showing(board: Board, workers: Workers, title: str) -> Iterator[None]:
         with view(console, printable(title)) as show:
             while True:
                 is_last = done.wait(_REFRESH_S)
-                while board.events:
-                    show(board.events.popleft())
+                while bus.events:
+                    show(bus.events.popleft())
                 if is_last:
                     return
 

@@ -8,6 +8,7 @@ from bci_rt.core.errors import InputError
 from bci_rt.core.limits import MAX_SFREQ_HZ
 
 DEFAULT_WINDOW_S = (0.0, 0.25)
+DEFAULT_BAND_HZ = (30.0, 200.0)
 MIN_SAMPLES = 16  # seven tapers need more than twice their number
 MAX_SECONDS = 30.0
 

@@ -16,7 +16,7 @@ from bci_rt.decoding.adaptation import Recentring
 from bci_rt.decoding.predictor import Predictor
 from bci_rt.engine.cues import REPEAT_S
 from bci_rt.engine.cutter import Trial, TrialCutter, TrialSink
-from bci_rt.engine.judge import Judge
+from bci_rt.engine.scorer import WindowScorer
 from bci_rt.engine.triggers import TriggerDetector
 from bci_rt.engine.window_check import fault_for_any_model
 
@@ -45,7 +45,7 @@ class Engine:
         self._notify = notify
         self._window_s = window_s
         self._triggers: list[tuple[int, TriggerDetector]] = []
-        self._judge: Judge | None = None
+        self._scorer: WindowScorer | None = None
         self._early_presses: list[Marker] = []
         self._cues_ride_on_eeg = False
         # Before a stream, only the window's length in seconds matters, so any rate will do.
@@ -54,7 +54,7 @@ class Engine:
 
     @property
     def is_gain_off(self) -> bool:
-        return self._judge is not None and self._judge.scale.is_gain_off
+        return self._scorer is not None and self._scorer.scale.is_gain_off
 
     def use(self, predictor: Predictor) -> None:
         """Decode with this model from the next window on. Those under way keep theirs."""
@@ -129,8 +129,8 @@ class Engine:
             return window, _Collecting(self._answers, layout)
         if layout is None:
             return predictor.model.window, _Collecting(self._answers, None)
-        self._judge = judge = Judge(predictor, layout, self._notify)
-        return predictor.model.window, _Deciding(self._answers, judge, self.recentring)
+        self._scorer = scorer = WindowScorer(predictor, layout, self._notify)
+        return predictor.model.window, _Deciding(self._answers, scorer, self.recentring)
 
 
 class _Answers:
@@ -195,19 +195,21 @@ class _Collecting:
 class _Deciding:
     """Judges the trials of one model on one source."""
 
-    def __init__(self, answers: _Answers, judge: Judge, recentring: Recentring | None) -> None:
+    def __init__(
+        self, answers: _Answers, scorer: WindowScorer, recentring: Recentring | None
+    ) -> None:
         self._answers = answers
-        self._judge = judge
+        self._scorer = scorer
         self._recentring = recentring
 
     def begin(self, trial: Trial, head: RawSamples) -> None:
-        trial.work = self._judge.begin(head)
+        trial.work = self._scorer.begin(head)
 
     def close(self, trial: Trial, window: RawSamples | Reason) -> None:
-        verdict = window if isinstance(window, str) else self._judge.finish(trial.work, window)
+        verdict = window if isinstance(window, str) else self._scorer.finish(trial.work, window)
         if self._recentring and not isinstance(verdict, str):
             verdict = self._recentring(verdict)
-        self._answers.predict(trial, self._judge.with_p_left(verdict))
+        self._answers.predict(trial, self._scorer.with_p_left(verdict))
 
     def press(self, trial: Trial, hand: Hand, time_s: float) -> None:
         self._answers.reveal(trial, hand, time_s)

@@ -53,7 +53,7 @@ class Assessment:
     findings: tuple[Finding, ...]
     permutations: Permutations | None
     confusion: dict[str, dict[str, int]]
-    calibration: statistics.Calibration
+    reliability: statistics.Reliability
     transfer_rate: statistics.TransferRate
     paper: PaperRow | None
     spectra: Spectra | None
@@ -87,7 +87,7 @@ class Assessment:
             "p_value": shuffled.p_value if shuffled else None,
             "n_permutations": len(shuffled.accuracies) if shuffled else 0,
             "confusion": self.confusion,
-            "calibration": asdict(self.calibration),
+            "calibration": asdict(self.reliability),
             "itr": asdict(self.transfer_rate),
             "paper": asdict(self.paper) if self.paper else None,
             "simulated": self.is_simulated,
@@ -131,7 +131,7 @@ def assess(
                 else None
             ),
             confusion=statistics.confusion(scores, is_left),
-            calibration=statistics.calibration(p_left, is_left),
+            reliability=statistics.reliability(p_left, is_left),
             transfer_rate=statistics.transfer_rate(study, found.accuracy),
             paper=paper,
             spectra=spectra(study) if with_spectra else None,

@@ -18,7 +18,7 @@ from bci_rt.decoding.predictor import Predictor
 from bci_rt.decoding.recipes import make_learner
 from bci_rt.decoding.recipes.base import Features, Learner
 from bci_rt.dsp.reference import rereference
-from bci_rt.engine.judge import Judge
+from bci_rt.engine.scorer import WindowScorer
 from bci_rt.engine.screening import Screening, screen
 from bci_rt.engine.window_check import SILENT_SHARE, window_fault
 from bci_rt.evaluation.trials import Signal, TrialSet
@@ -148,13 +148,13 @@ class Fitter:
     def score(self, model: ModelFile, indices: Indices) -> list[float | Reason]:
         channels = tuple(map(Channel, self._set.channels))
         layout = Layout("the trials", model.sfreq_hz, channels, unit_is_certain=True)
-        judge = Judge(Predictor(model), layout, None)
+        scorer = WindowScorer(Predictor(model), layout, None)
         recentre: Callable[[float], float] = Recentring() if model.adapt else float
         verdicts: list[float | Reason] = []
         for index in indices:
             signal = self._set.trials[index].signal
             verdict: float | Reason = (
-                judge.score(signal.values_uv) if isinstance(signal, Signal) else signal
+                scorer.score(signal.values_uv) if isinstance(signal, Signal) else signal
             )
             if not isinstance(verdict, str):
                 verdict = recentre(verdict)

@@ -8,14 +8,14 @@ import numpy as np
 from scipy.special import expit
 
 from bci_rt.core.arrays import Flags, Floats
-from bci_rt.decoding.calibration import fit_slope
+from bci_rt.decoding.probabilities import fit_slope
 from bci_rt.evaluation.study import Study
 
 _N_BINS = 5
 
 
 @dataclass(frozen=True)
-class CalibrationBin:
+class ReliabilityBin:
     """Trials with a similar ``p_left``: its mean, and the share that really were left."""
 
     n_trials: int
@@ -24,11 +24,11 @@ class CalibrationBin:
 
 
 @dataclass(frozen=True)
-class Calibration:
+class Reliability:
     """``brier`` is the mean squared error of ``p_left``. Always saying 0.5 gives 0.25."""
 
     brier: float | None
-    bins: tuple[CalibrationBin, ...]
+    bins: tuple[ReliabilityBin, ...]
 
 
 @dataclass(frozen=True)
@@ -60,17 +60,17 @@ def held_out_p_left(study: Study, scores: Floats) -> Floats:
     return p_left
 
 
-def calibration(p_left: Floats, is_left: Flags) -> Calibration:
+def reliability(p_left: Floats, is_left: Flags) -> Reliability:
     answered = ~np.isnan(p_left)
     p_left, is_left = p_left[answered], is_left[answered]
     places = np.minimum(p_left * _N_BINS, _N_BINS - 1).astype(int)
     bins = tuple(
-        CalibrationBin(
+        ReliabilityBin(
             int(inside.sum()), float(p_left[inside].mean()), float(is_left[inside].mean())
         )
         for inside in (places == place for place in np.unique(places))
     )
-    return Calibration(float(np.mean((p_left - is_left) ** 2)) if bins else None, bins)
+    return Reliability(float(np.mean((p_left - is_left) ** 2)) if bins else None, bins)
 
 
 def bits_per_trial(accuracy: float) -> float:

@@ -10,8 +10,8 @@ from threadpoolctl import threadpool_limits
 from bci_rt.core.errors import Notice, listing
 from bci_rt.core.recording import Recording
 from bci_rt.core.settings import Settings
-from bci_rt.decoding.calibration import fit_slope
 from bci_rt.decoding.model import ModelFile, Validation
+from bci_rt.decoding.probabilities import fit_slope
 from bci_rt.dsp.reference import MIN_CHANNELS
 from bci_rt.dsp.spectrum import SpectrumFacts
 from bci_rt.engine.signal_facts import opening_spectrum

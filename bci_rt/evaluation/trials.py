@@ -15,7 +15,7 @@ from bci_rt.core.markers import Hand, MarkerRoles
 from bci_rt.core.messages import Reason
 from bci_rt.core.recording import Progress, Recording
 from bci_rt.core.settings import Settings
-from bci_rt.core.spool import Spool
+from bci_rt.core.spill import SpillStore
 from bci_rt.core.window import DEFAULT_WINDOW_S, MAX_SECONDS, Window
 from bci_rt.engine.cues import response_times
 from bci_rt.engine.cutter import Trial, TrialCutter
@@ -82,10 +82,10 @@ def collect_trials(
 
     trials: list[LabelledTrial] = []
     by_trigger: list[float] = []  # the share of each recording's trials
-    n_unlabelled, n_marked_bad, spool = 0, 0, Spool()
+    n_unlabelled, n_marked_bad, store = 0, 0, SpillStore()
     done_s, total_s = 0.0, sum(recording.duration_s for recording in recordings)
     for run, (recording, reader) in enumerate(zip(recordings, readers, strict=True)):
-        collector = _Collector(reader, window, spool)
+        collector = _Collector(reader, window, store)
         cutter = TrialCutter(window, roles, collector, notify)
         cutter.attach(recording.layout)
         cutter.reports_losses = False  # the collector has the share over all trials
@@ -138,9 +138,9 @@ def _unequal_gains(
 
 
 class _Collector:
-    def __init__(self, reader: MicrovoltReader, window: Window, spool: Spool) -> None:
+    def __init__(self, reader: MicrovoltReader, window: Window, store: SpillStore) -> None:
         self.trials: list[Trial] = []
-        self._spool = spool
+        self._store = store
         self._reader = reader
         self._sfreq_hz = window.sfreq_hz
         self._n_samples = self._n_repeated = 0
@@ -167,7 +167,7 @@ class _Collector:
         self._n_repeated += count_repeats(values_uv) if values_uv.any() else 0
         offset_uv = trial.work[0] * self._reader.to_uv
         quality = measure(values_uv, offset_uv, self._sfreq_hz)
-        trial.work = Signal(self._spool.keep(values_uv), quality)
+        trial.work = Signal(self._store.keep(values_uv), quality)
 
     def press(self, trial: Trial, hand: Hand, time_s: float) -> None:
         """Do nothing: the trial keeps its press."""

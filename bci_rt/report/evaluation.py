@@ -68,7 +68,7 @@ def _permutations(shuffled: Permutations, accuracy: float) -> Panel:
 
 
 def _calibration(found: Assessment) -> Panel:
-    bins = found.calibration.bins
+    bins = found.reliability.bins
 
     def paint(figure: Figure) -> None:
         axes = figure.subplots()

@@ -19,7 +19,7 @@ def facts(found: Assessment) -> list[tuple[str, str]]:
     if rate.bits_per_minute is not None:
         bits += f", {rate.bits_per_minute:.1f} a minute"
     trials = f"{checked.n_trials} ({checked.n_left} left, {checked.n_right} right)"
-    brier = found.calibration.brier
+    brier = found.reliability.brier
     return [
         ("Accuracy", f"{100 * checked.accuracy:.1f} % (95 % interval {low}-{high} %)"),
         ("Chance", chance),

@@ -7,7 +7,7 @@ import pytest
 
 from bci_rt.core.markers import Marker
 from bci_rt.core.settings import load_settings
-from tests.live import ended
+from tests.lab import ended
 from tests.support import ROOT, assert_refused, changed, cli, samples_of, write_xdf
 
 

@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from tests.live import ended
+from tests.lab import ended
 from tests.support import COMMAND, answers, cli, replayed
 
 

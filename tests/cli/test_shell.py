@@ -7,7 +7,7 @@ import sys
 import pytest
 
 from bci_rt.cli import shell
-from tests.live import with_patch
+from tests.lab import with_patch
 from tests.support import assert_refused, write_xdf
 
 AS_ON_WINDOWS = with_patch("from bci_rt.cli import shell; shell._ON_WINDOWS = True")

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from bci_rt import load_model
-from tests.live import ended, stopped
+from tests.lab import ended, stopped
 from tests.support import COMMAND, ROOT, write_xdf
 
 # The first is like the installed `bci-rt`, which has only its own folder on its path.
@@ -51,6 +51,6 @@ def test_the_workers_of_a_cohort(session, tmp_path, command):
 
 def test_a_copy_that_is_not_installed_starts_its_own_processes(lab, model_path, monkeypatch):
     package = shutil.copytree(ROOT / "bci_rt", Path("copy/bci_rt"), copy_function=shutil.copy)
-    (package / "service/monitor/__main__.py").write_text("raise SystemExit('from the copy')")
+    (package / "web/__main__.py").write_text("raise SystemExit('from the copy')")
     monkeypatch.chdir("copy")
     assert "from the copy" in ended(lab.run(model_path, "--monitor", 0, "--wait", 1)).stderr

@@ -20,7 +20,7 @@ from bci_rt.decoding.model import parse_model
 from bci_rt.decoding.recipes.auto import stacking_weights
 from bci_rt.dsp.covariance import BandSpectrum
 from bci_rt.evaluation.study import Study
-from bci_rt.io.simulator import simulate
+from bci_rt.simulation.simulator import simulate
 from tests.support import answers, changed, onset_sample, replayed, samples_of
 
 NEW = ("csp", "riemann", "slow", "auto")

@@ -8,9 +8,9 @@ from bci_rt.core.markers import Marker, MarkerRoles, matches
 from bci_rt.core.settings import Settings
 from bci_rt.engine.cues import CueReader, response_times
 from bci_rt.engine.engine import Engine
+from bci_rt.evaluation.advice import advise
 from bci_rt.evaluation.training import train_model
-from bci_rt.service.advice import advise
-from bci_rt.service.inspection import inspect
+from bci_rt.io.recordings.inspection import inspect
 from tests.senders import cable_and_program, write_streams
 from tests.support import answers, changed, replayed, with_trigger
 from tests.writers import opened

@@ -9,7 +9,7 @@ from bci_rt.core.errors import InputError
 from bci_rt.core.settings import Settings
 from bci_rt.engine.timing import LagWatch
 from bci_rt.evaluation.training import train_model
-from bci_rt.service.inspection import inspect
+from bci_rt.io.recordings.inspection import inspect
 from tests.senders import cues, eeg, write_streams
 from tests.support import answers, changed, replayed
 from tests.writers import codes_of, opened

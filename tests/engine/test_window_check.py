@@ -5,7 +5,7 @@ import pytest
 
 from bci_rt.core.settings import Settings
 from bci_rt.evaluation.training import train_model
-from bci_rt.service.inspection import inspect
+from bci_rt.io.recordings.inspection import inspect
 from tests.support import answers, changed, onset_sample, replayed, samples_of
 
 

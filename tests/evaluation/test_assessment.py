@@ -13,7 +13,7 @@ from bci_rt.evaluation.assessment import assess
 from bci_rt.evaluation.paper import paper_protocol, spectra
 from bci_rt.evaluation.permutation import permutation_test
 from bci_rt.evaluation.study import Study, quietly
-from bci_rt.io.simulator import simulate
+from bci_rt.simulation.simulator import simulate
 from tests.support import changed, onset_sample, samples_of
 
 

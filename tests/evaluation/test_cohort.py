@@ -15,7 +15,7 @@ from bci_rt.evaluation.cohort.job import PersonResult
 from bci_rt.evaluation.cohort.people import Person, find_people
 from bci_rt.evaluation.cohort.runner import evaluate_cohort
 from bci_rt.evaluation.cohort.summary import group_dp
-from bci_rt.io.simulator import write_simulation
+from bci_rt.simulation.simulator import write_simulation
 from tests.support import COMMAND, assert_refused, cli
 
 OPTIONS = ("--permutations", 19, "--protocol", "paper", "--json")

@@ -1,4 +1,4 @@
-"""A few seeds of each confound. scripts/controls.py counts over more."""
+"""A few seeds of each confound. scripts/benchmarks/controls.py counts over more."""
 
 from dataclasses import replace
 
@@ -9,7 +9,7 @@ from bci_rt.core.channels import Channel
 from bci_rt.core.settings import Settings, Simulation
 from bci_rt.evaluation.training import train_model
 from bci_rt.io.recordings import open_recording
-from bci_rt.io.simulator import simulate
+from bci_rt.simulation.simulator import simulate
 from tests.support import changed
 
 

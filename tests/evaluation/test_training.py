@@ -11,7 +11,7 @@ from bci_rt.core.errors import InputError
 from bci_rt.core.markers import Marker
 from bci_rt.core.settings import Settings, Simulation
 from bci_rt.evaluation.training import train_model
-from bci_rt.io.simulator import simulate
+from bci_rt.simulation.simulator import simulate
 from tests.support import answers, changed, onset_sample, replayed, samples_of
 
 

@@ -11,7 +11,7 @@ from bci_rt.core.settings import Settings, load_settings
 from bci_rt.decoding.model import read_model
 from bci_rt.io.keys import read_key
 from bci_rt.io.recordings import open_recording
-from bci_rt.service.replay import Replay
+from bci_rt.playback.replay import Replay
 
 HERE = Path(__file__).parent
 

@@ -86,10 +86,10 @@ def _check_path(path: Path) -> None:
 
 def _read(path: Path, suffix: str, settings: Settings) -> Recording:
     if suffix == ".xdf":
-        from bci_rt.io.recordings.run_reader import is_run_recording, read_run
+        from bci_rt.io.recordings.run_reader import is_run_recording, read_run_recording
 
         if is_run_recording(path):
-            return read_run(path, settings)
+            return read_run_recording(path, settings)
         from bci_rt.io.recordings.xdf import read_xdf
 
         return read_xdf(path, settings)

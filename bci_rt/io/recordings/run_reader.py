@@ -65,7 +65,7 @@ def _version(path: Path) -> int | None:
     return int(found[1]) if found else None
 
 
-def read_run(path: Path, settings: Settings) -> Recording:
+def read_run_recording(path: Path, settings: Settings) -> Recording:
     """Scan the file once. Its samples stay on the disk until they are asked for."""
     file, scan, damage = _RunFile(path, settings), _Scan(), Damage()
     for item in file.items(damage):

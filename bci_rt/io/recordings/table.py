@@ -15,7 +15,7 @@ from bci_rt.core.limits import check_channels, check_markers_count, check_rate
 from bci_rt.core.markers import Marker, marker_text
 from bci_rt.core.recording import Recording
 from bci_rt.core.settings import Settings
-from bci_rt.core.spool import Spool
+from bci_rt.core.spill import SpillStore
 from bci_rt.io.recordings.bursts import without_bursts
 from bci_rt.io.recordings.common import check_stated_rate, with_trigger_markers
 from bci_rt.io.recordings.openbci import is_openbci, openbci_columns
@@ -143,11 +143,11 @@ class _Scan:
         }
         needed = [one for one in (*self.stored, *self._axes) if one.use != "events"]
         self._n_needed = 1 + max(one.at for one in needed if one.kind != "misc" or one.at == 0)
-        rows, spool = self._rows(), Spool()
+        rows, store = self._rows(), SpillStore()
         while batch := list(islice(rows, max(1, _BATCH_CELLS // len(columns)))):
             lines, cells = zip(*batch, strict=True)
             numbers.learn(chain.from_iterable(cells))
-            self.blocks.append(spool.keep(self._parse(list(zip(*cells, strict=True)), lines)))
+            self.blocks.append(store.keep(self._parse(list(zip(*cells, strict=True)), lines)))
             self.n_rows += len(batch)
 
     def time(self) -> tuple[Column, Floats] | None:

@@ -10,8 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bci_rt.core.errors import InputError
-from bci_rt.service.advice import advise
-from bci_rt.service.inspection import inspect
+from bci_rt.evaluation.advice import advise
+from bci_rt.io.recordings.inspection import inspect
 from tests.support import assert_refused, changed, cli, samples_of
 from tests.writers import centred, opened, written
 

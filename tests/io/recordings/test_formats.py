@@ -10,8 +10,8 @@ from bci_rt.core.markers import Marker, MarkerRoles
 from bci_rt.core.settings import Settings
 from bci_rt.evaluation.training import train_model
 from bci_rt.io.recordings import open_recording
+from bci_rt.io.recordings.inspection import inspect
 from bci_rt.io.recordings.xdf_writer import XdfWriter
-from bci_rt.service.inspection import inspect
 from tests.support import answers, changed, replayed, samples_of, to_raw, with_trigger, write_xdf
 from tests.writers import SUFFIXES, centred, opened, written
 
@@ -127,7 +127,7 @@ def test_unit_speaks_of_the_numbers_in_the_file(session, tmp_path, suffix):
 
 
 def test_trials_that_wait_on_the_disk_give_the_same_model(calibration, model, monkeypatch):
-    monkeypatch.setattr("bci_rt.core.spool.MEMORY_BYTES", 20_000)
+    monkeypatch.setattr("bci_rt.core.spill.MEMORY_BYTES", 20_000)
     assert train_model([calibration], Settings()) == model
 
 

@@ -2,7 +2,7 @@ import pytest
 
 from bci_rt.core.settings import Settings
 from bci_rt.io.recordings import open_recording
-from bci_rt.service.inspection import inspect
+from bci_rt.io.recordings.inspection import inspect
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ import pyxdf
 from bci_rt.core.errors import InputError
 from bci_rt.core.settings import Settings
 from bci_rt.evaluation.training import train_model
-from bci_rt.service.inspection import inspect
+from bci_rt.io.recordings.inspection import inspect
 from tests.support import replayed, samples_of
 from tests.writers import codes_of, opened
 

@@ -13,7 +13,7 @@ from bci_rt.core.markers import Marker, MarkerRoles
 from bci_rt.core.settings import Settings
 from bci_rt.io.recordings import open_recording
 from bci_rt.io.recordings.run_writer import RunEncoder
-from bci_rt.service.replay import Replay
+from bci_rt.playback.replay import Replay
 from tests.support import answers, replayed, samples_of
 
 LAYOUT = Layout("amp", 4.0, (Channel("C3"), Channel("<C4>\x01", to_uv=None)), "int16")

@@ -14,7 +14,7 @@ from bci_rt.core.errors import InputError
 from bci_rt.core.markers import Marker
 from bci_rt.io.electrodes import directions, is_at_rim, is_by_the_eyes
 from bci_rt.io.recordings import ant
-from bci_rt.service.inspection import inspect
+from bci_rt.io.recordings.inspection import inspect
 from tests.support import answers, changed, replayed, samples_of, to_raw
 from tests.writers import bci2000_bytes, centred, codes_of, egi_bytes, opened, written
 

@@ -10,11 +10,11 @@ from hypothesis import strategies as st
 from bci_rt.core.channels import Channel
 from bci_rt.core.errors import InputError
 from bci_rt.core.markers import Marker, MarkerRoles
+from bci_rt.evaluation.advice import advise
 from bci_rt.io.recordings.bursts import without_bursts
+from bci_rt.io.recordings.inspection import inspect
 from bci_rt.io.recordings.xdf_writer import XdfWriter
 from bci_rt.io.stream_info import DTYPES
-from bci_rt.service.advice import advise
-from bci_rt.service.inspection import inspect
 from tests.support import answers, changed, replayed, samples_of, with_trigger, write_xdf
 from tests.writers import codes_of, opened
 

@@ -1,0 +1,1 @@
+"""The functions and classes for Python programs. Use them through ``bci_rt``."""

@@ -1,0 +1,139 @@
+"""Training and predicting from Python. Use these names through ``bci_rt``."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bci_rt.core.channels import Channel, Layout
+from bci_rt.core.errors import InputError
+from bci_rt.core.keywords import naming_keywords, settings_of, warn
+from bci_rt.core.messages import Prediction, new_session
+from bci_rt.core.settings import RecipeName, Settings
+from bci_rt.decoding.model import ModelFile, read_model, write_model
+from bci_rt.decoding.predictor import Predictor
+from bci_rt.engine.engine import verdict_fields
+from bci_rt.engine.scorer import WindowScorer
+from bci_rt.io.recordings import as_recording, settings_for_each
+from bci_rt.playback.replay import Replay, usual_roles
+
+_Markers = str | float | Sequence[str | float]
+
+
+class Model:
+    """A trained decoder, from ``train`` or ``load_model``."""
+
+    def __init__(self, content: ModelFile) -> None:
+        self._content = content
+        self._predictor = Predictor(content)
+
+    @property
+    def accuracy(self) -> float | None:
+        """Cross-validated accuracy from 0 to 1."""
+        return self._content.validation.accuracy if self._content.validation else None
+
+    @property
+    def interval(self) -> tuple[float, float] | None:
+        """The accuracy's 95 % interval."""
+        return self._content.validation.interval if self._content.validation else None
+
+    @property
+    def sfreq(self) -> float:
+        return self._content.sfreq_hz
+
+    @property
+    def window(self) -> tuple[float, float]:
+        """Seconds from the marker, end excluded."""
+        return self._content.window_s
+
+    @property
+    def channels(self) -> tuple[str, ...]:
+        """The good channels, all of which decoding needs."""
+        return self._content.channels
+
+    @property
+    def selected_channels(self) -> tuple[str, ...]:
+        """The channels that the classifier uses."""
+        return self._content.classifier.channels
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        write_model(self._content, Path(path))
+
+    @naming_keywords
+    def predict(
+        self,
+        data: Any,
+        *,
+        left: _Markers | None = None,
+        right: _Markers | None = None,
+        trial: _Markers | None = None,
+        **options: Any,
+    ) -> list[Prediction]:
+        """Give one prediction for each trial of MNE Raw or Epochs, or of a recording's file.
+
+        The markers are those of training, unless others are given. ``options`` say how to read
+        the data, and are named like the flags of ``bci-rt replay``.
+        """
+        given = {"left": left, "right": right, "trial": trial, **options}
+        settings = settings_of(given, Settings.flags("markers", "streams", "files"))
+        recording = as_recording(data, "the data", settings)
+        roles = settings.roles(usual_roles(recording, self._content))
+        replay = Replay(recording, self._content, roles, warn)
+        return [message for message in replay.messages() if isinstance(message, Prediction)]
+
+    def predict_window(self, samples: ArrayLike) -> Prediction:
+        """Decode one window ``(channels, samples)`` in volts, in the order of ``channels``."""
+        content, window = self._content, self._content.window
+        values = np.asarray(samples, dtype=np.float64)
+        if values.shape != (expected := (len(content.channels), window.n_samples)):
+            raise InputError(
+                f"Got the shape {values.shape}. Give {expected}: a row for each name in "
+                "`channels`, and the samples of `window`."
+            )
+        channels = tuple(Channel(name, to_uv=1e6) for name in content.channels)
+        layout = Layout("The window", content.sfreq_hz, channels)
+        scorer = WindowScorer(self._predictor, layout, warn)
+        verdict = scorer.with_p_left(scorer.score(values.T))
+        return Prediction(
+            session=new_session(), seq=1, onset=0.0, truth=None, **verdict_fields(verdict)
+        )
+
+
+@naming_keywords
+def train(
+    data: Any,
+    *,
+    left: _Markers | None = None,
+    right: _Markers | None = None,
+    trial: _Markers | None = None,
+    window: tuple[float, float] | None = None,
+    band: tuple[float, float] | None = None,
+    channels: Sequence[str] | None = None,
+    exclude: Sequence[str] | None = None,
+    recipe: RecipeName | None = None,
+    adapt: bool | None = None,
+    **options: Any,
+) -> Model:
+    """Cross-validate and fit a model, as ``bci-rt train`` does with the same options.
+
+    ``data`` is MNE Raw or Epochs or a recording's path, or a list of those with one for each run.
+    """
+    from bci_rt.evaluation.training import train_model
+
+    options |= {"left": left, "right": right, "trial": trial, "window": window, "band": band}
+    options |= {"channels": channels, "exclude": exclude, "recipe": recipe, "adapt": adapt}
+    settings = settings_of(options, Settings.flags("markers", "training", "streams", "files"))
+    runs = data if isinstance(data, list | tuple) else [data]
+    each = zip(runs, settings_for_each(runs, settings), strict=True)
+    recordings = [as_recording(run, f"run {at}", own) for at, (run, own) in enumerate(each, 1)]
+    content = train_model(recordings, settings)
+    for notice in content.warnings:
+        warn(notice)
+    return Model(content)
+
+
+def load_model(path: str | os.PathLike[str]) -> Model:
+    return Model(read_model(Path(path)))

@@ -1,0 +1,98 @@
+"""Whether a recording can be trained on, and with which options to try."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import combinations
+
+from bci_rt.core.markers import MarkerRoles, matches, same_marker
+from bci_rt.core.recording import Recording
+from bci_rt.core.window import DEFAULT_BAND_HZ, DEFAULT_WINDOW_S, MIN_SAMPLES
+from bci_rt.engine.cues import unclear_markers
+from bci_rt.engine.timing import UNUSABLE
+from bci_rt.evaluation.trials import MIN_TRIALS_PER_HAND
+from bci_rt.io.recordings.inspection import Inspection
+
+_CONVENTIONS = (("769", "770"), ("T1", "T2"))  # of GDF, and of PhysioNet's motor tasks
+_LEFT, _RIGHT = (re.compile(rf"(?<![a-z]){hand}", re.IGNORECASE) for hand in ("left", "right"))
+_MOST_COMPARED = 30
+_LONG_WINDOW_S = (0.0, 1.0)
+
+
+@dataclass(frozen=True)
+class Advice:
+    """``options`` are those for ``train``, or None if it would refuse the recording."""
+
+    verdict: str
+    options: list[str] | None = None
+
+
+def advise(recording: Recording, found: Inspection) -> Advice:
+    if recording.is_average:
+        return Advice("Not for training: it holds averages, and no single trials.")
+    if not found.good_channels:
+        return Advice("Not usable as it is: it has no good EEG channel.")
+    if any(notice.code in UNUSABLE for notice in found.warnings):
+        return Advice("Not usable as it is: its timing is wrong.")
+    if found.sfreq * _LONG_WINDOW_S[1] < MIN_SAMPLES:
+        return Advice("Not for training: it is sampled too slowly.")
+    roles, is_guess = _hands(found.markers, recording.roles)
+    if roles is None:
+        return Advice(
+            f"Not for training by itself: that needs two markers with {MIN_TRIALS_PER_HAND} "
+            "trials each."
+        )
+    unclear, is_grave = unclear_markers(recording.markers, roles)
+    if unclear and is_grave and not recording.run:
+        return Advice(f"Not usable as it is. {unclear.message}")
+    options = [] if roles == (recording.roles or MarkerRoles()) else _flags(roles)
+    if window_s := _window(recording):
+        options += ["--window", *(f"{end_s:.6g}" for end_s in window_s)]
+    if found.spectrum_end_hz < sum(DEFAULT_BAND_HZ) / 2:
+        options += ["--recipe", "auto"]
+    verdict = "Usable, but see the problems." if found.warnings else "Usable."
+    guess = " The markers in this command are a guess: put in those of your hands."
+    return Advice(verdict + guess * is_guess, options)
+
+
+def _hands(
+    counts: Mapping[str, int], of_run: MarkerRoles | None
+) -> tuple[MarkerRoles | None, bool]:
+    """Give the markers that most likely name the hands, and whether that is a mere guess."""
+
+    def count(texts: tuple[str, ...]) -> int:
+        return sum(n for text, n in counts.items() if any(matches(one, text) for one in texts))
+
+    named = tuple(
+        tuple(text for text in counts if own.search(text) and not other.search(text))[:8]
+        for own, other in ((_LEFT, _RIGHT), (_RIGHT, _LEFT))
+    )
+    known = [of_run or MarkerRoles(), *([MarkerRoles(*named)] if all(named) else [])]
+    known += [MarkerRoles((left,), (right,)) for left, right in _CONVENTIONS]
+    for roles in known:
+        if min(count(roles.left), count(roles.right)) >= MIN_TRIALS_PER_HAND:
+            return roles, False
+    common = [text for text in counts if counts[text] >= MIN_TRIALS_PER_HAND]
+    common = sorted(sorted(common, key=lambda text: -counts[text])[:_MOST_COMPARED])
+    pairs = [pair for pair in combinations(common, 2) if not same_marker(*pair)]
+    # Hands come about equally often, and less often than what marks every trial.
+    best = min(pairs, key=lambda pair: _unlikeness(*(counts[text] for text in pair)), default=None)
+    return (MarkerRoles((best[0],), (best[1],)) if best else None), True
+
+
+def _unlikeness(one: int, other: int) -> tuple[int, int]:
+    return int(3 * abs(one - other) / max(one, other)), one + other
+
+
+def _flags(roles: MarkerRoles) -> list[str]:
+    pairs = (("--left", roles.left), ("--right", roles.right))
+    return [word for flag, texts in pairs for text in texts for word in (flag, text)]
+
+
+def _window(recording: Recording) -> tuple[float, float] | None:
+    """Give a window where the default one would be refused."""
+    (start_s, end_s), sfreq_hz = DEFAULT_WINDOW_S, recording.layout.sfreq_hz
+    is_too_short = (end_s - start_s) * sfreq_hz < MIN_SAMPLES
+    if span_s := recording.epoch_s:
+        return span_s if is_too_short or span_s[0] > start_s or span_s[1] < end_s else None
+    return _LONG_WINDOW_S if is_too_short else None

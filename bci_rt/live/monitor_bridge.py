@@ -1,0 +1,191 @@
+"""The service's side of the monitor: it passes on copies, so that no trial waits for a page."""
+
+import math
+import threading
+import time
+from collections import deque
+from collections.abc import Iterator
+from contextlib import suppress
+
+from bci_rt.core.errors import Notice
+from bci_rt.core.markers import Marker
+from bci_rt.core.messages import Outcome, Prediction, Status
+from bci_rt.core.window import DEFAULT_WINDOW_S
+from bci_rt.decoding.bands import USUAL_BANDS_HZ
+from bci_rt.decoding.model import ModelFile
+from bci_rt.io.lsl.library import local_clock
+from bci_rt.live.events import Event, EventBus
+from bci_rt.live.marker_sources import MarkerSources
+from bci_rt.live.plan import Plan
+from bci_rt.live.session import Session
+from bci_rt.live.signal_check import SignalCheck
+from bci_rt.live.task_markers import TaskMarkerInput
+from bci_rt.live.web_process import WebProcess
+from bci_rt.web.link import Answer, Block, Line, ModelFacts, Receipt, Setup, ToWeb
+
+# It polls: woken by each prediction, it would set the browser to work while that one is under way.
+_TICK_S = 0.025
+_SAMPLES_EVERY_S = 0.1
+_LONGEST_BLOCK_S = 4.0
+_MOST_WAITING = 1000
+_STALLED_S = 10.0
+_MOST_STARTS = 5
+_CLOSING_S = 0.2
+
+
+class MonitorBridge:
+    """Keeps the run's answers, so that a web process that has to be restarted misses none."""
+
+    def __init__(
+        self,
+        web: WebProcess,
+        plan: Plan,
+        session: Session,
+        bus: EventBus,
+        check: SignalCheck,
+        markers: MarkerSources,
+    ) -> None:
+        self.task_input = TaskMarkerInput(session, bus, markers, plan.hold)
+        #: Whether a page has ever been opened.
+        self.is_visited = False
+        self._web = web
+        self._plan = plan
+        self._session = session
+        self._bus = bus
+        self._check = check
+        self._answers: list[Answer] = []
+        self._waiting: deque[Marker | Line | Receipt] = deque(maxlen=_MOST_WAITING)
+        self._status: Status | None = None
+        self._described: tuple[ModelFile, ModelFacts] | None = None
+        self._sending_since_s = math.inf
+        self._closing, self._closed = threading.Event(), threading.Event()
+        bus.listeners.append(self._take)
+        session.marker_listeners.append(self._waiting.append)
+
+    def run(self) -> None:
+        try:
+            for n_starts in range(1, _MOST_STARTS + 1):
+                self._serve()
+                if self._closing.is_set():
+                    return
+                cause = self._web.end()
+                if n_starts == _MOST_STARTS:
+                    raise RuntimeError(f"its process keeps ending, last with {cause}")
+                message = f"The monitor's process ended ({cause}), and is started again."
+                self._bus.report(Notice("monitor", message))
+                self._web.start()
+        finally:
+            self._closed.set()
+
+    def check(self) -> None:
+        """End a web process that takes nothing any more, which makes ``run`` start another."""
+        if time.monotonic() - self._sending_since_s > _STALLED_S:
+            self._web.kill()
+
+    def close(self) -> None:
+        """Pass on what is left, the last status above all."""
+        self._closing.set()
+        if not self._closed.wait(_CLOSING_S):
+            self._web.kill()
+            self._closed.wait(_CLOSING_S)
+
+    def _take(self, event: Event) -> None:
+        if isinstance(event, Status):
+            self._status = event
+        elif isinstance(event, Prediction) and event.reason in {None, "calibrating"}:
+            window = self._session.window
+            last_s = event.onset + window.end_s - 1 / window.sfreq_hz
+            self._answers.append(Answer(event, round(local_clock() - last_s, 6)))
+        elif isinstance(event, Prediction | Outcome):
+            self._answers.append(Answer(event))
+        else:
+            self._waiting.append(Line(time.time(), event.message, isinstance(event, Notice)))
+
+    def _serve(self) -> None:
+        """Feed one web process, until it ends or the run does."""
+        if not next(self._web.items, False):
+            return
+        self._bus.resolve("monitor", "The monitor is back.")
+        failures: list[Exception] = []
+        listener = threading.Thread(target=self._listen, args=[failures], name="task", daemon=True)
+        listener.start()
+        with suppress(OSError):  # the pipe has closed
+            for items in self._batches():
+                self._sending_since_s = time.monotonic()
+                self._web.send(items)
+                self._sending_since_s = math.inf
+                if not listener.is_alive():
+                    break
+        self._sending_since_s = math.inf
+        if failures:
+            self._web.kill()
+            raise failures[0]
+
+    def _listen(self, failures: list[Exception]) -> None:
+        try:
+            for request in self._web.items:
+                self.is_visited = True
+                if request:
+                    self._waiting.append(self.task_input.handle(request))
+        except Exception as error:  # noqa: BLE001 - `_serve` raises it
+            failures.append(error)
+
+    def _batches(self) -> Iterator[list[ToWeb]]:
+        session = self._session
+        setup = status = None
+        n_answers, n_samples, samples_due_s, is_last = 0, session.n_samples, 0.0, False
+        while not is_last:
+            is_last = self._closing.wait(_TICK_S)
+            # Before the setup, so that a receipt never comes ahead of the change it stands for.
+            waiting = [self._waiting.popleft() for _ in range(len(self._waiting))]
+            items: list[ToWeb] = []
+            if setup != (setup := self._setup()):
+                items.append(setup)
+            if status is not (status := self._status) and status:
+                items.append(status)
+            answers = self._answers[n_answers:]
+            n_answers += len(answers)
+            items += [*answers, *waiting]
+            if (layout := session.layout) and (now_s := time.monotonic()) >= samples_due_s:
+                samples_due_s = now_s + _SAMPLES_EVERY_S - _TICK_S / 2
+                n_samples, new = session.since(n_samples, round(_LONGEST_BLOCK_S * layout.sfreq_hz))
+                if new and math.isfinite(new.time_s):
+                    items.append(Block(layout, new.samples, new.time_s, self._check.factor))
+            if items:
+                yield items
+
+    def _setup(self) -> Setup:
+        plan, settings, predictor = self._plan, self._plan.settings, self._session.predictor
+        model = predictor.model if predictor else None
+        if model and (self._described is None or self._described[0] is not model):
+            self._described = model, _describe(model)
+        planned_hz = settings.band or USUAL_BANDS_HZ.get(
+            "csp" if settings.recipe == "auto" else settings.recipe
+        )
+        return Setup(
+            session=self._session.id,
+            roles=self._session.roles,
+            window_s=model.window_s if model else settings.window or DEFAULT_WINDOW_S,
+            band_hz=model.band_hz if model else planned_hz,
+            model=self._described and self._described[1],
+            recording=plan.record_path.name if plan.record_path else None,
+            is_simulated=plan.is_simulated,
+            tasks=self.task_input.tasks,
+            hold=plan.hold,
+            owner=self.task_input.owner,
+        )
+
+
+def _describe(model: ModelFile) -> ModelFacts:
+    found = model.validation
+    return ModelFacts(
+        features=model.describe_features(),
+        channels=model.classifier.channels,
+        accuracy=found.accuracy if found else None,
+        is_above_chance=bool(found and found.above_chance),
+        verdict=f"{found}, on {found.n_trials} trials" if found else "not known",
+        warnings=model.warnings,
+        unchecked=tuple(
+            Notice(one.code, one.message) for one in model.controls if one.result == "not_run"
+        ),
+    )

@@ -1,0 +1,124 @@
+"""Telling the operator when the signal stops, is badly timed, or goes wrong in some channels."""
+
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+from bci_rt.core.channels import Layout, name_key
+from bci_rt.core.errors import Notice, listing
+from bci_rt.engine.health import LOOK_S, ChannelWatch
+from bci_rt.engine.scale import ScaleTracker
+from bci_rt.engine.timing import LagWatch, jump_problem, rate_problem
+from bci_rt.live.events import EventBus
+from bci_rt.live.session import Newest, Session
+
+_LOOK_SAMPLES = (32, 256)
+_STAMPS_EVERY_S = 2.0
+_STAMPS_S = (4.0, 20.0)  # the least that shows a rate, and the most that is looked at
+_UNIT_CHANNELS = 16
+_UNIT_EVERY = 10  # looks, once a unit has fitted
+_STUCK = {"flat", "railed", "missing"}
+_WORDS = {"larger": "much larger than at first", "smaller": "much smaller than at first"}
+
+
+class SignalCheck:
+    """Looks at copies of the newest samples, a few times a second."""
+
+    def __init__(self, session: Session, bus: EventBus) -> None:
+        #: The faults of the channels that decoding needs.
+        self.bad_channels: dict[str, str] = {}
+        self.is_frozen = False
+        self._session = session
+        self._bus = bus
+        self._watch: ChannelWatch | None = None
+        self._scale: ScaleTracker | None = None
+        self._recorded_factor: float | None = None
+        self._lag_watch: LagWatch | None = None
+        self._n_samples = self._n_looks = self._n_at_stamps = self._n_connections = 0
+
+    @property
+    def factor(self) -> float:
+        """What corrects the stream's stated unit."""
+        return self._scale.factor if self._scale else 1.0
+
+    def run(self, stopped: Callable[[], bool]) -> None:
+        while not stopped():
+            self._look()
+            time.sleep(LOOK_S)
+
+    def _look(self) -> None:
+        session, layout = self._session, self._session.layout
+        if layout is None or session.n_samples == self._n_samples:
+            return
+        self._n_samples = session.n_samples
+        if newest := session.newest(int(np.clip(LOOK_S * layout.sfreq_hz, *_LOOK_SAMPLES))):
+            self._check_channels(newest, layout)
+        self._check_lag(layout)
+        if self._n_samples - self._n_at_stamps >= _STAMPS_EVERY_S * layout.sfreq_hz:
+            self._n_at_stamps = self._n_samples
+            self._check_stamps(layout)
+
+    def _check_lag(self, layout: Layout) -> None:
+        session = self._session
+        if self._lag_watch is None or self._n_connections != session.n_connections:
+            self._lag_watch, self._n_connections = LagWatch(layout.name), session.n_connections
+        lags = session.take_lags()
+        notice = self._lag_watch.look(lags.samples_s, lags.cue_s, lags.cue_lead_s)
+        self._update(notice, ("lag", "markers_outside"), "The time stamps are in order again.")
+
+    def _check_stamps(self, layout: Layout) -> None:
+        least, most = (round(seconds * layout.sfreq_hz) for seconds in _STAMPS_S)
+        stamps_s = self._session.newest_stamps(most)
+        if notice := jump_problem(layout.name, stamps_s):
+            self._bus.report(notice)
+        elif len(stamps_s) >= least:
+            notice = rate_problem(layout.name, stamps_s, layout.sfreq_hz)
+            self._update(notice, ("rate", "inexact_rate"), "The stamps fit the stated rate again.")
+
+    def _update(self, notice: Notice | None, codes: tuple[str, ...], all_clear: str) -> None:
+        """Report a problem once, though its figures change, and withdraw those that are over."""
+        for code in codes:
+            if notice is None or notice.code != code:
+                self._bus.resolve(code, None if notice else all_clear)
+            elif not self._bus.has_problem(code):
+                self._bus.report(notice)
+
+    @np.errstate(all="ignore")
+    def _check_unit(self, newest: Newest, layout: Layout, columns: list[int]) -> None:
+        channels = [layout.channels[column] for column in columns]
+        if self._scale is None:
+            # With a model, the trials' own windows say how they are read.
+            notify = (lambda notice: None) if self._session.predictor else self._bus.report
+            self._scale = ScaleTracker(
+                layout.name, channels, layout.sfreq_hz, None, notify, is_certain=False
+            )
+        self._scale.observe(newest.samples[:, columns] * [one.to_uv or 1.0 for one in channels])
+        if self._scale.is_settled and self._recorded_factor != self._scale.factor:
+            self._recorded_factor = self._scale.factor
+            self._session.record_unit(self._scale.factor)
+
+    def _check_channels(self, newest: Newest, layout: Layout) -> None:
+        predictor = self._session.predictor
+        eeg = [channel.name for channel in layout.channels if channel.kind == "eeg"]
+        needed = set(map(name_key, predictor.model.channels if predictor else eeg))
+        to_uv = np.array([channel.to_uv or 1.0 for channel in layout.channels])
+        columns = [at for at, name in enumerate(layout.names) if name_key(name) in needed]
+        self._n_looks += 1
+        is_due = self._recorded_factor is None or self._n_looks % _UNIT_EVERY == 0
+        if columns and is_due and not layout.unit_is_certain:
+            self._check_unit(newest, layout, columns[:: len(columns) // _UNIT_CHANNELS + 1])
+        self._watch = self._watch or ChannelWatch(layout)
+        faults = self._watch.look(newest.samples, to_uv * self.factor)
+        bad = {name: fault for name, fault in faults.items() if name_key(name) in needed}
+        self.bad_channels = bad
+        self.is_frozen = bool(bad) and len(bad) == len(needed) and set(bad.values()) <= _STUCK
+        if self.is_frozen:
+            message = "No channel carries a signal, though samples arrive. Check the amplifier."
+            self._bus.report(Notice("channels", message))
+        elif bad:
+            named = listing(f"{name} ({_WORDS.get(fault, fault)})" for name, fault in bad.items())
+            message = f"Bad channels: {named}. Check their electrodes, and the amplifier's gain."
+            self._bus.report(Notice("channels", message))
+        else:
+            self._bus.resolve("channels", "The channels in use are all sound now.")

@@ -1,0 +1,1 @@
+"""Replaying a recording through the engine, or playing it as live streams."""

@@ -1,0 +1,143 @@
+"""Decoding a recording with the engine that decodes live."""
+
+import math
+import time
+from collections import deque
+from collections.abc import Iterator
+from functools import cache
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from bci_rt.core.errors import InputError, Notice, Notify, listing
+from bci_rt.core.journal import Connected, ModelUsed, Samples
+from bci_rt.core.markers import MarkerRoles
+from bci_rt.core.messages import Outcome, Prediction
+from bci_rt.core.recording import Progress, Recording, RunLog
+from bci_rt.decoding.model import ModelFile, parse_model
+from bci_rt.decoding.predictor import Predictor
+from bci_rt.engine.engine import Engine
+from bci_rt.engine.feed import check_markers, feed
+from bci_rt.engine.scorer import WindowScorer
+from bci_rt.io.recordings.common import with_trigger_markers
+
+_PACED_CHUNK_S = 0.01
+_PROGRESS_EVERY_S = 0.5
+
+
+def usual_roles(recording: Recording, model: ModelFile | None) -> MarkerRoles:
+    """Give the markers of the run that made the recording, or else those of the model."""
+    return recording.roles or (model.markers if model else MarkerRoles())
+
+
+class Replay:
+    """Checks a recording against a model at once, and decodes it when iterated.
+
+    A recording of ``run`` is met in the order in which that run met it. Given no model or one that
+    the run used, its models take over when they did then, and the answers are the run's own.
+    """
+
+    def __init__(
+        self, recording: Recording, model: ModelFile | None, roles: MarkerRoles, notify: Notify
+    ) -> None:
+        recording = recording.with_markers_for(roles.texts)
+        run, name = recording.run, recording.layout.name
+        recorded = [parse_model(content, f"in {name}") for content in run.models] if run else []
+        self._follows_run = run is not None and (model is None or model in recorded)
+        self._is_comparable = self._follows_run and run is not None and roles == run.roles
+        self._ready: deque[Prediction | Outcome] = deque()
+        self._notify = notify = cache(notify)  # each warning once, however many connections
+        #: Once ``messages`` has ended: how many predictions equal those that the run recorded.
+        self.n_confirmed = 0
+        if run and self._follows_run:
+            self._engine = Engine(roles, self._ready.append, notify, run.window_s)
+        elif model:
+            self._engine = Engine(roles, self._ready.append, notify)
+            self._engine.use(predictor := Predictor(model))
+            if run is None:
+                recording = _with_models_trigger(recording, model.trigger, roles)
+            WindowScorer(predictor, recording.layout, notify)  # refuses a misfit before any output
+        else:
+            raise InputError(
+                f"{name} holds no model: only recordings of `bci-rt run` do, read with that run's "
+                "markers. Give --model with a file from `bci-rt train`."
+            )
+        self.session = self._engine.session
+        self._recording = recording
+        check_markers([recording], roles, notify, insists=run is None)
+        for notice in recording.notices:
+            notify(notice)
+
+    def messages(
+        self, speed: float | None = None, progress: Progress | None = None
+    ) -> Iterator[Prediction | Outcome]:
+        """Give the messages, at full speed or at ``speed`` times real time."""
+        recording, run = self._recording, self._recording.run
+        steps = self._follow(run) if run else self._feed(speed)
+        recorded = run.predictions if run and self._is_comparable else ()
+        differing = []
+        started = time.monotonic()
+        with threadpool_limits(1):  # as live, where the order of sums must be the same
+            for done_s in steps:
+                if speed is not None:
+                    time.sleep(max(0.0, started + done_s / speed - time.monotonic()))
+                if progress:
+                    progress(done_s / recording.duration_s)
+                while self._ready:
+                    yield (message := self._ready.popleft())
+                    if isinstance(message, Prediction) and message.seq <= len(recorded):
+                        if _agree(message, recorded[message.seq - 1]):
+                            self.n_confirmed += 1
+                        else:
+                            differing.append(message.seq)
+        if run and differing:
+            older = "a bci-rt that had other rules for lost and repeated samples, "
+            text = (
+                f"The answers to the trials {listing(differing)} differ from the live run's. "
+                f"Missing data, {older * (run.version == 1)}--unit or --channel-names can cause "
+                "that."
+            )
+            self._notify(Notice("differs_from_live", text))
+
+    def _feed(self, speed: float | None) -> Iterator[float]:
+        engine = self._engine
+        engine.attach(self._recording.layout)
+        chunk_s = 0.5 if speed is None else min(0.5, _PACED_CHUNK_S * speed)
+        return feed(self._recording, engine.cutter, engine.cutter.window, chunk_s)
+
+    def _follow(self, run: RunLog) -> Iterator[float]:
+        engine, layout = self._engine, self._recording.layout
+        n_samples, shown = 0, 0
+        for entry in run.entries():
+            if isinstance(entry, ModelUsed) and self._follows_run:
+                engine.use(Predictor(parse_model(entry.content, f"in {layout.name}")))
+            elif isinstance(entry, Samples):
+                if engine.layout is None:  # damage took the entry that would have said so
+                    engine.apply(
+                        Connected("", layout, tuple(filter(None, [self._recording.trigger])))
+                    )
+                n_samples += len(entry.values)
+            engine.apply(entry)
+            if self._ready or n_samples - shown >= _PROGRESS_EVERY_S * layout.sfreq_hz:
+                shown = n_samples
+                yield n_samples / layout.sfreq_hz
+        engine.cutter.flush("no_signal")
+        yield self._recording.duration_s
+
+
+def _agree(prediction: Prediction, recorded: dict[str, Any]) -> bool:
+    """Compare with a recorded prediction. Another processor may round the last digits otherwise."""
+    score = recorded.get("score")
+    if prediction.score is not None and isinstance(score, float):
+        is_same = math.isclose(prediction.score, score, rel_tol=1e-9, abs_tol=1e-9)
+    else:
+        is_same = prediction.reason == recorded.get("reason")
+    return is_same and prediction.onset == recorded.get("onset")
+
+
+def _with_models_trigger(recording: Recording, name: str | None, roles: MarkerRoles) -> Recording:
+    """Fall back on the calibration's trigger channel, which its name may not give away."""
+    has_trials = any(roles.starts_trial(marker.text) for marker in recording.markers)
+    if has_trials or name is None or not recording.layout.has(name):
+        return recording
+    return with_trigger_markers(recording, name)

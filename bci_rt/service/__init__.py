@@ -1,1 +1,0 @@
-"""What the commands run: the live service, replay, playback and the demo."""

@@ -1,0 +1,1 @@
+"""Simulated EEG, and the demo that runs on it."""

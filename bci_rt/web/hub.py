@@ -1,0 +1,89 @@
+"""All that the pages can ask for. It is kept once, and a page has only its place in it."""
+
+import asyncio
+import time
+from collections import deque
+from itertools import islice
+from typing import Any, Literal, get_args
+
+from bci_rt.core.channels import name_key
+from bci_rt.core.markers import Marker
+from bci_rt.core.messages import Status
+from bci_rt.web.link import Answer, Line, Receipt, Setup
+
+_BATCH = 2000
+_WATCHED_S = 3.0
+_LONGEST_TEXT = 200
+
+TopicName = Literal[
+    "setup", "status", "answers", "receipt", "progress",
+    "log", "markers", "channels", "cap", "traces",
+]  # fmt: skip
+#: How much of each topic a page has had.
+Places = dict[TopicName, int]
+
+# Of any other topic, only the latest item is kept.
+_KEPT = {"answers": None, "receipt": 20, "log": 200, "markers": 100, "traces": 200}
+
+
+class Topic:
+    """The newest ``most`` items, or all, and a count of how many there have been."""
+
+    def __init__(self, most: int | None) -> None:
+        self.items: deque[Any] = deque(maxlen=most)
+        self.total = 0
+
+    def after(self, place: int) -> tuple[list[Any], int]:
+        """Give a batch of what is still held after ``place``, and the place after that."""
+        n_new = min(self.total - place, len(self.items))
+        new = list(islice(reversed(self.items), n_new))[: -_BATCH - 1 : -1]
+        return new, self.total - n_new + len(new)
+
+
+class Hub:
+    """For the event loop's thread only."""
+
+    def __init__(self) -> None:
+        self._topics = {name: Topic(_KEPT.get(name, 1)) for name in get_args(TopicName)}
+        self.owner: str | None = None
+        self._changed = asyncio.Event()
+        self._watched_s = -_WATCHED_S
+
+    @property
+    def is_watched(self) -> bool:
+        """Tell whether a page has lately asked for the signal."""
+        return time.monotonic() - self._watched_s < _WATCHED_S
+
+    def post(self, topic: str, item: object) -> None:
+        self._topics[topic].items.append(item)
+        self._topics[topic].total += 1
+        self._changed.set()
+        self._changed = asyncio.Event()
+
+    def take(self, item: Setup | Status | Answer | Marker | Line | Receipt) -> None:
+        match item:
+            case Setup():
+                self.owner = item.owner
+                keys = [name_key(name) for name in item.model.channels] if item.model else []
+                self.post("setup", vars(item) | {"model_keys": keys})
+            case Answer(message, latency_s):
+                content = vars(message) | {"topic": message.topic, "latency_s": latency_s}
+                self.post("answers", content)
+            case Marker():
+                self.post("markers", {"time_s": item.time_s, "text": item.text[:_LONGEST_TEXT]})
+            case _:
+                self.post({Status: "status", Line: "log", Receipt: "receipt"}[type(item)], item)
+
+    async def news(self, topics: list[TopicName], places: Places) -> dict[TopicName, list[Any]]:
+        """Wait until one of ``topics`` has something after ``places``, and move those on."""
+        if "traces" in topics:
+            self._watched_s = time.monotonic()
+        while True:
+            found = {}
+            for name in topics:
+                items, places[name] = self._topics[name].after(places.get(name, 0))
+                if items:
+                    found[name] = items
+            if found:
+                return found
+            await self._changed.wait()

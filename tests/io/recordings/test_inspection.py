@@ -1,0 +1,94 @@
+import json
+import subprocess
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import signal
+
+from bci_rt.cli.shell import command_line
+from bci_rt.core.markers import Marker
+from bci_rt.core.settings import Settings, Simulation
+from bci_rt.evaluation.advice import advise
+from bci_rt.evaluation.training import train_model
+from bci_rt.io.recordings.inspection import inspect
+from bci_rt.simulation.simulator import simulate
+from tests.support import COMMAND, changed, cli, samples_of
+from tests.writers import centred, joined, table_rows
+
+
+def filtered(recording, sos):
+    return changed(recording, signal.sosfilt(sos, samples_of(centred(recording)), axis=0).round(1))
+
+
+@pytest.mark.parametrize("mains", [0, 50, 60])
+def test_the_mains_frequency(mains):
+    found = inspect(simulate(Simulation(n_channels=4, trials=20, mains=mains)))
+    assert (found.mains_hz, found.spectrum_end_hz, found.warnings) == (mains or None, 250, [])
+
+
+@pytest.mark.parametrize("order", [4, 8])
+@pytest.mark.parametrize("edge_hz", [30, 40, 100])
+def test_the_spectrum_ends_soon_after_a_low_pass(calibration, edge_hz, order):
+    found = inspect(filtered(calibration, signal.butter(order, edge_hz, fs=500, output="sos")))
+    assert 0.95 * edge_hz <= found.spectrum_end_hz <= 1.3 * edge_hz
+
+
+def test_a_notch_is_no_end(calibration):
+    notch = signal.butter(4, (45, 55), "bandstop", fs=500, output="sos")
+    assert inspect(filtered(calibration, notch)).spectrum_end_hz == 250
+
+
+@pytest.mark.parametrize(("band", "is_warned"), [(None, True), ((8, 32), False)])
+def test_training_says_when_its_band_was_filtered_out(calibration, band, is_warned):
+    recording = filtered(calibration, signal.butter(8, 40, fs=500, output="sos"))
+    codes = [notice.code for notice in train_model([recording], Settings(band=band)).warnings]
+    assert ("low_pass" in codes) == is_warned
+
+
+def test_the_effective_rate_and_repeated_markers(session):
+    markers = (Marker(1, "2"), Marker(1.01, "2"), Marker(1.01, "3"))
+    found = inspect(changed(session, stamps_s=session.stamps_s / 1.001, markers=markers))
+    assert found.effective_sfreq == pytest.approx(500.5)
+    assert [notice.message[:13] for notice in found.warnings] == ["1 marker(s) r"]
+
+
+@pytest.mark.parametrize(
+    ("counts", "options", "is_guess"),
+    [
+        ({"left": 9, "right": 9}, [], False),
+        ({"T0": 18, "T1": 9, "T2": 9}, ["T1", "T2"], False),
+        ({"Cue_Left": 9, "Cue_Right": 9, "bright": 20}, ["Cue_Left", "Cue_Right"], False),
+        ({"7": 40, "8": 40, "11": 19, "12": 21, "99": 1}, ["11", "12"], True),
+        ({"left": 9, "right": 2}, None, False),
+    ],
+)
+def test_the_markers_to_try(session, counts, options, is_guess):
+    texts = np.repeat(list(counts), list(counts.values())).tolist()
+    recording = replace(
+        session, markers=tuple(Marker(at / 20, text) for at, text in enumerate(texts))
+    )
+    advice = advise(recording, inspect(recording))
+    assert (advice.options and advice.options[1::2], "guess" in advice.verdict) == (
+        options,
+        is_guess,
+    )
+
+
+def test_the_suggested_command_trains(calibration, tmp_path):
+    rows = [row[1:] for row in table_rows(calibration)]
+    text = joined(rows, ";").replace("left", "l'gauche $(x)").replace("right", "-droite\x1b[2J")
+    (tmp_path / "é b.csv").write_text(text.replace(".", ","), "utf-16")
+    shown = cli("info", "é b.csv", "--sfreq", 500, cwd=tmp_path).stdout
+    assert "\x1b" not in shown
+    if sys.platform == "win32":
+        assert 'Try in cmd.exe, not in PowerShell: bci-rt train "é b.csv" --sfreq 500' in shown
+    else:
+        assert "Try: bci-rt train 'é b.csv' --sfreq 500" in shown
+    found = json.loads(cli("info", "é b.csv", "--sfreq", 500, "--json", cwd=tmp_path).stdout)
+    line = found["train_command"].replace("bci-rt", command_line(COMMAND), 1)
+    trained = subprocess.check_output(f"{line} --json", shell=True, cwd=tmp_path)
+    assert json.loads(trained)["accuracy"] > 0.8
+    replay = cli("replay", "é b.csv", "--sfreq", 500, "-m", "model.json", "--json", cwd=tmp_path)
+    assert len(replay.stdout.splitlines()) == 80

@@ -1,0 +1,240 @@
+import re
+import sys
+from collections import Counter
+from itertools import groupby
+
+import numpy as np
+import pytest
+
+from bci_rt import load_model
+from bci_rt.core.settings import Settings
+from bci_rt.io.recordings import open_recording
+from tests.lab import replay_of, stopped, without_session
+
+expect = pytest.importorskip("playwright.sync_api").expect
+Participant = pytest.importorskip("scripts.benchmarks.browser").Participant
+expect.set_options(timeout=60_000)
+
+QUICK = "instruct=0.1&wait_min=0.2&wait_max=0.3&rest=0.2"
+
+
+def title_of(page):
+    return page.locator("#title")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs Chromium to have the clock of LSL")
+@pytest.mark.timeout(240)
+def test_a_whole_experiment_with_calibration_an_outage_and_feedback(
+    lab, site, open_page, session, tmp_path
+):
+    path = tmp_path / "day.xdf"
+    process = lab.run(None, "--calibrate", 10, "--record", path, *site.flags, markers=False)
+    page = open_page(f"task?{QUICK}&practice=1&trials=4&stretch=7")
+    expect(page.locator("#readiness")).to_contain_text("No signal comes from the amplifier")
+    expect(page.locator("#start")).to_be_disabled()
+    lab.offer_eeg(session.layout.names)
+    lab.stream(session)
+    page.click("#start")
+    person = Participant(page)
+    person.go_on("Instructions")
+    assert page.evaluate("document.fullscreenElement !== null")
+    person.respond()
+    person.go_on("That was the practice")
+
+    screens = []
+    while "The calibration is done" not in screens:
+        if person.respond():
+            if len(person.flashes) == 4:
+                lab.stop_streaming()
+        elif (title := page.inner_text("#title")) == "Please wait":
+            monitor = open_page()
+            expect(monitor.locator("#model")).to_contain_text(re.compile(r"Calibrating\d of 10"))
+            expect(monitor.locator("#markers")).to_contain_text("Task pagewaiting")
+            monitor.close()
+            lab.stream(session)
+            page.locator("#stage").wait_for()
+            screens.append(title)
+        elif page.is_visible("#go"):
+            screens.append(title := page.inner_text("#title"))
+            text = page.inner_text("#body")
+            person.go_on(title)
+    assert {"Please wait", "Take a break"} <= set(screens)
+    model = load_model(tmp_path / "day-model.json")
+    assert f"{100 * model.accuracy:.1f} %" in text
+
+    page.evaluate(
+        """() => { window.said = []; new MutationObserver(() => said.push(message.textContent))
+             .observe(message, {childList: true}) }"""
+    )
+    for response_s in (0.4, 0.5, 0.6, 0.7):
+        assert person.respond(response_s)
+    expect(title_of(page)).to_have_text("Done. Thank you!")
+    assert stopped(process).returncode == 0
+    lab.wait_for_state("stopped")
+
+    outcomes = lab.take("outcome", len(person.flashes) - 1)[-4:]
+    assert [one["truth"] for one in outcomes] == [flash.hand for flash in person.flashes[-4:]]
+    assert [one["response_s"] for one in outcomes] == pytest.approx([0.4, 0.5, 0.6, 0.7], abs=0.01)
+    feedback = [re.search("Predicted (LEFT|RIGHT)", one)[1] for one in page.evaluate("said") if one]
+    assert feedback == [one["hand"].upper() for one in outcomes]
+    summary = page.inner_text(".figures")
+    assert f"{sum(one['correct'] for one in outcomes)} of 4" in summary
+    lead_ms = 1000 * np.median([one["sent_lead_s"] for one in outcomes])
+    assert f"{abs(lead_ms):.0f}\N{NO-BREAK SPACE}ms" in summary
+    assert replay_of(path) == without_session(lab.of("prediction"))
+
+    markers = open_recording(path, Settings()).markers
+
+    def times_s(*texts):
+        return [marker.time_s for marker in markers if marker.text in texts]
+
+    # The first of each was practice, which starts no trial.
+    flashes = person.flashes[1:]
+    assert times_s("flash") == pytest.approx([flash.time_s for flash in flashes], abs=0.01)
+    assert times_s("left", "right") == pytest.approx(person.presses_s[1:], abs=0.01)
+    assert len(times_s("practice-flash")) == 1
+    sides = [marker.text for marker in markers if marker.text.startswith("side-")]
+    assert sides == ["side-left" if flash.x_px < 0 else "side-right" for flash in flashes]
+    four_degrees_px = np.tan(np.radians(4)) * 60 / 34 * 1366
+    assert np.abs([flash.x_px for flash in flashes]) == pytest.approx(four_degrees_px, abs=1)
+    assert min(np.subtract(times_s("flash-off"), times_s("flash"))) > 0.03
+
+
+def test_slips_pauses_and_a_second_page_in_the_demo(lab, site, open_page):
+    words = "--publish", lab.address, "--n-channels", 8, "--trials", 1, "--effect", 3
+    process = lab.start("demo", *site.flags, *words)
+    (simulated,) = lab.take("outcome", 1)
+    assert simulated["hand"]
+    page = open_page("task?instruct=0.1&wait_min=1.5&wait_max=1.5&rest=0.6&practice=0&trials=9")
+    expect(page.locator("#simulated")).to_be_visible()
+    expect(page.locator("option[value=imagery]")).to_be_disabled()
+    page.click("#start")
+    person = Participant(page)
+    person.go_on("Instructions")
+    said = page.locator("#message")
+
+    def wait_for(selector, text=""):
+        page.wait_for_function(
+            "([one, text]) => document.querySelector(one)?.textContent.includes(text)",
+            arg=[selector, text],
+        )
+
+    wait_for("#cross.on")
+    page.keyboard.press("f")
+    wait_for("#message", "Too early")
+    flash = person.see()
+    person.press("left" if flash.hand == "right" else "right", flash.time_s + 0.3)
+    wait_for("#message", "Wrong hand")
+    person.see()
+    wait_for("#message", "Too slow")
+    wait_for("#cross.on")
+    page.keyboard.press("Escape")
+    expect(title_of(page)).to_have_text("Paused")
+    expect(said).to_be_hidden()
+
+    other = open_page("task")
+    expect(other.locator("#cautions")).to_contain_text("started in another page")
+    other.click("#start")
+    expect(title_of(other)).to_have_text("Instructions")
+    page.keyboard.press("Space")
+    expect(page.locator("#body")).to_contain_text("Another page has taken over")
+    page.click("#end")
+    expect(page.locator("#body")).to_contain_text("1 trial had no key press in time")
+    expect(page.locator("#body")).to_contain_text("The EEG was simulated")
+    assert "All of this was simulated" in stopped(process).stdout
+    last = lab.wait_for_state("stopped")
+    assert (last["seq"], last["n_labelled"], last["problems"]) == (3, 2, [])
+    assert lab.of("outcome")[1]["truth"] != flash.hand
+
+
+def test_imagery_in_blocks_under_the_runs_own_marker_names(
+    lab, site, open_page, model_path, session
+):
+    lab.offer_eeg(session.layout.names)
+    lab.stream(session)
+    lab.run(model_path, *site.flags, "--left", "T1", "--right", "T2", markers=False)
+    page = open_page(f"task?{QUICK}&task=imagery&order=blocks&block=2&imagine=0.3&practice=0")
+    for phrase in ("anything that drifts", "too early for imagery", "Nothing is being recorded"):
+        expect(page.locator("#cautions")).to_contain_text(phrase)
+    page.uncheck("[name=fullscreen]")
+    expect(page.locator("#start")).to_be_enabled()
+    page.focus("#start")
+    page.keyboard.down("Enter")
+    expect(title_of(page)).to_have_text("Instructions")
+    page.keyboard.down("Enter")  # a repeat, as the key is still down
+    page.keyboard.up("Enter")
+    page.locator("#end").dispatch_event("click", {"detail": 2})
+    Participant(page).go_on("Instructions")
+    named = [""]
+    for _ in range(2):
+        title = re.compile(f"Now use your (?!{named[-1]} hand)")
+        expect(page.get_by_role("heading", name=title)).to_be_visible()
+        named.append(page.inner_text("#title").split()[3])
+        page.keyboard.press("Space")
+    expect(page.locator(".figures")).to_contain_text("of 4")
+    assert "fullscreen=false" in page.url
+    truths = [one["truth"].upper() for one in lab.take("prediction", 4)]
+    assert truths == [named[1]] * 2 + [named[2]] * 2
+    assert lab.wait_for_state("running")["markers"] == "task page"
+
+    check_the_papers_design(page)
+    check_the_clock(page)
+
+
+def test_a_service_that_is_restarted_to_calibrate_takes_the_page_back_to_that(
+    lab, site, open_page, model_path, session, tmp_path
+):
+    lab.offer_eeg(session.layout.names)
+    lab.stream(session)
+    process = lab.run(model_path, *site.flags, markers=False)
+    page = open_page(f"task?{QUICK}&task=imagery&imagine=0.3&practice=0&stretch=1&fullscreen=0")
+    page.click("#start")
+    person = Participant(page)
+    person.go_on("Instructions")
+    expect(title_of(page)).to_have_text("Take a break")
+    stopped(process)
+    lab.run(None, "--calibrate", 10, "--record", tmp_path / "day.xdf", *site.flags, markers=False)
+    page.keyboard.press("Space")
+    expect(page.locator("#body")).to_contain_text("The service has been restarted")
+    page.keyboard.press("Space")
+    expect(page.locator("#body")).to_contain_text("You have done 1 of 10 trials")
+    page.click("#end")
+    expect(page.locator(".figures")).to_contain_text("of 1;")
+    assert "counts as wrong" not in page.inner_text("#body")
+
+
+def check_the_papers_design(page):
+    def draw(call, count):
+        return page.evaluate(
+            f"import('/static/task/order.js').then(m => [...m.{call}.take({count})])"
+        )
+
+    page.goto(page.url.partition("?")[0] + "?order=blocks&feedback=Off")
+    assert not page.is_checked("[name=feedback]")
+    values = [page.input_value(f"[name={name}]") for name in ("wait_min", "wait_max", "trials")]
+    assert values == ["3", "4", "240"]
+    for call, count, runs in (
+        ("mixed(240)", 240, None),
+        ("blocks(240, 120)", 240, [120, 120]),
+        ("blocks(80, 120)", 80, [40, 40]),
+    ):
+        trials = draw(call, count)
+        assert set(Counter((one["hand"], one["side"]) for one in trials).values()) == {count / 4}
+        lengths = [len(list(run)) for _, run in groupby(one["hand"] for one in trials)]
+        assert lengths == runs if runs else 70 < len(lengths) < 170
+
+
+def check_the_clock(page):
+    errors_ms = page.evaluate(
+        """import('/static/task/clock.js').then(({ Clock }) => {
+          const clock = new Clock();
+          const ping = (at, offset, out, back) =>
+            clock.add(at, (at + out + offset) / 1000, at + out + back);
+          const error = (offset) => [1000 * clock.toLsl(0) - offset, clock.error_ms];
+          ping(0, 5000, 0.2, 40), ping(100, 5000, 30, 0.4), ping(200, 5000, 80, 3);
+          const amidDelays = error(5000);
+          ping(300, 65000, 1, 1);  // after a sleep that only one clock counted
+          return [...amidDelays, ...error(65000)];
+        })"""
+    )
+    assert errors_ms == pytest.approx([-0.1, 0.3, 0, 1], abs=1e-6)
