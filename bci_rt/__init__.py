@@ -1,4 +1,4 @@
-"""Real-time left/right hand decoding of EEG. A research tool, not a medical device."""
+"""Real-time decoding of EEG. A research tool, not a medical device."""
 
 from __future__ import annotations  # so that bci_rt.client imports on Python 3.8
 
@@ -13,25 +13,34 @@ if TYPE_CHECKING:
         analyze_phase,
         analyze_sources,
     )
+    from bci_rt.api.evaluation import Evaluation, evaluate
     from bci_rt.api.models import Model, load_model, train
+    from bci_rt.api.runs import Run, read_run
+    from bci_rt.api.service import Service
     from bci_rt.core.errors import InputError
     from bci_rt.core.messages import Prediction
     from bci_rt.decoding.discriminative import discriminative_power
-    from bci_rt.decoding.estimators import DPSelector, MultitaperPower
+    from bci_rt.decoding.estimators import DPSelector, MultitaperPower, RecipeClassifier
 
 __all__ = [
     "Analysis",
     "DPSelector",
+    "Evaluation",
     "InputError",
     "Model",
     "MultitaperPower",
     "Prediction",
+    "RecipeClassifier",
+    "Run",
+    "Service",
     "analyze_ersp",
     "analyze_evoked",
     "analyze_phase",
     "analyze_sources",
     "discriminative_power",
+    "evaluate",
     "load_model",
+    "read_run",
     "train",
 ]
 
@@ -44,11 +53,14 @@ _HOMES = {
         "analyze_phase",
         "analyze_sources",
     ),
+    "api.evaluation": ("Evaluation", "evaluate"),
+    "api.runs": ("Run", "read_run"),
+    "api.service": ("Service",),
     "api.models": ("Model", "load_model", "train"),
     "core.errors": ("InputError",),
     "core.messages": ("Prediction",),
     "decoding.discriminative": ("discriminative_power",),
-    "decoding.estimators": ("DPSelector", "MultitaperPower"),
+    "decoding.estimators": ("DPSelector", "MultitaperPower", "RecipeClassifier"),
 }
 
 

@@ -11,7 +11,7 @@ import os
 import time
 import warnings
 from collections import deque
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
@@ -31,7 +31,10 @@ class ServiceError(RuntimeError):
 
 @dataclass(frozen=True)
 class Prediction:
-    """A trial's answer. ``hand`` is "left", "right", or None with a ``reason``."""
+    """A trial's answer. ``label`` is its class, or None with a ``reason``.
+
+    ``hand`` is the same if that class is "left" or "right", and otherwise None.
+    """
 
     session: str
     seq: int
@@ -41,6 +44,8 @@ class Prediction:
     p_left: float | None
     truth: str | None
     reason: str | None
+    label: str | None = None
+    probabilities: dict[str, float] | None = field(default=None, hash=False)
 
 
 class Client:
@@ -134,7 +139,7 @@ class Client:
     ) -> float:
         """Send a marker that happened ``ago`` seconds back, and give its ``onset``.
 
-        Without a marker, this starts a trial whose hand is not known.
+        Without a marker, this starts a trial whose class is not known.
         """
         request = {"request": "mark", "marker": None if marker is None else str(marker)}
         return float(self._request(request, timeout, time.perf_counter() - float(ago))["onset"])
@@ -239,7 +244,10 @@ class Client:
 
     def _offer(self, content: dict[str, Any]) -> None:
         if content["seq"] > self._seq:
-            values = {field.name: content[field.name] for field in fields(Prediction)}
+            values: dict[str, Any] = {one.name: content.get(one.name) for one in fields(Prediction)}
+            if "label" not in content and content["hand"]:  # an older service knows only the hands
+                odds = {"left": content["p_left"], "right": 1 - content["p_left"]}
+                values.update(label=content["hand"], probabilities=odds)
             self._held[content["seq"]] = Prediction(**values)
         while self._seq + 1 in self._held:
             self._seq += 1

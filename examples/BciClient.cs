@@ -6,9 +6,9 @@ using UnityEngine;
 
 public class BciClient : MonoBehaviour
 {
-    // JsonUtility has no null: without a hand, `hand` is empty and `reason` says why.
+    // JsonUtility has no null: without a prediction, `label` is empty and `reason` says why.
     [Serializable]
-    public class Prediction { public string session, hand, reason; public int seq; public double p_left; }
+    public class Prediction { public string session, label, hand, reason; public int seq; public double p_left; }
 
     [Serializable]
     class Reply { public string session; public Prediction[] predictions; }

@@ -11,9 +11,9 @@ socket.connect('tcp://127.0.0.1:5557');
 
 status = bci_request(socket, struct('request', 'status'));
 seq = status.seq;
-for hand = {'left', 'right', 'right', 'left'}
+for cue = {'left', 'right', 'right', 'left'}  % or the markers of any other classes
     % Show the cue here, and mark it at once.
-    bci_request(socket, struct('request', 'mark', 'marker', hand{1}));
+    bci_request(socket, struct('request', 'mark', 'marker', cue{1}));
     reply.predictions = [];
     while isempty(reply.predictions)
         pause(0.005);
@@ -22,7 +22,11 @@ for hand = {'left', 'right', 'right', 'left'}
     end
     answer = reply.predictions(end);
     seq = answer.seq;
-    fprintf('%s: %s%s\n', hand{1}, answer.hand, answer.reason);  % null decodes as empty
+    if isempty(answer.label)  % null decodes as empty
+        fprintf('%s: %s\n', cue{1}, answer.reason);
+    else
+        fprintf('%s: %s\n', cue{1}, answer.label);
+    end
     pause(1);
 end
 context.close();

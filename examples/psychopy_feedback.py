@@ -1,6 +1,7 @@
-"""A cued left/right task in PsychoPy, with the predicted hand as feedback. It needs no LSL.
+"""A cued task in PsychoPy, with the predicted class as feedback. It needs no LSL.
 
 Start the service first: bci-rt run --calibrate 20 --markers none --record session.xdf
+For another class, add it to `cues` below and to that command, as in --class feet.
 In PsychoPy's own Python, copy bci_rt/client.py beside this file and import from `client`.
 """
 
@@ -10,29 +11,29 @@ from psychopy import core, event, visual
 
 from bci_rt.client import Client
 
-hands = ["left", "right"] * 15
-random.shuffle(hands)
+cues = ["left", "right"] * 15
+random.shuffle(cues)
 
 with Client("tcp://127.0.0.1:5556", after="now") as client:
     if not client.wait_until_running(timeout=30):
         raise SystemExit("bci-rt is not running, or has no signal.")
     window = visual.Window(color="black")
     text = visual.TextStim(window, autoDraw=True)
-    for hand in hands:
+    for cue in cues:
         text.text = "+"
         window.flip()
         core.wait(random.uniform(1.0, 1.5))
 
-        text.text = hand
+        text.text = cue
         window.flip()
-        onset = client.mark(hand)  # right after the flip, so that it has the frame's time
+        onset = client.mark(cue)  # right after the flip, so that it has the frame's time
         answer, clock = None, core.Clock()
         while answer is None and clock.getTime() < 5:
             window.flip()
             answer = client.wait(0, onset=onset)  # like poll(), but only for this trial
 
-        text.text = f"({answer.hand or answer.reason})" if answer else "(no answer)"
-        print(hand, text.text)
+        text.text = f"({answer.label or answer.reason})" if answer else "(no answer)"
+        print(cue, text.text)
         window.flip()
         core.wait(0.5)
         if event.getKeys(["escape"]):

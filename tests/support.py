@@ -10,6 +10,7 @@ import mne
 import numpy as np
 
 from bci_rt.core.channels import Channel
+from bci_rt.core.markers import MarkerRoles
 from bci_rt.core.messages import Prediction
 from bci_rt.io.recordings.xdf_writer import write_recording
 from bci_rt.playback.replay import Replay
@@ -35,6 +36,10 @@ def changed(recording, samples=None, *, channels=None, **others):
     channels = tuple(channels or recording.layout.channels)
     layout = replace(recording.layout, dtype=samples.dtype.name, channels=channels)
     return replace(recording, layout=layout, blocks=lambda: iter([samples]), **others)
+
+
+def hands(left=("left",), right=("right",), trial=()):
+    return MarkerRoles({"left": left, "right": right}, trial)
 
 
 def onset_sample(recording, trial):

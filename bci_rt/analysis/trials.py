@@ -11,7 +11,7 @@ from bci_rt.analysis.reference import rereferenced
 from bci_rt.core.arrays import Floats, RawSamples
 from bci_rt.core.channels import Channel, choose_channels
 from bci_rt.core.errors import InputError, Notice, Notify, listing
-from bci_rt.core.markers import Hand, MarkerRoles
+from bci_rt.core.markers import MarkerRoles
 from bci_rt.core.messages import Reason
 from bci_rt.core.recording import Recording
 from bci_rt.core.settings import Settings
@@ -22,7 +22,6 @@ from bci_rt.engine.microvolts import MicrovoltReader
 from bci_rt.engine.screening import measure, screen
 from bci_rt.engine.timing import check_timing
 
-_NO_MARKER = "\0"
 _MOST_SCREENED = 30
 _OFF_ZERO = 0.25  # of the largest swing
 
@@ -70,7 +69,7 @@ class _Collector:
             self.values_uv[:, self.count] = self.reader.read(window, origin).T
             self.count += 1
 
-    def press(self, trial: Trial, hand: Hand, time_s: float) -> None:
+    def press(self, trial: Trial, truth: str, time_s: float) -> None:
         """Do nothing: there are no responses."""
 
 
@@ -135,13 +134,13 @@ def _cut(
     count = sum(map(condition.count, runs))
     room = np.empty((len(names), count, window.n_samples), np.float32)
     collector = _Collector(room, keeps_level=keeps_level)
-    roles = MarkerRoles(condition.markers, (_NO_MARKER,))
+    roles = MarkerRoles({"left": condition.markers})
     for run in filter(condition.count, runs):
         collector.reader = MicrovoltReader(run.layout, window, names)
         collector.run = run
         cutter = TrialCutter(window, roles, collector, notify, exact=True)
         cutter.attach(run.layout)
-        wanted = tuple(one for one in run.markers if roles.role(one.text) == "left")
+        wanted = tuple(one for one in run.markers if roles.role(one.text))
         check_timing(run, [one.time_s for one in wanted], notify)
         for _ in feed(replace(run, markers=wanted), cutter, window):
             pass

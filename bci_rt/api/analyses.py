@@ -1,9 +1,7 @@
-"""The event-related analyses from Python. Use these names through ``bci_rt``."""
+"""The event-related analyses from Python."""
 
-import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import mne
@@ -12,19 +10,20 @@ from bci_rt.analysis import ersp, evoked, phase
 from bci_rt.analysis.design import Design
 from bci_rt.analysis.sources import maps
 from bci_rt.analysis.sources.head import OwnHead
+from bci_rt.api.results import Facts, Reported, take_outputs
 from bci_rt.core.analysis_options import AnalysisOptions
 from bci_rt.core.errors import InputError
 from bci_rt.core.keywords import naming_keywords, settings_of, warn
 from bci_rt.core.settings import Settings
 from bci_rt.io.recordings import as_recording
 from bci_rt.report.analyses import Result, present
-from bci_rt.report.page import check_outputs, export, write_page
+from bci_rt.report.page import SIMULATED_NOTE, Page
 
 _OF_READING = ("left", "right", "channels", "exclude", "streams", "files")
 _OF_THE_COMMAND = {"person", "people"}
 
 
-class Analysis:
+class Analysis(Reported):
     """The result of one of the ``analyze_`` functions."""
 
     def __init__(self, result: Result) -> None:
@@ -37,14 +36,12 @@ class Analysis:
         """What the command prints with ``--json``."""
         return self._result.summary()
 
-    def save_report(self, path: str | os.PathLike[str]) -> None:
-        check_outputs(Path(path), None)
-        write_page(present(self._result).page(), Path(path))
+    def _describe(self) -> tuple[str, Facts]:
+        shown, is_simulated = present(self._result), self._result.overview.is_simulated
+        return " ".join([shown.headline, *[SIMULATED_NOTE] * is_simulated]), shown.all_facts()
 
-    def export(self, folder: str | os.PathLike[str]) -> None:
-        """Write the figures as SVG, and their numbers as CSV."""
-        check_outputs(None, Path(folder))
-        export(present(self._result).page(), Path(folder))
+    def _page(self) -> Page:
+        return present(self._result).page()
 
     def to_mne(self) -> dict[str, Any]:
         """Give each condition's ``Evoked``, or its ERSP (dB) and ITC as two ``AverageTFR``."""
@@ -95,19 +92,19 @@ def analyze_evoked(data: Any, **options: Any) -> Analysis:
     ``data`` is MNE Raw, Epochs or Evoked, or a path; or a list of those, for one person's runs; or
     a dictionary from each person's name to either. ``options`` are named like the command's flags.
     """
-    return Analysis(_design(data, options).run(evoked.analyze_evoked))
+    return _analyze(evoked.analyze_evoked, data, options)
 
 
 @naming_keywords
 def analyze_ersp(data: Any, **options: Any) -> Analysis:
     """Give power and inter-trial coherence. The arguments are as for ``analyze_evoked``."""
-    return Analysis(_design(data, options).run(ersp.analyze_ersp))
+    return _analyze(ersp.analyze_ersp, data, options)
 
 
 @naming_keywords
 def analyze_phase(data: Any, **options: Any) -> Analysis:
     """Select trials of pure phase locking, and follow their phases. See ``analyze_evoked``."""
-    return Analysis(_design(data, options).run(phase.analyze_phase))
+    return _analyze(phase.analyze_phase, data, options)
 
 
 @naming_keywords
@@ -115,10 +112,11 @@ def analyze_sources(data: Any, **options: Any) -> Analysis:
     """Locate sources by swLORETA. See ``analyze_evoked``; ``forward`` may be MNE's ``Forward``."""
     is_loaded = isinstance(options.get("forward"), mne.Forward)
     head = OwnHead(options.pop("forward"), "from Python") if is_loaded else None
-    return Analysis(_design(data, options).run(partial(maps.analyze_sources, head=head)))
+    return _analyze(partial(maps.analyze_sources, head=head), data, options)
 
 
-def _design(data: Any, options: dict[str, Any]) -> Design:
+def _analyze(analysis: Callable[..., Result], data: Any, options: dict[str, Any]) -> Analysis:
+    outputs = take_outputs(options)
     own = AnalysisOptions.model_fields.keys() - _OF_THE_COMMAND
     settings = settings_of(options, Settings.flags(*_OF_READING), analyze=own)
     people = data if isinstance(data, Mapping) else {"person 1": data}
@@ -129,7 +127,7 @@ def _design(data: Any, options: dict[str, Any]) -> Design:
         ]
         for person, runs in people.items()
     }
-    return Design(recordings, settings)
+    return Analysis(Design(recordings, settings).run(analysis))._saved(*outputs)
 
 
 def _runs(runs: Any) -> list[Any]:

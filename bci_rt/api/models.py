@@ -1,34 +1,44 @@
-"""Training and predicting from Python. Use these names through ``bci_rt``."""
+"""Training and predicting from Python."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bci_rt.api.results import Described, Facts
 from bci_rt.core.channels import Channel, Layout
-from bci_rt.core.errors import InputError
-from bci_rt.core.keywords import naming_keywords, settings_of, warn
+from bci_rt.core.errors import InputError, listing
+from bci_rt.core.keywords import as_path, in_keywords, naming_keywords, settings_of, warn
 from bci_rt.core.messages import Prediction, new_session
-from bci_rt.core.settings import RecipeName, Settings
+from bci_rt.core.recording import Recording
+from bci_rt.core.settings import Settings
 from bci_rt.decoding.model import ModelFile, read_model, write_model
 from bci_rt.decoding.predictor import Predictor
-from bci_rt.engine.engine import verdict_fields
 from bci_rt.engine.scorer import WindowScorer
 from bci_rt.io.recordings import as_recording, settings_for_each
-from bci_rt.playback.replay import Replay, usual_roles
+from bci_rt.playback.replay import Replay, replay_roles
+from bci_rt.report.wording import model_facts
 
 _Markers = str | float | Sequence[str | float]
 
 
-class Model:
+class Model(Described):
     """A trained decoder, from ``train`` or ``load_model``."""
 
     def __init__(self, content: ModelFile) -> None:
         self._content = content
-        self._predictor = Predictor(content)
+
+    @cached_property
+    def _predictor(self) -> Predictor:
+        return Predictor(self._content)
+
+    @property
+    def classes(self) -> tuple[str, ...]:
+        return self._content.classes
 
     @property
     def accuracy(self) -> float | None:
@@ -59,6 +69,7 @@ class Model:
         """The channels that the classifier uses."""
         return self._content.classifier.channels
 
+    @naming_keywords
     def save(self, path: str | os.PathLike[str]) -> None:
         write_model(self._content, Path(path))
 
@@ -69,7 +80,9 @@ class Model:
         *,
         left: _Markers | None = None,
         right: _Markers | None = None,
+        classes: Mapping[str, _Markers] | None = None,
         trial: _Markers | None = None,
+        trust: bool = False,
         **options: Any,
     ) -> list[Prediction]:
         """Give one prediction for each trial of MNE Raw or Epochs, or of a recording's file.
@@ -77,13 +90,14 @@ class Model:
         The markers are those of training, unless others are given. ``options`` say how to read
         the data, and are named like the flags of ``bci-rt replay``.
         """
-        given = {"left": left, "right": right, "trial": trial, **options}
+        given = {"left": left, "right": right, "classes": classes, "trial": trial, **options}
         settings = settings_of(given, Settings.flags("markers", "streams", "files"))
         recording = as_recording(data, "the data", settings)
-        roles = settings.roles(usual_roles(recording, self._content))
-        replay = Replay(recording, self._content, roles, warn)
+        roles = replay_roles(settings, recording, self._content)
+        replay = Replay(recording, self._content, roles, warn, trust=trust)
         return [message for message in replay.messages() if isinstance(message, Prediction)]
 
+    @naming_keywords
     def predict_window(self, samples: ArrayLike) -> Prediction:
         """Decode one window ``(channels, samples)`` in volts, in the order of ``channels``."""
         content, window = self._content, self._content.window
@@ -96,10 +110,14 @@ class Model:
         channels = tuple(Channel(name, to_uv=1e6) for name in content.channels)
         layout = Layout("The window", content.sfreq_hz, channels)
         scorer = WindowScorer(self._predictor, layout, warn)
-        verdict = scorer.with_p_left(scorer.score(values.T))
-        return Prediction(
-            session=new_session(), seq=1, onset=0.0, truth=None, **verdict_fields(verdict)
-        )
+        fields = scorer.fields(scorer.score(values.T))
+        return Prediction(session=new_session(), seq=1, onset=0.0, truth=None, **fields)
+
+    def _describe(self) -> tuple[str, Facts]:
+        content = self._content
+        warnings = [("Warning", in_keywords(one.message)) for one in content.warnings]
+        headline = f"{listing(self.classes)}, at {self.sfreq:g} Hz"
+        return headline, [*model_facts(content), *warnings]
 
 
 @naming_keywords
@@ -108,32 +126,47 @@ def train(
     *,
     left: _Markers | None = None,
     right: _Markers | None = None,
+    classes: Mapping[str, _Markers] | None = None,
     trial: _Markers | None = None,
     window: tuple[float, float] | None = None,
     band: tuple[float, float] | None = None,
     channels: Sequence[str] | None = None,
     exclude: Sequence[str] | None = None,
-    recipe: RecipeName | None = None,
+    recipe: Any = None,
     adapt: bool | None = None,
+    output: str | os.PathLike[str] | None = None,
     **options: Any,
 ) -> Model:
     """Cross-validate and fit a model, as ``bci-rt train`` does with the same options.
 
     ``data`` is MNE Raw or Epochs or a recording's path, or a list of those with one for each run.
+    ``recipe`` is a name, or any scikit-learn classifier of ``(trials, channels, samples)``.
     """
-    from bci_rt.evaluation.training import train_model
+    from bci_rt.evaluation.training import check_model_output, train_model
 
     options |= {"left": left, "right": right, "trial": trial, "window": window, "band": band}
     options |= {"channels": channels, "exclude": exclude, "recipe": recipe, "adapt": adapt}
+    options |= {"classes": classes}
     settings = settings_of(options, Settings.flags("markers", "training", "streams", "files"))
-    runs = data if isinstance(data, list | tuple) else [data]
-    each = zip(runs, settings_for_each(runs, settings), strict=True)
-    recordings = [as_recording(run, f"run {at}", own) for at, (run, own) in enumerate(each, 1)]
-    content = train_model(recordings, settings)
+    if path := as_path(output, "output"):
+        check_model_output(path)
+    content = train_model(open_runs(data, settings), settings)
+    if path:
+        write_model(content, path)
     for notice in content.warnings:
         warn(notice)
     return Model(content)
 
 
-def load_model(path: str | os.PathLike[str]) -> Model:
-    return Model(read_model(Path(path)))
+def open_runs(data: Any, settings: Settings) -> list[Recording]:
+    runs = data if isinstance(data, list | tuple) else [data]
+    each = zip(runs, settings_for_each(runs, settings), strict=True)
+    return [as_recording(run, f"run {at}", own) for at, (run, own) in enumerate(each, 1)]
+
+
+@naming_keywords
+def load_model(path: str | os.PathLike[str], *, trust: bool = False) -> Model:
+    """Open a model's file. One that holds a pipeline runs code, and so needs ``trust=True``."""
+    model = Model(read_model(Path(path), trust=trust))
+    model._predictor  # noqa: B018 - a pipeline that cannot be loaded should fail here
+    return model

@@ -55,8 +55,7 @@ def _run(
             f"{shown.headline} {SIMULATED_NOTE}" if result.overview.is_simulated else shown.headline
         )
         output.result()
-        for title, value in shown.all_facts():
-            output.result(f"{title:10}{value}")
+        output.facts(shown.all_facts())
         for table in (one for one in shown.tables if one.rows):
             output.result()
             output.table(table.header, table.shown())

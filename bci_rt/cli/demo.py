@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Context, Exit, Option
 
 from bci_rt.cli import options, output
-from bci_rt.cli.train import print_model
 from bci_rt.core.errors import InputError
 from bci_rt.core.markers import FLASH
 from bci_rt.core.settings import DEFAULT_ADDRESS, Settings, Simulation, load_settings
 from bci_rt.io.lsl.library import set_scope
 from bci_rt.io.zeromq import Ports, open_ports
 from bci_rt.live.stop import Stop
+from bci_rt.report.wording import model_facts
 
 if TYPE_CHECKING:
     from bci_rt.decoding.model import ModelFile
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 _DEMO_RATES_HZ = (500.0, 2048.0)
 _USUAL_TRIALS = 10
 _USUAL_PORT = 8765
-_SIMULATED = ("n_channels", "effect", "task", "seed")
+_SIMULATED = ("n_channels", "effect", "classes", "task", "seed")
 
 
 @options.takes(Simulation.flags(*_SIMULATED), has_config=False)
@@ -67,7 +67,7 @@ def demo(
             "With --monitor or --calibrate, the demo runs in real time and at one rate. Leave out "
             "--speed, and give --sfreq once at most."
         )
-    shared = {name: context.params[name] for name in _SIMULATED}
+    shared = {name: options.given_options(context).get(name) for name in _SIMULATED}
     shared |= {"trials": _USUAL_TRIALS if trials is None else trials}
     simulations = [
         load_settings(simulate={**shared, "sfreq": rate, "interval": 1.0}).simulate
@@ -86,9 +86,9 @@ def demo(
             is_open = any([_check(one, ports, pages, speed) for one in simulations])  # noqa: C419
             trials = None
         if is_open:
-            simulation = simulations[0].model_copy(
-                update={} if shared["task"] else {"task": "reaction"}
-            )
+            simulation = simulations[0]
+            if not (shared["task"] or shared["classes"]):
+                simulation = simulation.model_copy(update={"task": "reaction"})
             _stay_open(simulation, settings, trials, ports, pages.start())
         else:
             output.result(f"To try the task yourself, run `bci-rt demo --monitor {_USUAL_PORT}`.")
@@ -124,7 +124,7 @@ def _train(simulation: Simulation) -> "ModelFile":
         model = demo_model(simulation, show)
     for notice in model.warnings:
         output.warn(notice)
-    print_model(model)
+    output.facts(model_facts(model))
     return model
 
 
@@ -153,7 +153,7 @@ def _check(simulation: Simulation, ports: Ports, pages: _Pages, speed: float) ->
             continue
         output.result(output.message_line(topic, content))
         if topic == "prediction":
-            scores.append(content["score"])
+            scores.append((content["score"], content["probabilities"]))
     if scores != chain.replayed_scores():
         output.say(f"Error: {summary}, and the live scores differ from a replay's.")
         raise Exit(1)
@@ -171,6 +171,7 @@ def _stay_open(
     _introduce(simulation)
     with tempfile.TemporaryDirectory(prefix="bci-rt-demo-") as folder:
         if settings.calibrate:
+            settings = settings.model_copy(update={"classes": simulation.roles.classes})
             if trials and simulation.task == "reaction":
                 settings = settings.model_copy(update={"trial": (FLASH,)})
             paths = Path(folder, "simulated.xdf"), Path(folder, "simulated-model.json")

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Context
 
 from bci_rt.cli import options, output
-from bci_rt.cli.train import open_all, print_controls, print_doubts
+from bci_rt.cli.train import open_all, print_doubts
 from bci_rt.core.settings import Settings
 
 if TYPE_CHECKING:
@@ -34,9 +34,8 @@ def evaluate(
         from bci_rt.evaluation.assessment import assess
 
         recordings = open_all(paths, settings, show)
-        found = assess(
-            recordings, settings, show, with_spectra=has_figures, with_sweeps=has_figures
-        )
+        found = assess(recordings, settings, show)
+        found = found.with_figures(show) if has_figures else found
     print_doubts(found.model)
     if as_json:
         output.result_json(found.summary())
@@ -51,13 +50,18 @@ def evaluate(
 def _print(found: "Assessment", subject: str) -> None:
     from bci_rt.report.page import SIMULATED_NOTE
     from bci_rt.report.tables import confusion_table, paper_table
-    from bci_rt.report.wording import PAPER_NOTE, facts
+    from bci_rt.report.wording import PAPER_NOTE, RESULTS, facts
 
     output.result(f"{found.verdict} {SIMULATED_NOTE}" if found.is_simulated else found.verdict)
     output.result()
-    for name, value in facts(found):
-        output.result(f"{name:10}{value}")
-    print_controls(found.model, in_full=True)
+    output.facts(facts(found))
+    output.result()
+    # The first sentence has the figures. The rest of a raised one is in its warning.
+    rows = [
+        (one.code, RESULTS[one.result], f"{one.message.split('. ')[0].rstrip('.')}.")
+        for one in found.model.controls
+    ]
+    output.table(("Control", "Result", "Finding"), rows)
     output.result()
     table = confusion_table(found.confusion)
     output.table(table.header, table.shown())

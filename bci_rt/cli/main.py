@@ -32,7 +32,6 @@ _INTERRUPTED = 130  # Typer's status for Ctrl-C
 
 app = Typer(
     no_args_is_help=True,
-    add_completion=False,
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
@@ -69,7 +68,7 @@ def _root(
         bool, Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
     ] = False,
 ) -> None:
-    """Real-time left/right hand decoding of EEG. A research tool, not a medical device."""
+    """Real-time decoding of EEG. A research tool, not a medical device."""
 
 
 def main() -> None:
@@ -77,6 +76,7 @@ def main() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")  # any marker prints in any locale
     # No process that we or a library start may import from the user's folder.
     os.environ["PYTHONSAFEPATH"] = "1"
+    os.environ.setdefault("MNE_LOGGING_LEVEL", "warning")  # a pipeline would log at each trial
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # unwinds, removing partial files
     try:
         app(shell.with_home(sys.argv[1:]), prog_name="bci-rt")  # given words, Click expands none

@@ -10,9 +10,11 @@ from typing import Annotated, Any
 
 from typer import Argument, Context, Option
 
-from bci_rt.core.errors import InputError
+from bci_rt.cli import output
+from bci_rt.core.errors import InputError, listing
 from bci_rt.core.option_types import Flag
 from bci_rt.core.settings import TABLES, Settings, load_settings
+from bci_rt.decoding.recipes import RECIPES, find_recipe
 
 Command = Callable[..., None]
 
@@ -27,6 +29,9 @@ ModelPath = Annotated[
     Path | None, Option("--model", "-m", metavar="MODEL.json", help="A model from `bci-rt train`.")
 ]
 Config = Annotated[Path | None, Option(metavar="FILE.toml", help="Options from a file; flags win.")]
+Trust = Annotated[
+    bool, Option("--trust", help="Load a model that holds a pipeline, which runs its code.")
+]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
 
 Report = Annotated[Path | None, Option(metavar="OUT.html", help="Write a page with the figures.")]
@@ -52,7 +57,7 @@ def takes(*tables: Mapping[str, Flag], has_config: bool = True) -> Callable[[Com
 
     Typer reads a command's options from its signature, so a longer one is composed.
     """
-    kinds = {name: _option(flag) for table in tables for name, flag in table.items()}
+    kinds = {name: _option(name, flag) for table in tables for name, flag in table.items()}
     kinds |= {"config": Config} if has_config else {}
 
     def extend(command: Command) -> Command:
@@ -77,22 +82,42 @@ def reworded(flags: Mapping[str, Flag], **helps: str) -> dict[str, Flag]:
     return {name: replace(one, help=helps.get(name, one.help)) for name, one in flags.items()}
 
 
-def _option(flag: Flag) -> Any:
-    return Annotated[flag.kind | None, Option(metavar=flag.metavar or None, help=flag.help)]
+def _option(name: str, flag: Flag) -> Any:
+    words = flag.metavar.split("|") if "|" in flag.metavar else []
+    choices, text = [word for word in words if word.islower()], flag.help
+    if name == "recipe":
+        choices = list(RECIPES)
+        text = " ".join([*(f"{one.name}: {one.summary}." for one in RECIPES.values()), text])
+    elif (name, flag.topic) == ("band", "training"):
+        bands = ((one.name, *one.band_hz) for one in RECIPES.values() if one.band_hz)
+        text += f" Defaults: {listing('{} {:g} {:g}'.format(*one) for one in bands)}."
+    option = Option(
+        *filter(None, [flag.name]),
+        metavar=flag.metavar or None,
+        help=text,
+        autocompletion=(lambda: choices) if choices else None,
+    )
+    return Annotated[flag.kind | None, option]
+
+
+def given_options(context: Context) -> dict[str, Any]:
+    return {name: value for name, value in context.params.items() if value not in (None, (), [])}
 
 
 def settings_from(context: Context, table: str | None = None) -> Settings:
     """Gather the flags that are named like settings, over those of ``--config``."""
-    given: dict[str, Any] = {
-        name: value for name, value in context.params.items() if value not in (None, (), [])
-    }
+    given = given_options(context)
     flags: dict[str, Any] = {}
     if table:  # the simulator's --sfreq and an analysis's --window are not those of the others
         flags[table] = {
             name: given.pop(name) for name in TABLES[table].model_fields if name in given
         }
     flags |= {name: given[name] for name in Settings.model_fields if name in given}
-    return load_settings(Path(given["config"]) if "config" in given else None, **flags)
+    settings = load_settings(Path(given["config"]) if "config" in given else None, **flags)
+    if "recipe" in given or ("recipe" in context.params and ":" not in str(settings.recipe)):
+        with output.results_only():
+            find_recipe(settings.recipe)  # before a long read
+    return settings
 
 
 def check_positive(flag: str, value: float | None) -> None:

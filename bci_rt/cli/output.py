@@ -4,19 +4,21 @@ import json
 import sys
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TextIO
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
 from bci_rt.core.errors import Notice
+from bci_rt.core.markers import HANDS
 
 if TYPE_CHECKING:
     from bci_rt.report.page import Page
 
 _PLAIN_PROGRESS_EVERY_S = 5.0
+_results: TextIO | None = None  # stdout, while others' prints are kept from it
 
 
 def printable(text: str) -> str:
@@ -25,11 +27,31 @@ def printable(text: str) -> str:
 
 
 def result(line: str = "") -> None:
-    print(printable(line), flush=True)
+    print(printable(line), file=_results, flush=True)
 
 
 def result_json(content: object) -> None:
-    print(json.dumps(content, allow_nan=False), flush=True)
+    print(json.dumps(content, allow_nan=False), file=_results, flush=True)
+
+
+@contextmanager
+def results_only() -> Iterator[None]:
+    """Send what a library or a user's pipeline prints to stderr, where it spoils no result."""
+    global _results
+    if _results or sys.stdout.isatty():
+        yield
+        return
+    _results = sys.stdout
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        _results = None
+
+
+def facts(pairs: Sequence[tuple[str, str]]) -> None:
+    for name, value in pairs:
+        result(f"{name:10}{value}")
 
 
 def say(line: str) -> None:
@@ -64,21 +86,22 @@ def message_line(topic: str, content: Mapping[str, Any]) -> str:
         start = f"trial {content['seq']:>3}  at {content['onset']:9.3f} s  "
         if content["reason"] == "calibrating":
             return f"{start}calibrating" + (f" ({content['truth']})" if content["truth"] else "")
-        if content["hand"] is None:
-            return f"{start}no hand: {content['reason']}"
-        line = f"{start}{content['hand']:<5}  p_left {content['p_left']:.2f}"
-        line += f"  score {content['score']:+.3f}"
-        return line + (f"  {_verdict(content)}" if content["truth"] else "")
+        if _label(content) is None:
+            return f"{start}no prediction: {content['reason']}"
+        score = "" if content["score"] is None else f"  score {content['score']:+.3f}"
+        return f"{start}{_answer(content)}{score}" + (
+            f"  {_verdict(content)}" if content["truth"] else ""
+        )
     if topic == "outcome":
         lead_s = content["lead_s"] if content["sent_lead_s"] is None else content["sent_lead_s"]
         line = f"trial {content['seq']:>3}  {content['truth']} key after "
         line += f"{content['response_s'] * 1000:.0f} ms"
-        if content["hand"] is None:
+        if _label(content) is None:
             return line
         timing = f"{abs(lead_s) * 1000:.0f} ms {'ahead' if lead_s >= 0 else 'behind'}"
         return f"{line}: {_verdict(content)}, {timing}"
     if topic == "state":
-        verdict = content["hand"] and f"{content['hand']:<5}  p_left {content['p_left']:.2f}"
+        verdict = _label(content) and _answer(content)
         return f"state      at {content['time']:9.3f} s  {verdict or content['reason']}"
     if topic == "status":
         streams = f"EEG: {content['eeg'] or 'none'}, markers: {content['markers'] or 'none'}"
@@ -87,12 +110,24 @@ def message_line(topic: str, content: Mapping[str, Any]) -> str:
     return f"{topic} {json.dumps(content)}"
 
 
+def _label(content: Mapping[str, Any]) -> str | None:
+    label: str | None = content.get("label") or content["hand"]  # an older service has no label
+    return label
+
+
+def _answer(content: Mapping[str, Any]) -> str:
+    label, found = _label(content), content.get("probabilities")
+    if found and tuple(found) != HANDS:
+        return f"{label:<{max(map(len, found))}}  p {found[label]:.2f}"
+    return f"{label:<5}  p_left {content['p_left']:.2f}"
+
+
 def _verdict(content: Mapping[str, Any]) -> str:
-    return "correct" if content["hand"] == content["truth"] else f"wrong (was {content['truth']})"
+    return "correct" if _label(content) == content["truth"] else f"wrong (was {content['truth']})"
 
 
 def tally_line(n_trials: int, n_unanswered: int, n_labelled: int, n_correct: int) -> str:
-    line = f"{n_trials} trial{'s' * (n_trials != 1)}, {n_unanswered} without a hand"
+    line = f"{n_trials} trial{'s' * (n_trials != 1)}, {n_unanswered} without a prediction"
     if n_labelled:
         line += f"; {n_correct} of {n_labelled} correct ({100 * n_correct / n_labelled:.0f} %)"
     return line
@@ -111,16 +146,20 @@ def progress(stage: str) -> Iterator[Callable[[str, float], None]]:
                 due = time.monotonic() + _PLAIN_PROGRESS_EVERY_S
                 say(f"{stage}: {min(share, 1):.0%}")
 
-        yield report
+        with results_only():
+            yield report
         return
     columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn()
-    with Progress(
-        *columns,
-        TimeElapsedColumn(),
-        console=console,
-        transient=True,
-        redirect_stdout=sys.stdout.isatty(),
-    ) as bar:
+    with (
+        results_only(),
+        Progress(
+            *columns,
+            TimeElapsedColumn(),
+            console=console,
+            transient=True,
+            redirect_stdout=not _results,
+        ) as bar,
+    ):
         task = bar.add_task(printable(stage), total=None)
         yield lambda stage, share: bar.update(
             task, description=printable(stage), total=1.0, completed=min(share, 0.999)

@@ -29,16 +29,17 @@ def replay(
     ] = None,
     key: options.ServiceKey = None,
     allow_open_port: options.AllowOpenPort = False,
+    trust: options.Trust = False,
     as_json: options.Json = False,
 ) -> None:
     """Decode a recording exactly as the live service would. One of `run` needs no --model."""
     from bci_rt.decoding.model import read_model
     from bci_rt.playback.publishing import publishing
-    from bci_rt.playback.replay import Replay, usual_roles
+    from bci_rt.playback.replay import Replay, replay_roles
 
     settings = options.settings_from(context)
     options.check_positive("--speed", speed)
-    model = read_model(model_path) if model_path else None
+    model = read_model(model_path, trust=trust) if model_path else None
     service_key = read_key(key, "service") if key else None
     tally, ports = Tally(), None
     with ExitStack() as stack:
@@ -48,8 +49,8 @@ def replay(
             ports.publisher.linger(_SUBSCRIBER_WAIT_S)
         show = stack.enter_context(output.progress(f"Reading {path.name}"))
         recording = open_recording(path, settings)
-        roles = settings.roles(usual_roles(recording, model))
-        decoding = Replay(recording, model, roles, output.warn)
+        roles = replay_roles(settings, recording, model)
+        decoding = Replay(recording, model, roles, output.warn, trust=trust)
         publish = stack.enter_context(publishing(ports, decoding.session)) if ports else None
         if ports and not ports.publisher.wait_for_subscriber(_SUBSCRIBER_WAIT_S):
             output.say(f"No subscriber on {ports.publisher.address} yet; starting without one.")

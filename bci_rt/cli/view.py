@@ -15,7 +15,7 @@ from rich.text import Text
 
 from bci_rt.cli.output import message_line, printable, tally_line
 from bci_rt.core.errors import Notice
-from bci_rt.core.messages import Prediction, Status
+from bci_rt.core.messages import HAD_WINDOW, Prediction, Status
 from bci_rt.live.events import Event, EventBus, News
 from bci_rt.live.workers import Workers
 
@@ -116,10 +116,7 @@ def _terminal_view(console: Console, title: str) -> Iterator[Callable[[Event], N
                 console.print(Text(printable(event.message), "green"))
             else:
                 line = message_line(event.topic, vars(event))
-                is_lost = isinstance(event, Prediction) and event.reason not in {
-                    None,
-                    "calibrating",
-                }
+                is_lost = isinstance(event, Prediction) and event.reason not in HAD_WINDOW
                 console.print(Text(line, "yellow" if is_lost else ""))
                 if not sys.stdout.isatty():
                     _write(1, line)

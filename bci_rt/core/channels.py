@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import zip_longest
+from typing import Literal
 
 from bci_rt.core.errors import InputError, Notice, listing
 from bci_rt.core.senders import has_trait, sender_of
@@ -37,6 +38,10 @@ _KIND_PATTERNS = {
         r"|gsr|eda\b|resp|plet|ppg|pulse|s[ap]o2|temp(erature|\d*\b)|erg\d"
     ),
 }
+
+
+#: The common average, the reference as recorded, or the mean of some channels.
+Reference = Literal["average", "none"] | tuple[str, ...]
 
 
 @dataclass(frozen=True)

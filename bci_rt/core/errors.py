@@ -23,6 +23,11 @@ class Notice:
 Notify = Callable[[Notice], None]
 
 
+def described(error: BaseException) -> str:
+    """Put another program's error on one line, for a message of ours."""
+    return " ".join(f"{type(error).__name__}: {error}".split())[:400].rstrip(".: ")
+
+
 def listing(items: Iterable[object], most: int = 20) -> str:
     """Join items for a message, cutting a long list short."""
     words = [str(item) for item in items]

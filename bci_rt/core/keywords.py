@@ -8,11 +8,16 @@ from functools import wraps
 from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
 
-from bci_rt.core.errors import InputError, Notice, listing
-from bci_rt.core.settings import TABLES, Settings, load_settings
+import numpy as np
 
-_FLAG = re.compile(r"(?<![\w'-])--([a-z][a-z-]*[a-z])")
-_KEYWORDS = set(Settings.model_fields).union(*(table.model_fields for table in TABLES.values()))
+from bci_rt.core.errors import InputError, Notice, listing
+from bci_rt.core.settings import TABLES, Settings, flag_of, load_settings
+
+_FLAG = re.compile(r"(?<![\w'-])(--[a-z][a-z-]*[a-z]|-o\b)")
+_NAMES = set(Settings.model_fields).union(*(table.model_fields for table in TABLES.values()))
+_OF_FUNCTIONS = ("model", "record", "key", "allow_open_port", "report", "export", "config")
+_KEYWORDS = {flag_of(name): name for name in (*_NAMES, *_OF_FUNCTIONS)}
+_KEYWORDS |= {"--trust": "trust=True", "-o": "output"}
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -36,18 +41,24 @@ def settings_of(
     return load_settings(Path(config) if config else None, **values, **own)
 
 
+def as_path(value: Any, name: str) -> Path | None:
+    if value is not None and not isinstance(value, str | os.PathLike):
+        raise InputError(f"`{name}` cannot be a {type(value).__name__}. Give a path.")
+    return None if value is None else Path(value)
+
+
 def _as_text(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return list(map(_as_text, value))
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
     return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
 def in_keywords(message: str) -> str:
-    def keyword(flag: re.Match[str]) -> str:
-        name = flag[1].replace("-", "_")
-        return f"`{name}`" if name in _KEYWORDS else flag[0]
-
-    return _FLAG.sub(keyword, message)
+    return _FLAG.sub(
+        lambda flag: f"`{_KEYWORDS[flag[0]]}`" if flag[0] in _KEYWORDS else flag[0], message
+    )
 
 
 def warn(notice: Notice) -> None:

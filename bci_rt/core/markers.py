@@ -1,21 +1,24 @@
-"""Markers, and which of them start a trial or name a hand."""
+"""Markers, and which of them start a trial or name a class."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from decimal import Decimal
 from fnmatch import fnmatchcase
 from functools import lru_cache
 from itertools import combinations, product
-from typing import Literal
+from typing import Any, Literal
 
 from bci_rt.core.errors import InputError, listing
 from bci_rt.core.senders import pattern
 
 Hand = Literal["left", "right"]
-Role = Literal["left", "right", "trial"]
+HANDS = ("left", "right")
+MAX_CLASSES = 8
+#: The role of a marker that starts a trial. Every other role is the name of a class.
+TRIAL = "trial"
 
-#: Starts a trial in any experiment, without naming its hand.
+#: Starts a trial in any experiment, without naming its class.
 ANY_TRIAL = "bci-rt-trial"
 #: Starts a trial of the reaction task, in the simulator and on the task page.
 FLASH = "flash"
@@ -61,9 +64,19 @@ def same_marker(one: str, other: str) -> bool:
 
 
 def matches(wanted: str, text: str) -> bool:
-    """Tell whether a marker is the one that an option names, where ``*`` stands for any text."""
-    if same_marker(wanted, text):
-        return True
+    """Tell whether a marker is the one that an option names, by itself, a pattern or a tag."""
+    return same_marker(wanted, text) or _fits_pattern(wanted, text) or has_tags(wanted, text)
+
+
+def has_tags(wanted: str, text: str) -> bool:
+    """Match as MNE selects epochs: ``left`` is one of the tags of ``cue/left``."""
+    if "/" not in text or _parts(text)[0]:
+        return False
+    return {*_squeezed(wanted).split("/")} < {*_squeezed(text).split("/")}
+
+
+def _fits_pattern(wanted: str, text: str) -> bool:
+    """``*`` stands for any text."""
     if "*" not in wanted:
         return False
     only_stars = re.sub(r"[?[]", r"[\g<0>]", _squeezed(wanted))
@@ -81,57 +94,77 @@ def _parts(text: str) -> tuple[str, str]:
     return (typed[1], marker_text(typed[2])) if typed else ("", marker_text(key))
 
 
+def option_for(role: str, text: str = "") -> str:
+    """Give the option that gives a role its marker, as it is typed."""
+    if role in {*HANDS, TRIAL}:
+        return f"--{role} {text}".strip()
+    return f"--class {role}={text}".removesuffix("=")
+
+
+def roles_from_version_1(old: Mapping[str, Any]) -> dict[str, Any]:
+    """Convert the JSON of ``MarkerRoles`` from when the two hands were its only classes."""
+    return {"classes": {hand: old[hand] for hand in HANDS}, "trial": old.get("trial", ())}
+
+
 @dataclass(frozen=True)
 class MarkerRoles:
     """The markers of an experiment.
 
-    Without ``trial`` markers, a left or right marker starts a trial and names its hand. With
-    them, it is the key press that ends the latest trial.
+    Without ``trial`` markers, a class's marker starts a trial and names its class. With them, it
+    is the key press that ends the latest trial.
     """
 
-    left: tuple[str, ...] = ("left",)
-    right: tuple[str, ...] = ("right",)
+    classes: dict[str, tuple[str, ...]] = field(
+        default_factory=lambda: {hand: (hand,) for hand in HANDS}
+    )
     trial: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        if not self.left or not self.right:
-            raise InputError("Each hand needs a marker. Give both --left and --right.")
+        for name, texts in self.classes.items():
+            if not texts:
+                raise InputError(f"Each class needs a marker. Give one with {option_for(name)}.")
         for (role, texts), (other_role, others) in combinations(self._by_role(), 2):
             for text, other in product(texts, others):
                 if same_marker(text, other):
                     raise InputError(
-                        f"--{role} {text} and --{other_role} {other} are the same marker. "
-                        "Give each role a marker of its own."
+                        f"{option_for(role, text)} and {option_for(other_role, other)} are the "
+                        "same marker. Give each role a marker of its own."
                     )
 
-    def claims(self, text: str) -> list[Role]:
-        """Give the roles that want a marker. Only patterns can make them more than one."""
-        for test in (same_marker, matches):
+    def claims(self, text: str) -> list[str]:
+        """Give the roles that want a marker. Only patterns and tags can make them more than one."""
+        for test in (same_marker, _fits_pattern, has_tags):
             if found := [
                 role for role, texts in self._by_role() if any(test(one, text) for one in texts)
             ]:
                 return found
-        return ["trial"] if text == ANY_TRIAL else []
+        return [TRIAL] if text == ANY_TRIAL else []
 
-    def role(self, text: str) -> Role | None:
-        """Give a marker's role. One that several roles claim names no hand."""
+    def is_by_tag(self, text: str) -> bool:
+        """Tell whether only its tags give a marker a role."""
+        if "/" not in text:
+            return False
+        return not any(same_marker(one, text) or _fits_pattern(one, text) for one in self.texts)
+
+    def role(self, text: str) -> str | None:
+        """Give a marker's role. One that several roles claim names no class."""
         claims = self.claims(text)
         if len(claims) > 1:
-            return "trial" if "trial" in claims or not self.trial else None
+            return TRIAL if TRIAL in claims or not self.trial else None
         return claims[0] if claims else None
 
     def starts_trial(self, text: str) -> bool:
         role = self.role(text)
-        return role == "trial" if self.trial else role is not None
+        return role == TRIAL if self.trial else role is not None
 
     @property
     def texts(self) -> tuple[str, ...]:
-        return *self.left, *self.right, *self.trial
+        return tuple(text for _, texts in self._by_role() for text in texts)
 
     def absent_from(self, seen: Collection[str]) -> list[str]:
         """Give the markers, as flags, that match none of ``seen``."""
         return [
-            f"--{role} {text}"
+            option_for(role, text)
             for role, texts in self._by_role()
             for text in texts
             if not any(matches(text, other) for other in seen)
@@ -140,5 +173,5 @@ class MarkerRoles:
     def describe(self) -> str:
         return "; ".join(f"{role}: {listing(texts)}" for role, texts in self._by_role() if texts)
 
-    def _by_role(self) -> tuple[tuple[Role, tuple[str, ...]], ...]:
-        return ("left", self.left), ("right", self.right), ("trial", self.trial)
+    def _by_role(self) -> tuple[tuple[str, tuple[str, ...]], ...]:
+        return *self.classes.items(), (TRIAL, self.trial)

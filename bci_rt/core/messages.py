@@ -11,8 +11,11 @@ from bci_rt.core.markers import Hand
 PROTOCOL_VERSION = 1
 
 Reason = Literal[
-    "gap", "no_signal", "nan", "flat", "artifact", "late", "clock", "stopped", "calibrating"
-]
+    "gap", "no_signal", "nan", "flat", "artifact", "late", "clock", "stopped", "calibrating",
+    "other_class", "decoder_error", "decoder_slow",
+]  # fmt: skip
+#: The reasons of a trial whose window was fit to use, and that nothing failed on.
+HAD_WINDOW = frozenset({None, "calibrating", "other_class"})
 State = Literal["waiting", "running", "no_signal", "no_markers", "stopped"]
 
 to_json = json.JSONEncoder(separators=(",", ":"), allow_nan=False, default=vars).encode
@@ -34,7 +37,10 @@ class Message:
 
 @dataclass(frozen=True, kw_only=True)
 class Prediction(Message):
-    """The one answer to a trial: a hand, or None with a reason. A negative score is left."""
+    """The one answer to a trial: a class in ``label``, or None with a reason.
+
+    ``hand``, ``score`` and ``p_left`` are set if that class is a hand. A negative score is left.
+    """
 
     topic = "prediction"
     seq: int
@@ -42,8 +48,10 @@ class Prediction(Message):
     hand: Hand | None
     score: float | None
     p_left: float | None
-    truth: Hand | None
+    truth: str | None
     reason: Reason | None
+    label: str | None = None
+    probabilities: dict[str, float] | None = field(default=None, hash=False)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,11 +66,12 @@ class Outcome(Message):
     seq: int
     onset: float
     hand: Hand | None
-    truth: Hand
+    truth: str
     correct: bool | None
     response_s: float
     lead_s: float
     sent_lead_s: float | None = None
+    label: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -75,6 +84,8 @@ class SlidingScore(Message):
     score: float | None
     p_left: float | None
     reason: Reason | None
+    label: str | None = None
+    probabilities: dict[str, float] | None = None
 
 
 @dataclass(frozen=True)
@@ -135,10 +146,10 @@ class Tally:
             if message.reason == "calibrating":
                 self._calibrating.add(message.seq)
             else:
-                self.n_unanswered += message.hand is None
+                self.n_unanswered += message.label is None
         if message.truth is not None and message.seq not in self._calibrating:
             self.n_labelled += 1
-            self.n_correct += message.hand == message.truth
+            self.n_correct += message.label == message.truth
 
 
 def new_session() -> str:

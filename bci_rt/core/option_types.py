@@ -1,11 +1,14 @@
 """What the tables of options share."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict
 
-from bci_rt.core.markers import marker_text
+from bci_rt.core.markers import HANDS, TRIAL, marker_text
+
+_LONGEST_NAME = 40
 
 
 def _marker_list(value: Any) -> tuple[str, ...]:
@@ -15,6 +18,29 @@ def _marker_list(value: Any) -> tuple[str, ...]:
     return tuple(marker_text(item) for item in values)
 
 
+def _class_table(value: Any) -> dict[str, tuple[str, ...]]:
+    """Take a table of markers by class, or texts like NAME=MARKER. NAME alone is its own marker."""
+    if isinstance(value, Mapping):
+        pairs = list(value.items())
+    else:
+        texts = value if isinstance(value, list | tuple) else [value]
+        parts = [str(text).partition("=") for text in texts]
+        pairs = [(name, marker if sign else name) for name, sign, marker in parts]
+    table: dict[str, tuple[str, ...]] = {}
+    for given, markers in pairs:
+        name = str(given).strip()
+        name = name.lower() if name.lower() in HANDS else name
+        if not (0 < len(name) <= _LONGEST_NAME and name.isprintable()):
+            raise ValueError(
+                f"a class needs a name of 1 to {_LONGEST_NAME} characters, as in rest=T0"
+            )
+        if name in {TRIAL, "none"}:
+            raise ValueError(f"the name {name} has another meaning, so no class can have it")
+        table[name] = table.get(name, ()) + _marker_list(markers)
+    return table
+
+
+Classes = Annotated[dict[str, tuple[str, ...]], BeforeValidator(_class_table)]
 Lowered = BeforeValidator(lambda value: value.lower() if isinstance(value, str) else value)
 Markers = Annotated[tuple[str, ...], BeforeValidator(_marker_list)]
 Texts = Annotated[
@@ -33,13 +59,15 @@ Topic = Literal[
 class Flag:
     """Makes a config key a flag and a keyword too, of every command that takes its ``topic``.
 
-    ``kind`` is the type of the flag's words; a list repeats.
+    ``kind`` is the type of the flag's words; a list repeats. ``name`` is the flag, where that
+    is not the key.
     """
 
     topic: Topic
     metavar: str
     help: str
     kind: Any = str
+    name: str | None = None
 
 
 class Options(BaseModel):

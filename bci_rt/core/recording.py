@@ -28,6 +28,7 @@ class RunLog:
     window_s: tuple[float, float]
     models: tuple[dict[str, Any], ...]
     predictions: tuple[dict[str, Any], ...]
+    outcomes: tuple[dict[str, Any], ...]
     entries: Callable[[], Iterator[Entry]]
     version: int
 

@@ -2,7 +2,6 @@
 
 import os
 import tomllib
-from dataclasses import replace
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -10,12 +9,12 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field, ValidationError
 
 from bci_rt.core.analysis_options import AnalysisOptions
-from bci_rt.core.channels import UNITS, unit_name
+from bci_rt.core.channels import UNITS, Reference, unit_name
 from bci_rt.core.errors import InputError, listing
 from bci_rt.core.files import read_text
 from bci_rt.core.limits import MAX_SFREQ_HZ, MIN_SFREQ_HZ
-from bci_rt.core.markers import MarkerRoles
-from bci_rt.core.option_types import Flag, Lowered, Markers, Options, Pair, Texts
+from bci_rt.core.markers import FLASH, HANDS, MAX_CLASSES, MarkerRoles
+from bci_rt.core.option_types import Classes, Flag, Lowered, Markers, Options, Pair, Texts
 
 CONFIG_VERSION = 2
 DEFAULT_ADDRESS = "tcp://127.0.0.1:5556"
@@ -35,14 +34,39 @@ def _unit(value: Any) -> str:
     return unit
 
 
+def _reference(value: Any) -> Any:
+    names = _name_list(value)
+    if (
+        not isinstance(names, list | tuple)
+        or value == ""
+        or not all(isinstance(one, str) for one in names)
+    ):
+        raise ValueError("it should be average, none, or the names of channels")
+    word = ",".join(names).lower() or "none"  # MNE's way to say none is an empty list
+    return word if word in {"average", "none"} else tuple(names)
+
+
+def _chosen(given: dict[str, tuple[str, ...]], usual: MarkerRoles) -> dict[str, tuple[str, ...]]:
+    """Two or more classes stand by themselves. A single one joins the usual ones."""
+    return given if len(given) > 1 else usual.classes | given
+
+
+def _roles(classes: dict[str, tuple[str, ...]], trial: tuple[str, ...] = ()) -> MarkerRoles:
+    if len(classes) > MAX_CLASSES:
+        raise InputError(
+            f"There are {len(classes)} classes ({listing(classes)}), and the limit is "
+            f"{MAX_CLASSES}. Give --class fewer names."
+        )
+    return MarkerRoles({hand: classes[hand] for hand in HANDS if hand in classes} | classes, trial)
+
+
 _Names = Annotated[tuple[str, ...], BeforeValidator(_name_list)]
 
-RecipeName = Literal["f1", "f2", "csp", "riemann", "slow", "auto"]
 Scope = Literal["machine", "lab"]
 
 
 class Simulation(Options):
-    """A simulated session. ``effect`` scales the bursts that tell the hands apart."""
+    """A simulated session. ``effect`` scales the bursts that tell the classes apart."""
 
     sfreq: Annotated[float, Flag("all", "HZ", "Rate (default 500).", float)] = Field(
         default=500.0, ge=100, le=16384
@@ -58,8 +82,20 @@ class Simulation(Options):
     ] = Field(default=1.5, ge=0.8, le=60)
     effect: Annotated[
         float,
-        Flag("all", "SIZE", "Size of the bursts that tell the hands apart; 0 gives chance.", float),
+        Flag(
+            "all", "SIZE", "Size of the bursts that tell the classes apart; 0 gives chance.", float
+        ),
     ] = Field(default=1.0, ge=0, le=100)
+    classes: Annotated[
+        Classes,
+        Flag(
+            "all",
+            "NAME[=MARKER]",
+            "A class (repeatable). One joins left and right, and several replace them.",
+            list[str],
+            "--class",
+        ),
+    ] = Field(default_factory=dict)
     task: Annotated[
         Literal["cue", "reaction"],
         Lowered,
@@ -84,6 +120,11 @@ class Simulation(Options):
         default=0, ge=0
     )
 
+    @property
+    def roles(self) -> MarkerRoles:
+        trial = (FLASH,) if self.task == "reaction" else ()
+        return _roles(_chosen(self.classes, MarkerRoles()), trial)
+
 
 class Settings(Options):
     """Every option that a config file can hold. None leaves the choice to the data or model."""
@@ -96,12 +137,23 @@ class Settings(Options):
     right: Annotated[
         Markers | None, Flag("markers", "MARKER", "The right hand (repeatable).", list[str])
     ] = None
+    classes: Annotated[
+        Classes,
+        Flag(
+            "markers",
+            "NAME=MARKER",
+            "Another class, such as rest=T0, beside --left and --right or instead of them "
+            "(repeatable).",
+            list[str],
+            "--class",
+        ),
+    ] = Field(default_factory=dict)
     trial: Annotated[
         Markers | None,
         Flag(
             "markers",
             "MARKER",
-            "Starts a trial; the next left or right marker is its key press (repeatable).",
+            "Starts a trial; the next marker of a class is its key press (repeatable).",
             list[str],
         ),
     ] = None
@@ -117,24 +169,32 @@ class Settings(Options):
     ] = None
     band: Annotated[
         Pair | None,
-        Flag("training", "LOW HIGH", "In Hz (default 30 200; csp 8 200; riemann 8 32).", Pair),
+        Flag("training", "LOW HIGH", "In Hz.", Pair),
     ] = None
     channels: Annotated[
         _Names | None, Flag("training", "A,B,C", "Use only these (default: all EEG).")
     ] = None
     exclude: Annotated[_Names, Flag("training", "A,B", "Leave these channels out.")] = ()
+    reference: Annotated[
+        Reference,
+        BeforeValidator(_reference),
+        Flag(
+            "training",
+            "average|none|A,B",
+            "The channels' average (default), none as for bipolar ones, or the mean of some.",
+        ),
+    ] = "average"
+    #: A name, ``module:function``, or an estimator. The table of recipes checks it.
     recipe: Annotated[
-        RecipeName,
-        Lowered,
+        Any,
         Flag(
             "training",
             "NAME",
-            "f2 (default) or f1: the paper's method. csp, riemann: spatially filtered rhythms. "
-            "slow: slow potentials. auto: the best mix of them.",
+            "Default: f2. module:function names a function that returns a scikit-learn estimator.",
         ),
     ] = "f2"
     adapt: Annotated[
-        bool, Flag("training", "", "Follow drift, if both hands are about equally common.", bool)
+        bool, Flag("training", "", "Follow drift, if the classes are about equally common.", bool)
     ] = False
     artifact_uv: Annotated[
         float | None,
@@ -150,7 +210,7 @@ class Settings(Options):
         Flag(
             "statistics",
             "N",
-            "Most shuffles for the p-value (default 199; auto 39; 0 for none).",
+            "Most shuffles for the p-value (default 199; auto and pipelines 39; 0 for none).",
             int,
         ),
     ] = Field(default=None, ge=0, le=100_000)
@@ -219,6 +279,7 @@ class Settings(Options):
     ] = Field(default=None, ge=0, allow_inf_nan=True)
     publish: Annotated[
         str,
+        BeforeValidator(lambda port: str(port) if type(port) is int else port),
         Flag(
             "live",
             "ADDR",
@@ -244,18 +305,39 @@ class Settings(Options):
     lsl_out: Annotated[
         str | None, Flag("live", "NAME", "Also send predictions as this LSL marker stream.")
     ] = Field(default=None, min_length=1)
+    pipeline_timeout: Annotated[
+        float,
+        Flag(
+            "live",
+            "SECONDS",
+            "The time that your own pipeline has for a trial (default 0.5).",
+            float,
+        ),
+    ] = Field(default=0.5, gt=0, le=10)
     simulate: Simulation = Simulation()
     analyze: AnalysisOptions = AnalysisOptions()
 
-    def roles(self, remembered: MarkerRoles | None = None) -> MarkerRoles:
-        """Give the markers that were asked for, and otherwise those that a model remembers."""
-        given = self.model_dump(include={"left", "right", "trial"}, exclude_none=True)
-        return replace(remembered or MarkerRoles(), **given)
+    def roles(self, usual: MarkerRoles | None = None, *, keeps_all: bool = False) -> MarkerRoles:
+        """Give the markers that were asked for, and otherwise the ``usual`` ones.
+
+        Those of a model are ``keeps_all``: an option changes a class's markers, and drops no class.
+        """
+        usual, given = usual or MarkerRoles(), dict(self.classes)
+        for hand, markers in zip(HANDS, (self.left, self.right), strict=True):
+            if markers is not None:
+                given[hand] = markers + given.get(hand, ())
+        classes = usual.classes | given if keeps_all else _chosen(given, usual)
+        return _roles(classes, usual.trial if self.trial is None else self.trial)
 
 
 TRAINING_OPTIONS = tuple(Settings.flags("training"))
 #: The options that one command has to itself.
 TABLES: dict[str, type[Options]] = {"simulate": Simulation, "analyze": AnalysisOptions}
+
+
+def flag_of(name: str) -> str:
+    flag = Settings.flags(name).get(name)
+    return (flag and flag.name) or f"--{name.replace('_', '-')}"
 
 
 def load_settings(config: Path | None = None, **flags: Any) -> Settings:
@@ -276,8 +358,11 @@ def _beside(config: Path, found: Settings) -> dict[str, Any]:
     files = {
         name: locate(one) for name in ("forward", "atlas") if (one := getattr(found.analyze, name))
     }
+    module, colon, function = str(found.recipe).rpartition(":")
+    file = module.removesuffix(".py") + ".py"
     return _given(
         {
+            "recipe": f"{locate(file)}:{function}" if colon and locate(file) != file else None,
             "analyze": found.analyze.model_dump(exclude_unset=True) | files,
             "montage": found.montage and locate(found.montage),
             "events": found.events and tuple(map(locate, found.events)),
@@ -312,7 +397,8 @@ def _plain_keys(table: dict[str, Any], path: Path) -> dict[str, Any]:
         name = key.lower().replace("-", "_")
         if name in plain:
             raise InputError(f"The config {path} sets {name} twice. Remove one of them.")
-        plain[name] = _plain_keys(value, path) if isinstance(value, dict) else value
+        is_table = isinstance(value, dict) and name != "classes"  # whose keys are the user's names
+        plain[name] = _plain_keys(value, path) if is_table else value
     return plain
 
 
@@ -327,7 +413,7 @@ def _validate(values: dict[str, Any], config: Path | None) -> Settings:
         close = get_close_matches(names[-1], known, n=1)
         remedy = f"Did you mean {close[0]}?" if close else f"Use one of {listing(known)}."
         raise InputError(f"The config {config} has the unknown key {'.'.join(names)}. {remedy}")
-    where = f"{'.'.join(names)} in {config}" if config else f"--{names[-1].replace('_', '-')}"
+    where = f"{'.'.join(names)} in {config}" if config else flag_of(names[-1])
     problem = error["msg"].removeprefix("Value error, ").replace("Input", "it")
     if names[-1] in {"window", "band", "baseline", "freqs"}:
         problem = "it should be two finite numbers"

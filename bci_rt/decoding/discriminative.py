@@ -1,11 +1,16 @@
 """Discriminative power, and the features that the recipes choose by it."""
 
+from collections.abc import Iterator
+from itertools import combinations
+from typing import Literal
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bci_rt.core.arrays import Flags, Floats, Indices
+from bci_rt.core.arrays import Floats, Indices
 from bci_rt.core.errors import InputError
-from bci_rt.core.settings import RecipeName
+
+Selection = Literal["f1", "f2"]
 
 F2_CHANNELS = 5
 _MOST_COPIED = 1_000_000  # values at a time, since an hour's power takes 100 MB
@@ -42,28 +47,47 @@ def _welch_t(a: Floats, b: Floats) -> Floats:
     return np.asarray(difference / np.maximum(spread, 1e-100))
 
 
+def class_pairs(labels: Indices) -> Iterator[tuple[Indices, Indices]]:
+    """Give the places in ``labels`` of two classes, for every pair of classes."""
+    return combinations([np.flatnonzero(labels == one) for one in np.unique(labels)], 2)
+
+
+def highest_dp(power: Floats, labels: Indices) -> Floats:
+    """Give the DP of each feature, for the pair of classes that it separates best."""
+    pairs = class_pairs(labels)
+    return np.asarray(np.max([discriminative_power(power[a], power[b]) for a, b in pairs], axis=0))
+
+
 def select_features(
     power: Floats,
-    is_left: Flags,
-    recipe: RecipeName,
+    labels: Indices,
+    selection: Selection,
     n_channels: int = F2_CHANNELS,
     rows: Indices | None = None,
 ) -> tuple[Indices, Indices]:
     """Choose frequencies and channels from ``power`` ``(trial, frequency, channel)``.
 
     ``f1`` keeps all channels at the frequency of the best cell. ``f2`` keeps all frequencies of
-    the channels with the best cells, best first. Cells rank by DP, and those of equal DP by the
-    absolute value of Welch's t. ``is_left`` labels the trials ``rows``, or else all.
+    the channels with the best cells, best first. Each pair of classes chooses by itself, and all
+    that they choose is kept. ``labels`` are those of the trials ``rows``, or else of all.
     """
     rows = np.arange(len(power)) if rows is None else rows
+    ranks = [_best_first(power, rows[a], rows[b]) for a, b in class_pairs(labels)]
+    if selection == "f1":
+        return np.unique([freqs[0] for freqs, _ in ranks]), np.arange(power.shape[2])
+    chosen = [_distinct(channels)[:n_channels] for _, channels in ranks]
+    return np.arange(power.shape[1]), _distinct(np.concatenate(chosen))
+
+
+def _best_first(power: Floats, one: Indices, other: Indices) -> tuple[Indices, ...]:
+    """Rank the cells by DP, and those of equal DP by the absolute value of Welch's t."""
     dp, t = np.empty((2, *power.shape[1:]))
     step = max(1, _MOST_COPIED // power[:, 0].size)
     for part in (np.s_[at : at + step] for at in range(0, len(dp), step)):
-        left, right = power[rows[is_left], part], power[rows[~is_left], part]
-        dp[part], t[part] = discriminative_power(left, right), _welch_t(left, right)
-    best_first = np.lexsort((-t.ravel(), -dp.ravel()))
-    freqs, channels = np.unravel_index(best_first, dp.shape)
-    if recipe == "f1":
-        return freqs[:1], np.arange(dp.shape[1])
-    _, first_seen = np.unique(channels, return_index=True)
-    return np.arange(dp.shape[0]), channels[np.sort(first_seen)[:n_channels]]
+        a, b = power[one, part], power[other, part]
+        dp[part], t[part] = discriminative_power(a, b), _welch_t(a, b)
+    return np.unravel_index(np.lexsort((-t.ravel(), -dp.ravel())), dp.shape)
+
+
+def _distinct(values: Indices) -> Indices:
+    return values[np.sort(np.unique(values, return_index=True)[1])]

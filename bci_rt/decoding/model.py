@@ -4,18 +4,26 @@ import json
 from pathlib import Path
 from typing import Literal, Self
 
+import numpy as np
 from pydantic import Field, ValidationError, model_validator
 
-from bci_rt.core.channels import name_key
-from bci_rt.core.errors import InputError, Notice
+from bci_rt.core.channels import Reference, name_key
+from bci_rt.core.errors import InputError, Notice, described, listing
 from bci_rt.core.files import read_text, write_whole
 from bci_rt.core.limits import MAX_CHANNELS, MAX_MODEL_BYTES, MAX_SFREQ_HZ, check_window
-from bci_rt.core.markers import MarkerRoles
-from bci_rt.core.settings import RecipeName
+from bci_rt.core.markers import MAX_CLASSES, MarkerRoles
 from bci_rt.core.window import Window
-from bci_rt.decoding.classifiers import Classifier, Part, SpectralClassifier, SumClassifier
+from bci_rt.decoding import skops_text
+from bci_rt.decoding.decoder import AnyParameters, Part
+from bci_rt.decoding.migration import from_version_1
+from bci_rt.decoding.recipes.estimator import Estimator
+from bci_rt.dsp.reference import reference_channels
 
 MODEL_VERSION = 2
+_PLAIN_DATA = {
+    *(f"builtins.{name}" for name in ("str", "dict", "list", "tuple", "bytes", "int", "float")),
+    *(f"numpy.{name}" for name in ("ndarray", "float64", "int64")),
+}
 _REMEDY = "Restore it from a copy, or make a new one with `bci-rt train`."
 
 
@@ -26,8 +34,7 @@ class Validation(Part):
     interval: tuple[float, float]
     chance: float
     n_trials: int
-    n_left: int
-    n_right: int
+    counts: dict[str, int] = Field(min_length=2)
     unanswered: dict[str, int]
     folds: str
 
@@ -35,10 +42,13 @@ class Validation(Part):
     def above_chance(self) -> bool:
         return self.interval[0] > self.chance
 
+    def describe_trials(self) -> str:
+        return f"{self.n_trials} ({listing(f'{n} {name}' for name, n in self.counts.items())})"
+
     def __str__(self) -> str:
         low, high = (f"{100 * end:.0f}" for end in self.interval)
         verdict = "above" if self.above_chance else "NOT distinguishable from"
-        if self.interval[1] < 0.5:
+        if self.interval[1] < 1 / len(self.counts):
             verdict = "BELOW"
         return (
             f"{100 * self.accuracy:.1f} % (95 % interval {low}-{high} %), "
@@ -60,13 +70,16 @@ class ModelFile(Part):
 
     format: Literal["bci-rt-model"] = "bci-rt-model"
     version: Literal[2] = 2
-    recipe: RecipeName
+    recipe: str
+    #: In the order of the classifier's scores.
+    classes: tuple[str, ...] = Field(min_length=2, max_length=MAX_CLASSES)
     markers: MarkerRoles
     trigger: str | None
     sfreq_hz: float = Field(gt=0, le=MAX_SFREQ_HZ)
     window_s: tuple[float, float]
     band_hz: tuple[float, float] | None
     channels: tuple[str, ...] = Field(min_length=1, max_length=MAX_CHANNELS)
+    reference: Reference = "average"
     left_out: dict[str, str]
     #: How many channels of the training data had only a number. Version 1 did not say.
     n_numbered: int | None = Field(default=None, ge=0)
@@ -77,7 +90,7 @@ class ModelFile(Part):
     validation: Validation | None
     warnings: tuple[Notice, ...]
     controls: tuple[Control, ...] = ()
-    classifier: Classifier
+    classifier: AnyParameters
 
     @property
     def window(self) -> Window:
@@ -86,36 +99,36 @@ class ModelFile(Part):
     @property
     def freqs_hz(self) -> list[float]:
         """The Fourier frequencies that the classifier uses."""
-        classifier, step_hz = self.classifier, self.sfreq_hz / self.window.n_samples
-        if isinstance(classifier, SpectralClassifier):
-            return [index * step_hz for index in classifier.bins]
-        span = classifier.bin_span
+        step_hz, span = self.sfreq_hz / self.window.n_samples, self.classifier.bin_span(self.window)
         return [index * step_hz for index in range(span[0], span[1] + 1)] if span else []
 
     def describe_features(self) -> str:
-        parts, freqs_hz = [f"recipe {self.recipe}"], self.freqs_hz
-        if isinstance(self.classifier, SumClassifier):
-            members = sorted(self.classifier.members, key=lambda member: -member.share)
-            shares = (f"{100 * member.share:.0f} % {member.recipe}" for member in members)
-            parts[0] += f" ({', '.join(shares)})"
+        parts, freqs_hz = [f"recipe {self.recipe}{self.classifier.describe()}"], self.freqs_hz
         if freqs_hz:
             ends = dict.fromkeys(f"{freq:.4g}" for freq in (freqs_hz[0], freqs_hz[-1]))
             parts.append(f"{'-'.join(ends)} Hz")
         parts.append(f"{self.window_s[0]:.4g} to {self.window_s[1]:.4g} s after the marker")
+        if self.reference != "average":
+            names = reference_channels(self.reference)
+            parts.append(
+                f"referenced to {' and '.join(names)}" if names else "reference as recorded"
+            )
         return ", ".join(parts + ["adapting"] * self.adapt)
 
     @model_validator(mode="after")
     def _check_consistency(self) -> Self:
         if len(set(map(name_key, self.channels))) != len(self.channels):
             raise ValueError("a channel is listed twice")
-        if not set(self.classifier.channels) <= set(self.channels):
+        if not {*self.classifier.channels, *reference_channels(self.reference)} <= {*self.channels}:
             raise ValueError("the classifier uses a channel that is not in `channels`")
+        if sorted(self.classes) != sorted(self.markers.classes):
+            raise ValueError("`classes` are not those of `markers`")
         try:
             n_samples = self.window.n_samples
         except InputError:
             raise ValueError("`window_s` is not a usable window") from None
         low_hz, high_hz = self.band_hz or (0.0, 0.0)
-        exist = all(0 <= index <= n_samples // 2 for index in self.classifier.bin_span)
+        exist = all(0 <= index <= n_samples // 2 for index in self.classifier.bin_span(self.window))
         if not exist or not all(low_hz - 1e-6 <= freq <= high_hz + 1e-6 for freq in self.freqs_hz):
             raise ValueError("the classifier's bins do not fit the rate, window and band")
         return self
@@ -126,17 +139,20 @@ def write_model(model: ModelFile, path: Path) -> None:
         file.write(model.model_dump_json(indent=1).encode() + b"\n")
 
 
-def read_model(path: Path) -> ModelFile:
+def read_model(path: Path, *, trust: bool = False) -> ModelFile:
     text = read_text(path, "model", MAX_MODEL_BYTES)
     try:
         content = json.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"The model {path} is not valid JSON ({error}). {_REMEDY}") from error
-    return parse_model(content, str(path))
+    model = parse_model(content, str(path), trust=trust)
+    if model.classifier.runs_code:
+        skops_text.search_in(path.parent)
+    return model
 
 
-def parse_model(content: object, path: str) -> ModelFile:
-    """Check a model's JSON content. ``path`` says where it is from, in errors."""
+def parse_model(content: object, path: str, *, trust: bool = False) -> ModelFile:
+    """Check a model's JSON content, and run none of its code. ``path`` names it in errors."""
     if not isinstance(content, dict) or content.get("format") != "bci-rt-model":
         raise InputError(f"{path} is not a bci-rt model. Give a file that `bci-rt train` wrote.")
     version = content.get("version")
@@ -145,16 +161,57 @@ def parse_model(content: object, path: str) -> ModelFile:
             f"The model {path} has format version {version}, and this bci-rt reads up to "
             f"{MODEL_VERSION}. Upgrade bci-rt, or train again."
         )
-    if version == 1:  # it lacks only keys that have a default
-        version = MODEL_VERSION
     try:
-        model = ModelFile.model_validate({**content, "version": version})
-    except ValidationError as failure:
-        first = failure.errors()[0]
-        where = ".".join(map(str, first["loc"]))
-        problem = first["msg"].removeprefix("Value error, ").rstrip(".")
-        raise InputError(
-            f"The model {path} is damaged ({f'{where}: ' if where else ''}{problem}). {_REMEDY}"
-        ) from failure
-    check_window(f"The model {path}", model.window.n_samples)
+        present = from_version_1(content) if version == 1 else content | {"version": version}
+        model = ModelFile.model_validate(present)
+        check_window(f"The model {path}", model.window.n_samples)
+        if isinstance(model.classifier, Estimator):
+            _check_pipeline(model.classifier, len(model.classes), path, trust)
+        else:
+            _try_out(model)
+    except InputError:
+        raise
+    except (ValueError, LookupError, TypeError, AttributeError, OverflowError) as error:
+        raise InputError(f"The model {path} is damaged ({_damage(error)}). {_REMEDY}") from error
     return model
+
+
+def is_same_model(model: ModelFile, content: object) -> bool:
+    """Compare with a model's JSON content, which is only read."""
+    try:
+        return parse_model(content, "", trust=True) == model
+    except InputError:
+        return False
+
+
+def _damage(error: Exception) -> str:
+    if not isinstance(error, ValidationError):
+        return str(error) if type(error) is ValueError else described(error)
+    first = error.errors()[0]
+    where, problem = ".".join(map(str, first["loc"])), first["msg"].removeprefix("Value error, ")
+    return f"{f'{where}: ' if where else ''}{problem.rstrip('.')}"
+
+
+@np.errstate(all="ignore")
+def _try_out(model: ModelFile) -> None:
+    """Decode a silent window, which finds any array of the wrong shape."""
+    window = model.window
+    silence = np.zeros((window.n_samples, len(model.channels)))
+    try:
+        decoder = model.classifier.compile(window, model.channels)
+        scores = decoder.finish(decoder.begin(silence[: window.n_head]), silence[window.n_head :])
+    except (ValueError, IndexError, TypeError):
+        scores = np.empty(0)
+    if scores.shape != (len(model.classes),):
+        raise ValueError("the weights or filters do not match the classes, channels and features")
+
+
+def _check_pipeline(pipeline: Estimator, n_classes: int, path: str, trust: bool) -> None:
+    if sorted(pipeline.codes) != list(range(n_classes)):
+        raise ValueError("the pipeline's codes do not match the classes")
+    if not trust:
+        names = [one for one in skops_text.types_in(pipeline.skops) if one not in _PLAIN_DATA]
+        raise InputError(
+            f"The model {path} holds a pipeline, and loading that runs the code of these types: "
+            f"{listing(names, len(names))}. If you know where the model is from, give --trust."
+        )

@@ -1,27 +1,41 @@
 """Turning scores into probabilities."""
 
-import numpy as np
-from scipy.optimize import brentq
-from scipy.special import expit
+import math
+from collections.abc import Sequence
 
-from bci_rt.core.arrays import Flags, Floats
+import numpy as np
+
+from bci_rt.core.arrays import Floats, Indices
 
 _MIN_SLOPE, _MAX_SLOPE = 0.01, 1e3
 
 
-def fit_slope(scores: Floats, is_left: Flags) -> float:
-    """Fit ``p_left = 1 / (1 + exp(slope * score))`` to held-out scores.
+def probabilities(scores: Sequence[float], slope: float) -> list[float]:
+    """Give ``softmax(slope * scores)``."""
+    if len(scores) == 2:
+        first = 0.5 - 0.5 * math.tanh(slope * (scores[1] - scores[0]) / 2)
+        return [first, 1 - first]
+    best = max(scores)
+    odds = [math.exp(slope * (score - best)) for score in scores]
+    return [one / sum(odds) for one in odds]
+
+
+def fit_slope(scores: Floats, labels: Indices) -> float:
+    """Fit the slope of ``probabilities`` to held-out scores ``(trial, class)``.
 
     This is Platt's (1999) method with his softened targets. With no intercept and a slope above
-    zero, ``p_left > 0.5`` always means a left hand; scores that tell nothing give about 0.5.
-    Both hands weigh the same, as they do in the SVM.
+    zero, the predicted class is always the most probable; scores that tell nothing give about
+    even odds. All classes weigh the same, as they do in the classifiers.
     """
-    counts = np.where(is_left, is_left.sum(), (~is_left).sum())
-    margins = np.where(is_left, -scores, scores)
-    targets = (counts + 1) / (counts + 2)
+    from scipy.optimize import brentq
+    from scipy.special import softmax
+
+    n_classes = scores.shape[1]
+    counts = np.bincount(labels)[labels, None]
+    targets = np.where(np.eye(n_classes)[labels], counts + 1, 1 / (n_classes - 1)) / (counts + 2)
 
     def gradient(slope: float) -> float:
-        return float(np.sum((targets - expit(slope * margins)) * margins / counts))
+        return float(np.sum((targets - softmax(slope * scores, axis=1)) * scores / counts))
 
     if gradient(_MIN_SLOPE) <= 0:
         return _MIN_SLOPE

@@ -1,6 +1,8 @@
 """Covariances between channels within frequency bands, from one window and nothing around it."""
 
+import math
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -12,6 +14,7 @@ BinRange = tuple[int, int]
 
 _SLOPE_SHARE = 0.125  # of the window, at each end
 _POWER_FLOOR = 1e-30
+_MOST_FILTERS = 256  # a damaged model must not decide what is allocated
 
 
 def tukey(n_samples: int) -> Floats:
@@ -29,26 +32,39 @@ class BandSpectrum:
     """
 
     def __init__(
-        self, n_samples: int, sfreq_hz: float, bands: Sequence[BinRange], shrinkage: float
+        self,
+        n_samples: int,
+        sfreq_hz: float,
+        bands: Sequence[BinRange],
+        shrinkage: float,
+        filters: Floats | None = None,
     ) -> None:
+        """With ``filters`` ``(band, filter, channel)``, give ``F C F'`` without forming ``C``."""
         taper = tukey(n_samples)
         bins = np.concatenate([np.arange(*band) for band in bands])
         self.spectrum = Multitaper(n_samples, sfreq_hz, bins, taper / np.linalg.norm(taper))
-        self._edges = np.cumsum([stop - first for first, stop in bands])[:-1]
+        edges = np.cumsum([0, *(stop - first for first, stop in bands)]).tolist()
+        self._bands = [slice(*ends) for ends in pairwise(edges)]
         self._shrinkage = shrinkage
+        self._filters = None
+        if filters is not None:
+            if len(filters) != len(bands) or filters.shape[1] > max(
+                filters.shape[2], _MOST_FILTERS
+            ):
+                raise ValueError("the filters do not match the bands and channels")
+            self._filters = [(one.T.copy(), one @ one.T) for one in filters]
 
-    def parts(self, coefficients: Floats) -> list[tuple[Floats, float]]:
-        """Give each band's ``Y`` ``(row, channel)`` and ``r``, for which ``C = Y'Y + r I``."""
-        n_channels = coefficients.shape[-1]
-        found = []
-        for band in np.split(coefficients.reshape(2, -1, n_channels), self._edges, axis=1):
-            rows = band.reshape(-1, n_channels) / np.sqrt(band.shape[1])
-            ridge = self._shrinkage * float(np.vdot(rows, rows)) / n_channels
-            found.append((rows, ridge + _POWER_FLOOR))
-        return found
-
-    def covariances(self, window: Floats) -> Floats:
-        """Give ``(band, channel, channel)`` for a whole window ``(time, channel)``."""
-        identity = np.eye(window.shape[1])
-        parts = self.parts(self.spectrum.coefficients(window))
-        return np.array([rows.T @ rows + ridge * identity for rows, ridge in parts])
+    def covariances(self, coefficients: Floats) -> Floats:
+        """Give ``(band, channel, channel)`` from a whole window's coefficients."""
+        n_channels, found = coefficients.shape[-1], []
+        by_bin = coefficients.reshape(2, -1, n_channels)
+        for at, band in enumerate(self._bands):
+            rows = by_bin[:, band].reshape(-1, n_channels) / math.sqrt(band.stop - band.start)
+            ridge = self._shrinkage * float(np.vdot(rows, rows)) / n_channels + _POWER_FLOOR
+            if self._filters:
+                filters, identity = self._filters[at]
+                rows = rows @ filters
+            else:
+                identity = np.eye(n_channels)
+            found.append(rows.T @ rows + ridge * identity)
+        return np.array(found)

@@ -1,12 +1,14 @@
-"""The common average reference."""
+"""The reference: the common average, some channels, or none."""
+
+from collections.abc import Callable, Sequence
 
 from bci_rt.core.arrays import Flags, Floats
+from bci_rt.core.channels import Reference
 
 #: With two channels the average reference would make each the mirror of the other.
 MIN_CHANNELS = 3
-_FEWEST_TO_SHOW = (
-    8  # among fewer, the average would make one electrode's fault look like everyone's
-)
+# Among fewer, the average would make one electrode's fault look like everyone's.
+_FEWEST_TO_SHOW = 8
 
 
 def rereference(samples: Floats) -> Floats:
@@ -16,6 +18,18 @@ def rereference(samples: Floats) -> Floats:
         return samples
     referenced: Floats = samples - samples.sum(axis=-1, keepdims=True) / n_channels
     return referenced
+
+
+def reference_channels(reference: Reference) -> tuple[str, ...]:
+    return () if isinstance(reference, str) else reference
+
+
+def referencing(reference: Reference, channels: Sequence[str]) -> Callable[[Floats], Floats]:
+    """Give the function that applies a reference to samples of these channels."""
+    if isinstance(reference, str):
+        return rereference if reference == "average" else lambda samples: samples
+    columns = [channels.index(name) for name in reference]
+    return lambda samples: samples - samples[..., columns].mean(axis=-1, keepdims=True)
 
 
 def for_display(samples: Floats, is_sound: Flags) -> Floats:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from itertools import combinations
 
 from bci_rt.core.errors import Notice, Notify
-from bci_rt.core.markers import DIRECT_SOURCES, Hand, Marker, MarkerRoles
+from bci_rt.core.markers import DIRECT_SOURCES, TRIAL, Marker, MarkerRoles, option_for
 
 #: A cue that one source sends again within this time was written twice.
 REPEAT_S = 0.020
@@ -25,7 +25,7 @@ class Cue:
     key: Hashable
     marker: Marker
     heard_s: dict[str, float] = field(default_factory=dict)
-    press: tuple[Hand, float] | None = None
+    press: tuple[str, float] | None = None
 
 
 class Repeats:
@@ -101,8 +101,9 @@ class Sources:
         if min(len(own_s), len(others_s)) <= _MOST_MISSED * len(sent_by(one, other)):
             return None
         message = (
-            f"The sources {one!r}, {other!r} each send the marker of --{role}, at different "
-            "times. If one belongs to another experiment, choose yours with --markers or --trigger."
+            f"The sources {one!r}, {other!r} each send the marker of {option_for(str(role))}, at "
+            "different times. If one belongs to another experiment, choose yours with --markers "
+            "or --trigger."
         )
         overlap = min(own_s) < max(others_s) and min(others_s) < max(own_s)
         return Clash(Notice("markers_clash", message), overlap)
@@ -117,37 +118,53 @@ class CueReader:
         self._notify = notify
         self._repeats = Repeats()
         self._trials: deque[Cue] = deque(maxlen=_MOST_RECENT)
-        self._spare_presses: deque[tuple[Hand, float]] = deque(maxlen=_MOST_RECENT)
+        self._spare_presses: deque[tuple[str, float]] = deque(maxlen=_MOST_RECENT)
         self._warned: set[str] = set()
+        self._untagged: dict[str, str] = {}
 
     def read(self, marker: Marker) -> Cue | None:
         """Give the cue that a marker starts, repeats, or is the key press of."""
         if notice := ambiguity(self.roles, marker.text):
             self._warn(notice)
-        if (role := self.roles.role(marker.text)) is None:
+        if (role := self.roles.role(marker.text)) is None or self._is_other_event(
+            role, marker.text
+        ):
             return None
         cue, is_repeat = self._repeats.find(role, marker)
         if is_new := not is_repeat and len(cue.heard_s) == 1:
             self.sources.add(cue)
-        if role != "trial" and self.roles.trial:
+        if role != TRIAL and self.roles.trial:
             return self._pressed(role, marker.time_s)
         if not is_new:
             self._warn_of_copy(cue.marker, marker, is_repeat)
-        elif role == "trial":
+        elif role == TRIAL:
             self._trials.append(cue)
             early = (one for one in self._spare_presses if self._trial_at(one[1]) is cue)
             cue.press = min(early, key=lambda press: press[1], default=None)
         return cue
 
+    def _is_other_event(self, role: str, text: str) -> bool:
+        """Where `left` itself is sent, `feedback/left` is no second name for it."""
+        if not self.roles.is_by_tag(text):
+            self._untagged[role] = text
+            return False
+        if role in self._untagged:
+            message = (
+                f"There are markers {self._untagged[role]!r}, so from the first of them on, "
+                f"{text[:200]!r} does not count. If it should, add {option_for(role, text[:200])}."
+            )
+            self._warn(Notice("tagged_marker", message))
+        return role in self._untagged
+
     def _trial_at(self, time_s: float) -> Cue | None:
         begun = (cue for cue in self._trials if cue.marker.time_s <= time_s)
         return max(begun, key=lambda cue: cue.marker.time_s, default=None)
 
-    def _pressed(self, hand: Hand, time_s: float) -> Cue | None:
+    def _pressed(self, truth: str, time_s: float) -> Cue | None:
         if (cue := self._trial_at(time_s)) is None or cue.press:
-            self._spare_presses.append((hand, time_s))  # its trial's marker may be under way
+            self._spare_presses.append((truth, time_s))  # its trial's marker may be under way
             return None
-        cue.press = hand, time_s
+        cue.press = truth, time_s
         return cue
 
     def _warn_of_copy(self, first: Marker, copy: Marker, is_repeat: bool) -> None:
@@ -176,8 +193,8 @@ def ambiguity(roles: MarkerRoles, text: str) -> Notice | None:
     if len(claims := roles.claims(text)) < 2:
         return None
     message = (
-        f"The marker {text[:200]!r} matches both --{claims[0]} and --{claims[1]}, so it names no "
-        "hand. Make those patterns narrower."
+        f"The marker {text[:200]!r} matches both {option_for(claims[0])} and "
+        f"{option_for(claims[1])}, so it names no class. Make those patterns narrower."
     )
     return Notice("ambiguous_marker", message)
 

@@ -13,7 +13,7 @@ from bci_rt.core.arrays import Floats, RawSamples
 from bci_rt.core.channels import Layout
 from bci_rt.core.errors import Notify
 from bci_rt.core.journal import GaveUp
-from bci_rt.core.markers import DIRECT_SOURCES, Hand, Marker, MarkerRoles
+from bci_rt.core.markers import DIRECT_SOURCES, TRIAL, Marker, MarkerRoles
 from bci_rt.core.messages import Reason
 from bci_rt.core.window import Window
 from bci_rt.dsp.ring import RingBuffer
@@ -33,13 +33,13 @@ class Trial:
     """A trial on its way through. ``work`` belongs to its sink."""
 
     marker: Marker
-    truth: Hand | None
+    truth: str | None
     window: Window
     sink: "TrialSink"
     placement: Placement | Reason | None = None
     begun: bool = False
     closed: bool = False
-    press: tuple[Hand, float] | None = None
+    press: tuple[str, float] | None = None
     deadline_s: float | None = None
     n_lost: int = 0
     work: Any = None
@@ -54,7 +54,7 @@ class TrialSink(Protocol):
     def close(self, trial: Trial, window: RawSamples | Reason) -> None:
         """Take the whole window, or why there is none. Called exactly once for each trial."""
 
-    def press(self, trial: Trial, hand: Hand, time_s: float) -> None:
+    def press(self, trial: Trial, truth: str, time_s: float) -> None:
         """Take the key press of a closed trial."""
 
 
@@ -152,7 +152,7 @@ class TrialCutter:
             return
         if trial is None:
             role = roles.role(marker.text)
-            trial = Trial(marker, None if role == "trial" else role, self.window, self._sink)
+            trial = Trial(marker, None if role == TRIAL else role, self.window, self._sink)
             self._trials[cue], trial.press = trial, cue.press
             self._queue(trial)
         elif _takes_over(marker, trial, self.prefers_trigger):

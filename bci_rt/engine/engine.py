@@ -1,15 +1,16 @@
-"""The decoder: one prediction for every trial, and an outcome for every key press."""
+"""The engine: one prediction for every trial, and an outcome for every key press."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 from bci_rt.core.arrays import Floats, RawSamples
 from bci_rt.core.channels import Layout
-from bci_rt.core.errors import Notify
+from bci_rt.core.errors import Notice, Notify, listing
 from bci_rt.core.journal import ClockOffset, Connected, Entry, GaveUp, Samples, Stopped
 from bci_rt.core.limits import MAX_SFREQ_HZ
-from bci_rt.core.markers import Hand, Marker, MarkerRoles
+from bci_rt.core.markers import TRIAL, Marker, MarkerRoles
 from bci_rt.core.messages import Outcome, Prediction, Reason, new_session
 from bci_rt.core.window import DEFAULT_WINDOW_S, Window
 from bci_rt.decoding.adaptation import Recentring
@@ -18,6 +19,7 @@ from bci_rt.engine.cues import REPEAT_S
 from bci_rt.engine.cutter import Trial, TrialCutter, TrialSink
 from bci_rt.engine.scorer import WindowScorer
 from bci_rt.engine.triggers import TriggerDetector
+from bci_rt.engine.verdict import Verdict, verdict_fields
 from bci_rt.engine.window_check import fault_for_any_model
 
 Emit = Callable[[Prediction | Outcome], None]
@@ -41,6 +43,8 @@ class Engine:
         self.predictor: Predictor | None = None
         #: The model's adaptation, which lasts through outages.
         self.recentring: Recentring | None = None
+        #: For a replay: the trials, by onset, on which the live run's decoder failed.
+        self.failures: dict[float, Reason] = {}
         self._answers = _Answers(self.session, emit)
         self._notify = notify
         self._window_s = window_s
@@ -62,6 +66,13 @@ class Engine:
         self.cutter.use(*self._plan(predictor, self.layout))
         self.cutter.prefers_trigger = predictor.model.trigger is not None
         self.predictor = predictor
+        known = predictor.model.classes
+        if unknown := [name for name in self.cutter.cues.roles.classes if name not in known]:
+            message = (
+                f"The model knows the classes {listing(known)}, so it can never predict "
+                f"{listing(unknown)}. Such trials count as wrong."
+            )
+            self._notify(Notice("unknown_class", message))
 
     def attach(self, layout: Layout, triggers: Sequence[str] = ()) -> None:
         """Start on a source, or refuse it. ``triggers`` name channels to take markers from."""
@@ -80,7 +91,7 @@ class Engine:
                 values, offset_s = samples[:, column], self.cutter.clock_offset_s
                 markers += detector.markers(values, stamps_s, offset_s)
         for marker in sorted(markers, key=lambda one: one.sample or 0):
-            self._cues_ride_on_eeg |= self.cutter.cues.roles.role(marker.text) == "trial"
+            self._cues_ride_on_eeg |= self.cutter.cues.roles.role(marker.text) == TRIAL
             self.cutter.add_marker(marker)
         self.cutter.add_samples(samples, stamps_s)
         if self._early_presses:
@@ -108,7 +119,7 @@ class Engine:
     def _add_marker(self, marker: Marker) -> None:
         """Hold a key press back while a trigger before it may still be on its way in the EEG."""
         roles = self.cutter.cues.roles
-        if self._cues_ride_on_eeg and roles.trial and roles.role(marker.text) in {"left", "right"}:
+        if self._cues_ride_on_eeg and roles.trial and roles.role(marker.text) in roles.classes:
             self._early_presses.append(marker)
             self._release_presses(self.cutter.newest_local_s)
         else:
@@ -130,7 +141,9 @@ class Engine:
         if layout is None:
             return predictor.model.window, _Collecting(self._answers, None)
         self._scorer = scorer = WindowScorer(predictor, layout, self._notify)
-        return predictor.model.window, _Deciding(self._answers, scorer, self.recentring)
+        return predictor.model.window, _Deciding(
+            self._answers, scorer, self.recentring, self.failures
+        )
 
 
 class _Answers:
@@ -141,18 +154,18 @@ class _Answers:
         self._emit = emit
         self._seq = 0
 
-    def predict(self, trial: Trial, verdict: tuple[float, float] | Reason) -> None:
+    def predict(self, trial: Trial, fields: Mapping[str, Any]) -> None:
         self._seq += 1
         trial.work = Prediction(
             session=self._session,
             seq=self._seq,
             onset=trial.marker.time_s,
             truth=trial.truth,
-            **verdict_fields(verdict),
+            **fields,
         )
         self._emit(trial.work)
 
-    def reveal(self, trial: Trial, hand: Hand, time_s: float) -> None:
+    def reveal(self, trial: Trial, truth: str, time_s: float) -> None:
         prediction: Prediction = trial.work
         response_s = time_s - prediction.onset
         self._emit(
@@ -161,8 +174,9 @@ class _Answers:
                 seq=prediction.seq,
                 onset=prediction.onset,
                 hand=prediction.hand,
-                truth=hand,
-                correct=None if prediction.hand is None else prediction.hand == hand,
+                label=prediction.label,
+                truth=truth,
+                correct=None if prediction.label is None else prediction.label == truth,
                 response_s=round(response_s, 6),
                 lead_s=round(response_s - trial.window.end_s, 6),
             )
@@ -182,43 +196,36 @@ class _Collecting:
 
     def close(self, trial: Trial, window: RawSamples | Reason) -> None:
         if isinstance(window, str):
-            self._answers.predict(trial, window)
+            reason = window
         else:
             eeg = window[:, self._columns] if self._columns else window
-            fault = fault_for_any_model(eeg, trial.window.sfreq_hz)
-            self._answers.predict(trial, fault or "calibrating")
+            reason = fault_for_any_model(eeg, trial.window.sfreq_hz) or "calibrating"
+        self._answers.predict(trial, verdict_fields(reason))
 
-    def press(self, trial: Trial, hand: Hand, time_s: float) -> None:
-        self._answers.reveal(trial, hand, time_s)
+    def press(self, trial: Trial, truth: str, time_s: float) -> None:
+        self._answers.reveal(trial, truth, time_s)
 
 
+@dataclass(frozen=True)
 class _Deciding:
-    """Judges the trials of one model on one source."""
+    """Scores the trials of one model on one source."""
 
-    def __init__(
-        self, answers: _Answers, scorer: WindowScorer, recentring: Recentring | None
-    ) -> None:
-        self._answers = answers
-        self._scorer = scorer
-        self._recentring = recentring
+    answers: _Answers
+    scorer: WindowScorer
+    recentring: Recentring | None
+    failures: Mapping[float, Reason]
 
     def begin(self, trial: Trial, head: RawSamples) -> None:
-        trial.work = self._scorer.begin(head)
+        trial.work = self.scorer.begin(head)
 
     def close(self, trial: Trial, window: RawSamples | Reason) -> None:
-        verdict = window if isinstance(window, str) else self._scorer.finish(trial.work, window)
-        if self._recentring and not isinstance(verdict, str):
-            verdict = self._recentring(verdict)
-        self._answers.predict(trial, self._scorer.with_p_left(verdict))
+        window = self.failures.get(trial.marker.time_s, window)
+        verdict: Verdict = (
+            window if isinstance(window, str) else self.scorer.finish(trial.work, window)
+        )
+        if self.recentring and not isinstance(verdict, str):
+            verdict = self.recentring(verdict)
+        self.answers.predict(trial, self.scorer.fields(verdict))
 
-    def press(self, trial: Trial, hand: Hand, time_s: float) -> None:
-        self._answers.reveal(trial, hand, time_s)
-
-
-def verdict_fields(verdict: tuple[float, float] | Reason) -> dict[str, Any]:
-    """Spell out a score with its ``p_left``, or the reason for having none."""
-    if isinstance(verdict, str):
-        return {"hand": None, "score": None, "p_left": None, "reason": verdict}
-    score, p_left = verdict
-    hand = "left" if score < 0 else "right"
-    return {"hand": hand, "score": score, "p_left": p_left, "reason": None}
+    def press(self, trial: Trial, truth: str, time_s: float) -> None:
+        self.answers.reveal(trial, truth, time_s)

@@ -41,8 +41,8 @@ def _onsets(recording: Recording, roles: MarkerRoles) -> list[float]:
         raise InputError(
             f"No marker in {recording.layout.name} starts a trial (wanted {roles.describe()}). "
             f"It has {recording.describe_markers()}. {''.join(lacking)}Name the markers with "
-            "--left and --right, where * stands for any text, and with --trial if those are key "
-            "presses. --trigger and --events give other sources."
+            "--left and --right or --class, where * stands for any text, and with --trial if those "
+            "are key presses. --trigger and --events give other sources."
         )
     return onsets
 

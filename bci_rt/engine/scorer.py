@@ -1,19 +1,20 @@
-"""The verdict on one window: a score, or the reason why it deserves none."""
+"""The verdict on one window: scores, or the reason why it deserves none."""
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from bci_rt.core.arrays import Floats, RawSamples
 from bci_rt.core.channels import Layout, is_numbered
 from bci_rt.core.errors import Notice, Notify
-from bci_rt.core.messages import Reason
+from bci_rt.decoding.decoder import DecoderError
 from bci_rt.decoding.model import ModelFile
 from bci_rt.decoding.predictor import Predictor
-from bci_rt.dsp.reference import rereference
 from bci_rt.engine.microvolts import MicrovoltReader
 from bci_rt.engine.scale import ScaleTracker
+from bci_rt.engine.verdict import Verdict, verdict_fields
 from bci_rt.engine.window_check import (
     SILENT_SHARE,
     count_repeats,
@@ -29,7 +30,7 @@ class BegunWindow:
 
     origin: Floats
     factor: float
-    coefficients: list[Floats]
+    work: Any
     looks_sound: bool
 
 
@@ -41,7 +42,10 @@ class WindowScorer:
 
     def __init__(self, predictor: Predictor, layout: Layout, notify: Notify | None) -> None:
         model = predictor.model
+        #: The decoder's latest failure.
+        self.failure: Notice | None = None
         self._predictor = predictor
+        self._keeps_offsets = model.classifier.keeps_offsets
         self._reader = MicrovoltReader(
             layout, model.window, model.channels, "the model was trained at"
         )
@@ -72,36 +76,50 @@ class WindowScorer:
             self.scale.observe(values)
         if (factor := self.scale.factor) != 1:
             values = self._reader.read(head, origin, factor)
-        referenced = rereference(values)
+        referenced = self._predictor.reference(values)
         looks_sound = (
             self._is_small(referenced)
             and not (values[1:] == values[:-1]).all(axis=1).any()
-            and not is_flat(values, self._predictor.picks, self._least_uv)
+            and not is_flat(values, self._predictor.needed, self._least_uv)
         )
-        return BegunWindow(origin, factor, self._predictor.begin(referenced), looks_sound)
+        work = self._predictor.decoder.begin(self._as_wanted(referenced, origin, factor))
+        return BegunWindow(origin, factor, work, looks_sound)
 
     @np.errstate(all="ignore")
-    def finish(self, head: BegunWindow, window: RawSamples) -> float | Reason:
-        tail = rereference(self._reader.read(window[self._n_head :], head.origin, head.factor))
-        may_be_held = len(set(tail[:, 0].tolist())) < len(tail)
+    def finish(self, head: BegunWindow, window: RawSamples) -> Verdict:
+        predictor, origin, factor = self._predictor, head.origin, head.factor
+        tail = predictor.reference(self._reader.read(window[self._n_head :], origin, factor))
+        may_be_held = len(set(tail[:, predictor.needed[0]].tolist())) < len(tail)
         if may_be_held or not (head.looks_sound and self._is_small(tail)):
-            values = self._reader.read(window, head.origin, head.factor)
-            limits = self._predictor.picks, self._least_uv, self._artifact_uv
+            values = self._reader.read(window, origin, factor)
+            limits = predictor.needed, self._least_uv, self._artifact_uv, predictor.reference
             if fault := window_fault(values, self._sfreq_hz, *limits):
                 return fault
             if self._reports_repeats and (count := count_repeats(values)):
                 self._reports_repeats = False
                 share = count / len(values)
                 self._notify(flaw_notice(self._name, "repeated", share, "one trial's window"))
-        score = self._predictor.finish(head.coefficients, tail)
-        return score if math.isfinite(score) else "nan"
+        try:
+            scores = predictor.decoder.finish(head.work, self._as_wanted(tail, origin, factor))
+        except DecoderError as error:
+            self.failure = error.notice
+            self._notify(error.notice)
+            return error.reason
+        except np.linalg.LinAlgError:
+            return "nan"
+        return scores if math.isfinite(sum(scores.tolist())) else "nan"
 
-    def score(self, window: RawSamples) -> float | Reason:
-        """Judge a window that is already whole, by the same two steps."""
+    def score(self, window: RawSamples) -> Verdict:
+        """Score a window that is already whole, by the same two steps."""
         return self.finish(self.begin(window[: self._n_head]), window)
 
-    def with_p_left(self, verdict: float | Reason) -> tuple[float, float] | Reason:
-        return verdict if isinstance(verdict, str) else (verdict, self._predictor.p_left(verdict))
+    def fields(self, verdict: Verdict) -> dict[str, Any]:
+        return verdict_fields(verdict, self._predictor.model.classes, self._predictor.model.slope)
+
+    def _as_wanted(self, referenced: Floats, origin: Floats, factor: float) -> Floats:
+        if not self._keeps_offsets:
+            return referenced
+        return referenced + self._predictor.reference(origin * self._reader.to_uv * factor)
 
     def _is_small(self, referenced: Floats) -> bool:
         return bool(2 * np.abs(referenced).max() <= self._artifact_uv)

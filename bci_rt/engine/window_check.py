@@ -1,6 +1,7 @@
 """Whether a window is fit to use: in training, in calibration and in decoding alike."""
 
 import math
+from collections.abc import Callable
 from typing import Literal
 
 import numpy as np
@@ -38,7 +39,7 @@ def flaw_notice(name: str, kind: Literal["repeated", "lost"], share: float, wher
     message = (
         f"{name} has {kind} samples: {100 * share:.2g} % of {where}. A trial bears up to "
         f"{100 * MOST_SHARE:g} % of its window, and {_MOST_IN_A_ROW} samples or "
-        f"{1000 * _LONGEST_S:g} ms in a row; with more it gets no hand. A driver's drift "
+        f"{1000 * _LONGEST_S:g} ms in a row; with more it gets no prediction. A driver's drift "
         "correction or a weak wireless link causes this."
     )
     return Notice(f"{kind}_samples", message)
@@ -87,9 +88,10 @@ def window_fault(
     needed: Indices | Flags,
     least_uv: float = 0.0,
     artifact_uv: float = math.inf,
+    reference: Callable[[Floats], Floats] = rereference,
 ) -> Reason | None:
     """Check a window ``(time, channel)`` that starts at zero. Mains is no artifact."""
-    referenced = rereference(values_uv)
+    referenced = reference(values_uv)
     peak_uv = np.abs(referenced).max()
     if not np.isfinite(peak_uv):
         return "nan"

@@ -5,12 +5,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import combinations
 
-from bci_rt.core.markers import MarkerRoles, matches, same_marker
+from bci_rt.core.markers import HANDS, MarkerRoles, matches, option_for, same_marker
 from bci_rt.core.recording import Recording
 from bci_rt.core.window import DEFAULT_BAND_HZ, DEFAULT_WINDOW_S, MIN_SAMPLES
 from bci_rt.engine.cues import unclear_markers
 from bci_rt.engine.timing import UNUSABLE
-from bci_rt.evaluation.trials import MIN_TRIALS_PER_HAND
+from bci_rt.evaluation.trials import MIN_TRIALS_PER_CLASS
 from bci_rt.io.recordings.inspection import Inspection
 
 _CONVENTIONS = (("769", "770"), ("T1", "T2"))  # of GDF, and of PhysioNet's motor tasks
@@ -39,7 +39,7 @@ def advise(recording: Recording, found: Inspection) -> Advice:
     roles, is_guess = _hands(found.markers, recording.roles)
     if roles is None:
         return Advice(
-            f"Not for training by itself: that needs two markers with {MIN_TRIALS_PER_HAND} "
+            f"Not for training by itself: that needs two markers with {MIN_TRIALS_PER_CLASS} "
             "trials each."
         )
     unclear, is_grave = unclear_markers(recording.markers, roles)
@@ -67,26 +67,30 @@ def _hands(
         tuple(text for text in counts if own.search(text) and not other.search(text))[:8]
         for own, other in ((_LEFT, _RIGHT), (_RIGHT, _LEFT))
     )
-    known = [of_run or MarkerRoles(), *([MarkerRoles(*named)] if all(named) else [])]
-    known += [MarkerRoles((left,), (right,)) for left, right in _CONVENTIONS]
+    known = [of_run or MarkerRoles(), *([_of_hands(*named)] if all(named) else [])]
+    known += [_of_hands((left,), (right,)) for left, right in _CONVENTIONS]
     for roles in known:
-        if min(count(roles.left), count(roles.right)) >= MIN_TRIALS_PER_HAND:
+        if min(map(count, roles.classes.values())) >= MIN_TRIALS_PER_CLASS:
             return roles, False
-    common = [text for text in counts if counts[text] >= MIN_TRIALS_PER_HAND]
+    common = [text for text in counts if counts[text] >= MIN_TRIALS_PER_CLASS]
     common = sorted(sorted(common, key=lambda text: -counts[text])[:_MOST_COMPARED])
     pairs = [pair for pair in combinations(common, 2) if not same_marker(*pair)]
     # Hands come about equally often, and less often than what marks every trial.
     best = min(pairs, key=lambda pair: _unlikeness(*(counts[text] for text in pair)), default=None)
-    return (MarkerRoles((best[0],), (best[1],)) if best else None), True
+    return (_of_hands((best[0],), (best[1],)) if best else None), True
 
 
 def _unlikeness(one: int, other: int) -> tuple[int, int]:
     return int(3 * abs(one - other) / max(one, other)), one + other
 
 
+def _of_hands(*markers: tuple[str, ...]) -> MarkerRoles:
+    return MarkerRoles(dict(zip(HANDS, markers, strict=True)))
+
+
 def _flags(roles: MarkerRoles) -> list[str]:
-    pairs = (("--left", roles.left), ("--right", roles.right))
-    return [word for flag, texts in pairs for text in texts for word in (flag, text)]
+    options = (option_for(name, text) for name, texts in roles.classes.items() for text in texts)
+    return [word for option in options for word in option.split(" ", 1)]
 
 
 def _window(recording: Recording) -> tuple[float, float] | None:

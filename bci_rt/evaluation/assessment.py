@@ -1,15 +1,15 @@
 """All that ``evaluate`` finds for one person."""
 
-import math
-from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
 from functools import partial
 from typing import Any
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
-from bci_rt.core.arrays import Floats
 from bci_rt.core.errors import listing
+from bci_rt.core.markers import HANDS
 from bci_rt.core.recording import Recording
 from bci_rt.core.settings import Settings
 from bci_rt.decoding.model import ModelFile, Validation
@@ -21,8 +21,6 @@ from bci_rt.evaluation.study import Stages, Study, quietly
 from bci_rt.evaluation.sweeps import Sweeps, sweep
 from bci_rt.evaluation.training import final_model, training_summary
 
-_USUAL_PERMUTATIONS = 199
-_PERMUTATIONS_FOR_AUTO = 39  # each takes some 30 times as long
 _ALPHA = 0.05
 _CONFOUNDS = {
     "eyes": "the eyes",
@@ -33,33 +31,25 @@ _CONFOUNDS = {
 
 
 @dataclass(frozen=True)
-class TrialResult:
-    """One trial, as the model of the other folds answered it."""
-
-    recording: str
-    onset_s: float
-    is_left: bool
-    score: float | None
-    p_left: float | None
-
-
-@dataclass(frozen=True)
 class Assessment:
     """``model`` is the one that ``train`` would save."""
 
+    study: Study
     model: ModelFile
     validation: Validation
-    trials: tuple[TrialResult, ...]
+    trials: tuple[statistics.TrialResult, ...]
     findings: tuple[Finding, ...]
     permutations: Permutations | None
     confusion: dict[str, dict[str, int]]
     reliability: statistics.Reliability
     transfer_rate: statistics.TransferRate
     paper: PaperRow | None
-    spectra: Spectra | None
-    sweeps: Sweeps | None
-    places: Mapping[str, Floats]
-    is_simulated: bool
+    spectra: Spectra | None = None
+    sweeps: Sweeps | None = None
+
+    @property
+    def is_simulated(self) -> bool:
+        return any(recording.is_simulated for recording in self.study.recordings)
 
     @property
     def is_above_chance(self) -> bool:
@@ -72,7 +62,8 @@ class Assessment:
     @property
     def verdict(self) -> str:
         if not self.is_above_chance:
-            return "These trials do not show that the hand can be decoded."
+            what = "hand" if self.model.classes == HANDS else "class"
+            return f"These trials do not show that the {what} can be decoded."
         if raised := self.confounds("raised"):
             return f"Above chance, but it may come from {_joined(raised, 'or')}."
         if unchecked := self.confounds("not_run"):
@@ -80,18 +71,27 @@ class Assessment:
         return "Above chance, and no control found a confound."
 
     def summary(self) -> dict[str, Any]:
-        shuffled = self.permutations
+        shuffled, reliability = self.permutations, asdict(self.reliability)
+        for one in reliability["bins"] if self.model.classes == HANDS else ():
+            one |= {"p_left": one["probability"], "share_left": one["share"]}
         return training_summary(self.model) | {
             "verdict": self.verdict,
             "above_chance": self.is_above_chance,
             "p_value": shuffled.p_value if shuffled else None,
             "n_permutations": len(shuffled.accuracies) if shuffled else 0,
             "confusion": self.confusion,
-            "calibration": asdict(self.reliability),
+            "calibration": reliability,
             "itr": asdict(self.transfer_rate),
             "paper": asdict(self.paper) if self.paper else None,
             "simulated": self.is_simulated,
         }
+
+    def with_figures(self, progress: Stages = quietly) -> "Assessment":
+        """Add what only the report shows."""
+        sweeping = partial(progress, "Trying other windows and bands")
+        with threadpool_limits(1):
+            sweeps = sweep(self.study, self.validation, sweeping)
+            return replace(self, spectra=spectra(self.study), sweeps=sweeps)
 
 
 def _joined(words: list[str], last: str) -> str:
@@ -99,57 +99,28 @@ def _joined(words: list[str], last: str) -> str:
 
 
 def assess(
-    recordings: Sequence[Recording],
-    settings: Settings,
-    progress: Stages = quietly,
-    *,
-    with_spectra: bool = False,
-    with_sweeps: bool = False,
+    recordings: Sequence[Recording], settings: Settings, progress: Stages = quietly
 ) -> Assessment:
-    n_permutations = settings.permutations
-    if n_permutations is None:
-        is_auto = settings.recipe == "auto"
-        n_permutations = _PERMUTATIONS_FOR_AUTO if is_auto else _USUAL_PERMUTATIONS
     with threadpool_limits(1):
         study = Study(recordings, settings, partial(progress, "Cutting trials"))
         progress("Following the paper" if settings.protocol else "Cross-validating", 0)
         paper = paper_protocol(study) if settings.protocol == "paper" else None
         held_out = study.cross_validate(partial(progress, "Cross-validating"))
-        found, scores, is_left = held_out.validation, held_out.scores, study.trial_set.is_left
+        found, trial_set = held_out.validation, study.trial_set
         findings = run_controls(study, found, progress)
+        most = study.recipe.permutations if settings.permutations is None else settings.permutations
         shuffling = partial(progress, "Shuffling the labels")
-        sweeping = partial(progress, "Trying other windows and bands")
-        p_left = statistics.held_out_p_left(study, scores)
+        trials = statistics.trial_results(study, held_out)
+        claims = np.array([[*one.probabilities.values()] for one in trials if one.probabilities])
         return Assessment(
+            study=study,
             model=final_model(study, held_out, findings),
             validation=found,
-            trials=_trial_results(study, scores, p_left),
+            trials=trials,
             findings=tuple(findings),
-            permutations=(
-                permutation_test(study, held_out, n_permutations, shuffling)
-                if n_permutations
-                else None
-            ),
-            confusion=statistics.confusion(scores, is_left),
-            reliability=statistics.reliability(p_left, is_left),
+            permutations=permutation_test(study, held_out, most, shuffling) if most else None,
+            confusion=statistics.confusion(trials, trial_set.classes),
+            reliability=statistics.reliability(claims, trial_set.labels[held_out.answered]),
             transfer_rate=statistics.transfer_rate(study, found.accuracy),
             paper=paper,
-            spectra=spectra(study) if with_spectra else None,
-            sweeps=sweep(study, found, sweeping) if with_sweeps else None,
-            places=study.places,
-            is_simulated=any(recording.is_simulated for recording in recordings),
         )
-
-
-def _trial_results(study: Study, scores: Floats, p_left: Floats) -> tuple[TrialResult, ...]:
-    return tuple(
-        TrialResult(
-            study.recordings[trial.run].layout.name,
-            trial.onset_s,
-            trial.is_left,
-            *((None, None) if math.isnan(score) else (score, p)),
-        )
-        for trial, score, p in zip(
-            study.trial_set.trials, scores.tolist(), p_left.tolist(), strict=True
-        )
-    )

@@ -1,17 +1,16 @@
 """Cross-validation folds that respect recordings and time."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from sklearn.model_selection import StratifiedKFold
 
 from bci_rt.core.arrays import Flags, Indices
-from bci_rt.evaluation.trials import LabelledTrial
+from bci_rt.evaluation.trials import TrialSet
 
 _N_FOLDS = 5
 _MOST_RUN_FOLDS = 10
-_MIN_PER_HAND = 4  # to train on, for folds by recording
+_MIN_PER_CLASS = 4  # to train on, for folds by recording
 
 
 @dataclass(frozen=True)
@@ -22,30 +21,31 @@ class Folds:
     description: str
 
 
-def make_folds(trials: Sequence[LabelledTrial], usable: Flags, window_s: float) -> Folds:
+def make_folds(trial_set: TrialSet, usable: Flags) -> Folds:
     """Leave out one recording at a time where that works, and else one stretch of time."""
+    trials, labels = trial_set.trials, trial_set.labels
+    window_s = trial_set.window.end_s - trial_set.window.start_s
     runs = np.array([trial.run for trial in trials])
-    is_left = np.array([trial.is_left for trial in trials])
     onsets_s = np.array([trial.onset_s for trial in trials])
 
     _, order = np.unique(runs, return_inverse=True)
     n_runs = int(order.max()) + 1
     n_groups = min(n_runs, _MOST_RUN_FOLDS)
     tests = [order * n_groups // n_runs == group for group in range(n_groups)]
-    # A recording of one hand only would be told apart by whatever changed between recordings.
+    # A recording of one class only would be told apart by whatever changed between recordings.
     if all(
-        (usable & ~test & (is_left == hand)).sum() >= _MIN_PER_HAND
-        and (test & (is_left == hand)).any()
+        (usable & ~test & (labels == label)).sum() >= _MIN_PER_CLASS
+        and (test & (labels == label)).any()
         for test in tests
-        for hand in (True, False)
+        for label in range(len(trial_set.classes))
     ):
         splits = [(np.flatnonzero(~test), np.flatnonzero(test)) for test in tests]
         return Folds(splits, f"{n_groups} folds of whole recordings")
 
-    # Unshuffled, each fold takes a consecutive stretch of each hand's usable trials.
+    # Unshuffled, each fold takes a consecutive stretch of each class's usable trials.
     fold_of = np.zeros(len(trials), int)
     kept = np.flatnonzero(usable)
-    for fold, (_, test) in enumerate(StratifiedKFold(_N_FOLDS).split(kept, is_left[kept])):
+    for fold, (_, test) in enumerate(StratifiedKFold(_N_FOLDS).split(kept, labels[kept])):
         fold_of[kept[test]] = fold
     splits = []
     for fold in range(_N_FOLDS):

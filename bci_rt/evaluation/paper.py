@@ -5,9 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.stats import ranksums
 
-from bci_rt.core.arrays import Flags, Floats
+from bci_rt.core.arrays import Floats, Indices
 from bci_rt.core.errors import InputError
-from bci_rt.decoding.discriminative import discriminative_power, select_features
+from bci_rt.decoding.decoder import winner
+from bci_rt.decoding.discriminative import class_pairs, highest_dp, select_features
+from bci_rt.decoding.linear import weigh
+from bci_rt.decoding.measures import LogPower
 from bci_rt.decoding.recipes.spectral import fit_svm
 from bci_rt.dsp.multitaper import band_bins
 from bci_rt.evaluation.study import Study
@@ -32,33 +35,37 @@ class PaperRow:
 
 @dataclass(frozen=True)
 class Spectra:
-    """Measures ``(frequency, channel)`` over all usable trials. They describe, and test nothing."""
+    """Measures ``(frequency, channel)`` over all usable trials. They describe, and test nothing.
+
+    ``dp`` and ``p_values`` are of the pair of classes that differs most, and the latter are
+    corrected for the number of pairs.
+    """
 
     freqs_hz: Floats
     channels: tuple[str, ...]
     dp: Floats
     p_values: Floats
-    left_db: Floats
-    right_db: Floats
+    power_db: dict[str, Floats]
 
 
 def paper_protocol(study: Study) -> PaperRow:
-    """Select on the first half of each hand's trials, and leave one out in the second half."""
+    """Select on the first half of each class's trials, and leave one out in the second half."""
     trial_set, window, kept = study.trial_set, study.trial_set.window, study.whole.kept
-    hands = [kept[trial_set.is_left[kept] == hand] for hand in (True, False)]
-    if min(map(len, hands)) < 2 * _FEWEST_IN_A_HALF:
+    labels = trial_set.labels
+    by_class = [kept[labels[kept] == label] for label in range(len(trial_set.classes))]
+    if min(map(len, by_class)) < 2 * _FEWEST_IN_A_HALF:
         raise InputError(
-            f"The paper's protocol needs {2 * _FEWEST_IN_A_HALF} usable trials of each hand, and "
-            f"there are {len(hands[0])} left and {len(hands[1])} right. Give more recordings."
+            f"The paper's protocol needs {2 * _FEWEST_IN_A_HALF} usable trials of each class, and "
+            f"there are {trial_set.describe(kept)}. Give more recordings."
         )
-    first = np.sort(np.concatenate([hand[: len(hand) // 2] for hand in hands]))
+    first = np.sort(np.concatenate([own[: len(own) // 2] for own in by_class]))
     second = np.setdiff1d(kept, first)
     band_hz = (0.0, window.sfreq_hz / 2)
     bins = band_bins(window.n_samples, window.sfreq_hz, band_hz)
-    power, is_left = study.whole.features.log_power(bins), trial_set.is_left
-    dp = discriminative_power(power[first][is_left[first]], power[first][~is_left[first]])
+    power = study.whole.windows.measured(LogPower(window, tuple(bins.tolist())))
+    dp = highest_dp(power[first], labels[first])
     best = int(dp.max(axis=1).argmax())  # the lowest of equals, as in Table 1
-    _, picks = select_features(power[first], is_left[first], "f2")
+    _, picks = select_features(power[first], labels[first], "f2")
     responses_s = [one.response_s for one in trial_set.trials if one.response_s is not None]
     strict = [
         study.varied(recipe=recipe, band=band_hz, adapt=False).cross_validate().validation.accuracy
@@ -67,19 +74,19 @@ def paper_protocol(study: Study) -> PaperRow:
     return PaperRow(
         mean_rt_ms=1000 * float(np.mean(responses_s)) if responses_s else None,
         best_frequency_hz=best * window.sfreq_hz / window.n_samples,
-        f1=_leave_one_out(power[second, best], is_left[second]),
-        f2=_leave_one_out(power[second][..., picks].reshape(len(second), -1), is_left[second]),
+        f1=_leave_one_out(power[second, best], labels[second]),
+        f2=_leave_one_out(power[second][..., picks].reshape(len(second), -1), labels[second]),
         n_tested=len(second),
         strict_f1=strict[0],
         strict_f2=strict[1],
     )
 
 
-def _leave_one_out(values: Floats, is_left: Flags) -> float:
+def _leave_one_out(values: Floats, labels: Indices) -> float:
     n_correct = 0
     for at in range(len(values)):
-        weights, bias = fit_svm(np.delete(values, at, axis=0), np.delete(is_left, at))
-        n_correct += bool(values[at] @ weights + bias < 0) == bool(is_left[at])
+        weights, bias = fit_svm(np.delete(values, at, axis=0), np.delete(labels, at))
+        n_correct += int(winner(weigh(values[[at]], weights, bias))[0] == labels[at])
     return n_correct / len(values)
 
 
@@ -87,13 +94,19 @@ def spectra(study: Study) -> Spectra:
     window, whole = study.trial_set.window, study.whole
     bins = band_bins(window.n_samples, window.sfreq_hz, (0.0, _TOP_HZ))
     bins = bins[:: -(-len(bins) // _MOST_BINS)]
-    power, is_left = whole.features.log_power(bins)[whole.kept], study.trial_set.is_left[whole.kept]
-    left, right = power[is_left], power[~is_left]
+    power = whole.windows.measured(LogPower(window, tuple(bins.tolist())))[whole.kept]
+    labels = study.trial_set.labels[whole.kept]
+    p_values = [
+        [ranksums(power[one, at], power[other, at]).pvalue for at in range(len(bins))]
+        for one, other in class_pairs(labels)
+    ]
     return Spectra(
         freqs_hz=bins * window.sfreq_hz / window.n_samples,
-        channels=whole.features.channels,
-        dp=discriminative_power(left, right),
-        p_values=np.array([ranksums(left[:, at], right[:, at]).pvalue for at in range(len(bins))]),
-        left_db=10 * left.mean(axis=0),
-        right_db=10 * right.mean(axis=0),
+        channels=whole.windows.channels,
+        dp=highest_dp(power, labels),
+        p_values=np.minimum(len(p_values) * np.min(p_values, axis=0), 1.0),
+        power_db={
+            name: 10 * power[labels == label].mean(axis=0)
+            for label, name in enumerate(study.trial_set.classes)
+        },
     )

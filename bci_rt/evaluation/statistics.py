@@ -5,27 +5,45 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from scipy.special import expit
 
-from bci_rt.core.arrays import Flags, Floats
+from bci_rt.core.arrays import Floats, Indices
 from bci_rt.decoding.probabilities import fit_slope
-from bci_rt.evaluation.study import Study
+from bci_rt.engine.verdict import verdict_fields
+from bci_rt.evaluation.study import HeldOut, Study
 
 _N_BINS = 5
 
 
 @dataclass(frozen=True)
+class TrialResult:
+    """One trial, as the model of the other folds answered it. The keys are a prediction's."""
+
+    recording: str
+    onset_s: float
+    truth: str
+    label: str | None
+    probabilities: dict[str, float] | None
+    hand: str | None
+    score: float | None
+    p_left: float | None
+    reason: str | None
+
+
+@dataclass(frozen=True)
 class ReliabilityBin:
-    """Trials with a similar ``p_left``: its mean, and the share that really were left."""
+    """Trials with a similar probability: its mean, and the share in which it came true."""
 
     n_trials: int
-    p_left: float
-    share_left: float
+    probability: float
+    share: float
 
 
 @dataclass(frozen=True)
 class Reliability:
-    """``brier`` is the mean squared error of ``p_left``. Always saying 0.5 gives 0.25."""
+    """``brier`` is half the squared error of the probabilities, summed over the classes.
+
+    ``bins`` are of the first class's probability with two classes, and else of the predicted one's.
+    """
 
     brier: float | None
     bins: tuple[ReliabilityBin, ...]
@@ -39,48 +57,58 @@ class TransferRate:
     bits_per_minute: float | None
 
 
-def confusion(scores: Floats, is_left: Flags) -> dict[str, dict[str, int]]:
-    """Count by true hand, and then by answer."""
-    return {
-        truth: {
-            "left": int((part < 0).sum()),
-            "right": int((part >= 0).sum()),
-            "none": int(np.isnan(part).sum()),
-        }
-        for truth, part in (("left", scores[is_left]), ("right", scores[~is_left]))
-    }
-
-
-def held_out_p_left(study: Study, scores: Floats) -> Floats:
-    """Calibrate each fold's scores on those of the other folds."""
-    is_left, p_left = study.trial_set.is_left, np.empty(len(scores))
+def trial_results(study: Study, held_out: HeldOut) -> tuple[TrialResult, ...]:
+    """Take each fold's probabilities from a fit to the other folds' scores."""
+    trial_set, results = study.trial_set, {}
     for _, test in study.folds.splits:
-        others = np.setdiff1d(np.flatnonzero(~np.isnan(scores)), test)
-        p_left[test] = expit(-fit_slope(scores[others], is_left[others]) * scores[test])
-    return p_left
+        others = np.setdiff1d(np.flatnonzero(held_out.answered), test)
+        slope = fit_slope(held_out.scores[others], trial_set.labels[others])
+        for at in test.tolist():
+            trial = trial_set.trials[at]
+            results[at] = TrialResult(
+                study.recordings[trial.run].layout.name,
+                trial.onset_s,
+                trial.truth,
+                **verdict_fields(held_out.verdicts[at], trial_set.classes, slope),
+            )
+    return tuple(results[at] for at in sorted(results))
 
 
-def reliability(p_left: Floats, is_left: Flags) -> Reliability:
-    answered = ~np.isnan(p_left)
-    p_left, is_left = p_left[answered], is_left[answered]
-    places = np.minimum(p_left * _N_BINS, _N_BINS - 1).astype(int)
+def confusion(
+    trials: tuple[TrialResult, ...], classes: tuple[str, ...]
+) -> dict[str, dict[str, int]]:
+    """Count by true class, and then by answer."""
+    counts = {truth: dict.fromkeys((*classes, "none"), 0) for truth in classes}
+    for trial in trials:
+        counts[trial.truth][trial.label or "none"] += 1
+    return counts
+
+
+def reliability(probabilities: Floats, labels: Indices) -> Reliability:
+    """Take ``(trial, class)``, of the trials that were answered."""
+    if not len(labels):
+        return Reliability(None, ())
+    n_classes = probabilities.shape[1]
+    claimed = probabilities.argmax(axis=1) * (n_classes > 2)
+    claims, came_true = probabilities[np.arange(len(labels)), claimed], labels == claimed
+    places = np.minimum(claims * _N_BINS, _N_BINS - 1).astype(int)
     bins = tuple(
-        ReliabilityBin(
-            int(inside.sum()), float(p_left[inside].mean()), float(is_left[inside].mean())
-        )
-        for inside in (places == place for place in np.unique(places))
+        ReliabilityBin(int(own.sum()), float(claims[own].mean()), float(came_true[own].mean()))
+        for own in (places == place for place in np.unique(places))
     )
-    return Reliability(float(np.mean((p_left - is_left) ** 2)) if bins else None, bins)
+    errors = np.square(probabilities - np.eye(n_classes)[labels]).sum(axis=1)
+    return Reliability(float(errors.mean() / 2), bins)
 
 
-def bits_per_trial(accuracy: float) -> float:
-    if accuracy <= 0.5:
+def bits_per_trial(accuracy: float, n_classes: int) -> float:
+    if accuracy <= 1 / n_classes:
         return 0.0
-    return 1 + sum(share * math.log2(share) for share in (accuracy, 1 - accuracy) if share)
+    spread = (1 - accuracy) * math.log2((1 - accuracy) / (n_classes - 1)) if accuracy < 1 else 0.0
+    return math.log2(n_classes) + accuracy * math.log2(accuracy) + spread
 
 
 def transfer_rate(study: Study, accuracy: float) -> TransferRate:
-    trials, bits = study.trial_set.trials, bits_per_trial(accuracy)
+    trials, bits = study.trial_set.trials, bits_per_trial(accuracy, len(study.trial_set.classes))
     waits_s = [
         later.onset_s - earlier.onset_s
         for earlier, later in pairwise(trials)

@@ -9,16 +9,20 @@ from typing import Any
 import numpy as np
 from scipy.stats import binomtest
 
-from bci_rt.core.arrays import Floats
+from bci_rt.core.arrays import Flags, Floats, Indices
 from bci_rt.core.errors import InputError, Notice, listing
+from bci_rt.core.markers import option_for
 from bci_rt.core.messages import Reason
 from bci_rt.core.recording import Progress, Recording
 from bci_rt.core.settings import Settings
-from bci_rt.decoding.bands import choose_bands
+from bci_rt.decoding.decoder import winner
 from bci_rt.decoding.model import Validation
-from bci_rt.evaluation.fitting import Fitter, Screener
+from bci_rt.decoding.recipes import find_recipe
+from bci_rt.engine.verdict import Verdict
+from bci_rt.evaluation.fitting import Fitter
 from bci_rt.evaluation.folds import make_folds
-from bci_rt.evaluation.trials import MIN_TRIALS_PER_HAND, TrialSet, collect_trials
+from bci_rt.evaluation.screener import Screener
+from bci_rt.evaluation.trials import MIN_TRIALS_PER_CLASS, TrialSet, collect_trials
 from bci_rt.io.electrodes import directions
 
 #: Told the name of a stage, and the share of it that is done.
@@ -31,9 +35,11 @@ def quietly(*progress: object) -> None:
 
 @dataclass(frozen=True)
 class HeldOut:
-    """Each trial's score from a model that never saw it, or NaN if it got no hand."""
+    """Each trial's verdict from a model that never saw it. ``scores`` has NaN for a reason."""
 
+    verdicts: tuple[Verdict, ...]
     scores: Floats
+    answered: Flags
     validation: Validation
 
 
@@ -55,6 +61,7 @@ class Study:
                 f"{average.layout.name} holds averages, and training needs single trials. Give "
                 "the continuous recording or its epochs."
             )
+        self.recipe = find_recipe(settings.recipe)
         wanted = settings.roles(recordings[0].roles).texts
         self.recordings = recordings = [one.with_markers_for(wanted) for one in recordings]
         self.settings = settings
@@ -66,15 +73,18 @@ class Study:
         self.screener = screener
         self.trial_set = trial_set = screener.trial_set
         window, trials = trial_set.window, trial_set.trials
-        bands_hz = choose_bands(settings.recipe, settings.band, window, self.notices.append)
-        self.fitter = Fitter(screener, settings, bands_hz)
+        bands_hz = self.recipe.bands(settings.band, window, self.notices.append)
+        if settings.band and not bands_hz:
+            message = f"The recipe {self.recipe.name} has no band, so --band was not applied."
+            self.notices.append(Notice("unused_band", message))
+        self.fitter = Fitter(screener, self.recipe, bands_hz, settings.adapt)
         faults = {at: one.signal for at, one in enumerate(trials) if isinstance(one.signal, str)}
         if len(faults) < len(trials):
             self.whole = screener.screen(range(len(trials)))
             faults = self.whole.faults
         _check_enough(trial_set, faults, recordings)
         usable = np.isin(np.arange(len(trials)), self.whole.kept)
-        self.folds = make_folds(trials, usable, window.end_s - window.start_s)
+        self.folds = make_folds(trial_set, usable)
 
     @cached_property
     def places(self) -> dict[str, Floats]:
@@ -85,32 +95,33 @@ class Study:
         """Give the study with other settings. Its trials are cut again only if they differ."""
         window = self.trial_set.window
         update = {"window": (window.start_s, window.end_s)} | changes
-        is_recut = not changes.keys().isdisjoint({"window", "channels", "exclude"})
+        is_recut = not changes.keys().isdisjoint({"window", "channels", "exclude", "reference"})
         settings = self.settings.model_copy(update=update)
         return Study(self.recordings, settings, screener=None if is_recut else self.screener)
 
     def cross_validate(self, progress: Progress = quietly) -> HeldOut:
-        is_left, splits = self.trial_set.is_left, self.folds.splits
-        verdicts: dict[int, float | Reason] = {}
+        trial_set, splits = self.trial_set, self.folds.splits
+        verdicts: dict[int, Verdict] = {}
         for done, (train, test) in enumerate(splits):
             progress(done / len(splits))
             scored = self.fitter.score(self.fitter.fit(train), test)
             verdicts.update(zip(test.tolist(), scored, strict=True))
-        in_order = [verdicts[index] for index in range(len(is_left))]
-        scores = np.array([np.nan if isinstance(one, str) else one for one in in_order])
-        n_correct = int(np.where(is_left, scores < 0, scores >= 0).sum())
+        in_order = tuple(verdicts[index] for index in range(len(trial_set.trials)))
+        nothing, counts = np.full(len(trial_set.classes), np.nan), trial_set.counts()
+        scores = np.array([nothing if isinstance(one, str) else one for one in in_order])
+        answered = ~np.isnan(scores[:, 0])
+        n_correct = int((answered & (winner(scores) == trial_set.labels)).sum())
         interval = binomtest(n_correct, len(scores)).proportion_ci(method="wilson")
         validation = Validation(
             accuracy=n_correct / len(scores),
             interval=(interval.low, interval.high),
-            chance=max(is_left.mean(), 1 - is_left.mean()),
+            chance=max(counts.values()) / len(scores),
             n_trials=len(scores),
-            n_left=int(is_left.sum()),
-            n_right=int((~is_left).sum()),
+            counts=counts,
             unanswered=Counter(str(one) for one in in_order if isinstance(one, str)),
             folds=self.folds.description,
         )
-        return HeldOut(scores, validation)
+        return HeldOut(in_order, scores, answered, validation)
 
 
 def counted(counts: Mapping[Any, int]) -> str:
@@ -134,21 +145,20 @@ def _check_distinct(trial_set: TrialSet, recordings: Sequence[Recording]) -> Non
 def _check_enough(
     trial_set: TrialSet, faults: Mapping[int, Reason], recordings: Sequence[Recording]
 ) -> None:
-    trials, roles = trial_set.trials, trial_set.roles
-    for hand, markers in (("left", roles.left), ("right", roles.right)):
-        if not any(trial.is_left == (hand == "left") for trial in trials):
+    for name, count in trial_set.counts().items():
+        if not count:
             raise InputError(
-                f"Training needs both hands, and there is no {hand} trial (marker "
-                f"{listing(markers)}). {recordings[0].layout.name} has "
-                f"{recordings[0].describe_markers()}. Correct --{hand}, or add a recording of "
-                "that hand."
+                f"Training needs every class, and there is no {name} trial (marker "
+                f"{listing(trial_set.roles.classes[name])}). {recordings[0].layout.name} has "
+                f"{recordings[0].describe_markers()}. Correct {option_for(name)}, or add a "
+                "recording of that class."
             )
-    usable = Counter(one.is_left for at, one in enumerate(trials) if at not in faults)
-    if min(usable[True], usable[False]) < MIN_TRIALS_PER_HAND:
+    usable: Indices = np.setdiff1d(np.arange(len(trial_set.trials)), np.array([*faults], np.intp))
+    if min(trial_set.counts(usable).values()) < MIN_TRIALS_PER_CLASS:
         lost = Counter(faults.values())
         raise InputError(
-            f"Too few trials: {usable[True]} left and {usable[False]} right are usable"
+            f"Too few trials: {trial_set.describe(usable)} are usable"
             + (f" (unusable: {counted(lost)})" if lost else "")
-            + f", and training needs {MIN_TRIALS_PER_HAND} of each hand. Record more trials, or "
-            "give several recordings."
+            + f", and training needs {MIN_TRIALS_PER_CLASS} of each class. Record more trials, "
+            "or give several recordings."
         )

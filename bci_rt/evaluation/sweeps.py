@@ -5,9 +5,8 @@ from dataclasses import dataclass
 
 from bci_rt.core.errors import InputError
 from bci_rt.core.recording import Progress
-from bci_rt.core.settings import RecipeName
-from bci_rt.decoding.bands import Band
 from bci_rt.decoding.model import Validation
+from bci_rt.decoding.recipe import Band
 from bci_rt.evaluation.study import Study
 
 _LENGTHS = (0.25, 0.5, 0.75, 1.5)  # times that of the window
@@ -20,12 +19,12 @@ class Sweeps:
 
     by_end_s: dict[float, Validation]
     by_band_hz: dict[Band, Validation]
-    band_recipe: RecipeName
+    band_recipe: str
 
 
 def sweep(study: Study, found: Validation, progress: Progress) -> Sweeps:
-    window, recipe = study.trial_set.window, study.settings.recipe
-    band_recipe = "csp" if recipe in {"slow", "auto"} else recipe  # those two go beyond any band
+    window, recipe = study.trial_set.window, study.recipe
+    band_recipe = recipe.name if recipe.band_hz else "csp"  # the others go beyond any band
     by_end_s, by_band_hz = {window.end_s: found}, {}
     for done, share in enumerate(_LENGTHS):
         progress(0.7 * done / len(_LENGTHS))

@@ -15,11 +15,15 @@ def main() -> None:
         os.nice(_NICENESS)  # before the imports, which are most of the work
     from bci_rt.core.errors import InputError
     from bci_rt.core.settings import Settings, load_settings
+    from bci_rt.decoding import skops_text
     from bci_rt.evaluation.training import train_model
     from bci_rt.io.recordings import open_recording
 
     job = json.load(sys.stdin)
+    sys.path += job["module_path"]  # where the run has found the user's own pipeline
     try:
+        if job["estimator"]:
+            job["settings"]["recipe"] = skops_text.loads(job["estimator"])
         settings = load_settings(**job["settings"])
         recording = open_recording(Path(job["path"]), Settings())
         recording = recording.with_markers_for(settings.roles().texts)
@@ -29,7 +33,7 @@ def main() -> None:
         model = train_model([recording], settings)
     except InputError as error:
         sys.exit(str(error))
-    print(json.dumps(model.model_dump(mode="json")))
+    print("\n" + json.dumps(model.model_dump(mode="json")))
 
 
 if __name__ == "__main__":

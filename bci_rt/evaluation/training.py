@@ -2,23 +2,39 @@
 
 from collections.abc import Iterator, Sequence
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from bci_rt.core.errors import Notice, listing
+from bci_rt.core.errors import InputError, Notice, listing
+from bci_rt.core.files import check_writable
+from bci_rt.core.markers import HANDS
 from bci_rt.core.recording import Recording
 from bci_rt.core.settings import Settings
 from bci_rt.decoding.model import ModelFile, Validation
 from bci_rt.decoding.probabilities import fit_slope
+from bci_rt.decoding.recipes.estimator import Estimator
+from bci_rt.decoding.skops_text import only_here
 from bci_rt.dsp.reference import MIN_CHANNELS
 from bci_rt.dsp.spectrum import SpectrumFacts
 from bci_rt.engine.signal_facts import opening_spectrum
 from bci_rt.evaluation.controls import Finding, run_controls
 from bci_rt.evaluation.study import HeldOut, Stages, Study, counted, quietly
+from bci_rt.io.recordings.formats import is_named_like_a_recording
 
 _USUAL_HIGH_PASS_HZ = 0.2  # up to here it is as likely the amplifier's, and changes a window little
+
+
+def check_model_output(path: Path) -> None:
+    """Fail now on what would fail after the work, or would overwrite a recording."""
+    check_writable(path)
+    if is_named_like_a_recording(path) or path.suffix.lower() == ".toml":
+        raise InputError(
+            f"The model would take the place of {path}, which is named like a recording or a "
+            "config. Give -o a name that ends in .json."
+        )
 
 
 def train_model(
@@ -33,14 +49,13 @@ def train_model(
 
 
 def final_model(study: Study, held_out: HeldOut, findings: Sequence[Finding]) -> ModelFile:
-    scores, is_left = held_out.scores, study.trial_set.is_left
+    scores, answered = held_out.scores, held_out.answered
     model = study.fitter.fit(np.arange(len(scores)))
-    answered = ~np.isnan(scores)
     controls = tuple(finding.control for finding in findings)
     confounds = [Notice(one.code, one.message) for one in controls if one.result == "raised"]
     return model.model_copy(
         update={
-            "slope": fit_slope(scores[answered], is_left[answered]),
+            "slope": fit_slope(scores[answered], study.trial_set.labels[answered]),
             "validation": held_out.validation,
             "controls": controls,
             "warnings": (
@@ -57,7 +72,10 @@ def training_summary(model: ModelFile) -> dict[str, Any]:
     found = model.validation
     return {
         **(found.model_dump() | {"above_chance": found.above_chance} if found else {}),
-        **model.model_dump(include={"recipe", "adapt", "left_out", "warnings", "controls"}),
+        **{f"n_{hand}": found.counts.get(hand, 0) for hand in HANDS if found},
+        **model.model_dump(
+            include={"recipe", "classes", "reference", "adapt", "left_out", "warnings", "controls"}
+        ),
         "window": model.window_s,
         "band": model.band_hz,
         "channels": model.classifier.channels,
@@ -85,7 +103,7 @@ def _filters(study: Study, model: ModelFile) -> list[Notice]:
     for recording in study.recordings:
         spectrum = opening_spectrum(recording, model.channels)
         for notice in (
-            _emptied_band(recording, spectrum, model, study.settings),
+            _emptied_band(recording, spectrum, model, study),
             _filtered_offline(recording, spectrum, model),
         ):
             if notice:
@@ -94,10 +112,10 @@ def _filters(study: Study, model: ModelFile) -> list[Notice]:
 
 
 def _emptied_band(
-    recording: Recording, spectrum: SpectrumFacts, model: ModelFile, settings: Settings
+    recording: Recording, spectrum: SpectrumFacts, model: ModelFile, study: Study
 ) -> Notice | None:
     """Warn if a filter has emptied most of the band. Without --band, `auto` finds that itself."""
-    if not model.band_hz or (model.recipe == "auto" and not settings.band):
+    if not model.band_hz or (study.recipe.members and not study.settings.band):
         return None
     if not spectrum.empties(model.band_hz, model.sfreq_hz):
         return None
@@ -127,7 +145,7 @@ def _filtered_offline(
         return None
     message = (
         f"{recording.layout.name} has been filtered, with {' and '.join(filters)}. `run` and "
-        "`replay` apply no filter, so on a raw stream this model may say one hand throughout. "
+        "`replay` apply no filter, so on a raw stream this model may say one class throughout. "
         "Unless the amplifier itself filters like that, train on the unfiltered recording."
     )
     return Notice("filtered", message)
@@ -137,12 +155,14 @@ def _notices(model: ModelFile, validation: Validation) -> Iterator[Notice]:
     if model.left_out:
         named = listing((f"{name} ({fault})" for name, fault in model.left_out.items()), 256)
         yield Notice("bad_channels", f"Bad channels were left out: {named}.")
-    if len(model.channels) < MIN_CHANNELS:
+    if model.reference == "average" and len(model.channels) < MIN_CHANNELS:
         message = f"With under {MIN_CHANNELS} channels, no common average reference is applied."
         yield Notice("no_reference", message)
+    if isinstance(model.classifier, Estimator) and (notice := only_here(model.classifier.skops)):
+        yield notice
     if validation.unanswered:
         message = (
-            f"{sum(validation.unanswered.values())} of {validation.n_trials} trials got no hand "
-            f"({counted(validation.unanswered)}). The accuracy counts them as wrong."
+            f"{sum(validation.unanswered.values())} of {validation.n_trials} trials got no "
+            f"prediction ({counted(validation.unanswered)}). The accuracy counts them as wrong."
         )
         yield Notice("unanswered", message)

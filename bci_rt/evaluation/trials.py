@@ -7,16 +7,17 @@ from functools import cached_property
 
 import numpy as np
 
-from bci_rt.core.arrays import Flags, Floats, RawSamples
-from bci_rt.core.channels import choose_channels
-from bci_rt.core.errors import InputError, Notice, Notify
+from bci_rt.core.arrays import Floats, Indices, RawSamples
+from bci_rt.core.channels import Layout, Reference, choose_channels
+from bci_rt.core.errors import InputError, Notice, Notify, listing
 from bci_rt.core.limits import check_window
-from bci_rt.core.markers import Hand, MarkerRoles
+from bci_rt.core.markers import HANDS, MarkerRoles
 from bci_rt.core.messages import Reason
 from bci_rt.core.recording import Progress, Recording
 from bci_rt.core.settings import Settings
 from bci_rt.core.spill import SpillStore
 from bci_rt.core.window import DEFAULT_WINDOW_S, MAX_SECONDS, Window
+from bci_rt.dsp.reference import reference_channels
 from bci_rt.engine.cues import response_times
 from bci_rt.engine.cutter import Trial, TrialCutter
 from bci_rt.engine.feed import check_markers, feed
@@ -25,7 +26,7 @@ from bci_rt.engine.scale import gain_notice
 from bci_rt.engine.screening import WindowQuality, measure
 from bci_rt.engine.window_check import count_repeats, flaw_notice
 
-MIN_TRIALS_PER_HAND = 5
+MIN_TRIALS_PER_CLASS = 5
 FASTEST_PLAUSIBLE_S = 0.1  # a quicker press cannot be a reaction to the stimulus
 
 
@@ -34,6 +35,7 @@ class Signal:
     """A window ``(time, channel)`` that starts at zero, so float32 loses nothing to offsets."""
 
     read: Callable[[], Floats]
+    offset_uv: Floats
     quality: WindowQuality
 
     @property
@@ -47,35 +49,67 @@ class LabelledTrial:
 
     run: int
     onset_s: float
-    is_left: bool
+    truth: str
     signal: Signal | Reason
     response_s: float | None = None
 
 
 @dataclass(frozen=True)
 class TrialSet:
-    """The trials of all recordings, in order, with what they have in common."""
+    """The trials of all recordings, in order, with what they have in common.
+
+    ``channels`` are the windows' columns: ``used_channels``, and those only of the reference.
+    """
 
     trials: tuple[LabelledTrial, ...]
     channels: tuple[str, ...]
+    used_channels: tuple[str, ...]
+    reference: Reference
     window: Window
     roles: MarkerRoles
     trigger: str | None
     n_numbered: int = 0
 
+    @property
+    def classes(self) -> tuple[str, ...]:
+        return tuple(self.roles.classes)
+
     @cached_property
-    def is_left(self) -> Flags:
-        return np.array([trial.is_left for trial in self.trials], bool)
+    def labels(self) -> Indices:
+        """Each trial's index in ``classes``."""
+        return np.array([self.classes.index(trial.truth) for trial in self.trials], np.intp)
+
+    def counts(self, rows: Indices | slice = slice(None)) -> dict[str, int]:
+        counts = np.bincount(self.labels[rows], minlength=len(self.classes))
+        return dict(zip(self.classes, counts.tolist(), strict=True))
+
+    def describe(self, rows: Indices) -> str:
+        *others, last = (f"{count} {name}" for name, count in self.counts(rows).items())
+        return f"{listing(others)} and {last}"
+
+
+def channels_for(
+    layouts: Sequence[Layout], settings: Settings
+) -> tuple[tuple[str, ...], tuple[str, ...], Reference]:
+    """Give the channels to read, those to decode from, and the reference as it is spelt."""
+    layout, reference = layouts[0], settings.reference
+    used = choose_channels(layouts, settings.channels, settings.exclude)
+    columns = layout.columns(reference_channels(reference), "Correct --reference.")
+    names = tuple(dict.fromkeys(layout.names[column] for column in columns))
+    if not (used := tuple(name for name in used if (name,) != names)):  # it would be all zeros
+        raise InputError(
+            "The only channel is the reference. Give --channels or --reference another."
+        )
+    return tuple(name for name in layout.names if name in {*used, *names}), used, names or reference
 
 
 def collect_trials(
     recordings: Sequence[Recording], settings: Settings, notify: Notify, progress: Progress
 ) -> TrialSet:
-    roles = settings.roles(recordings[0].roles)
+    first = recordings[0]
+    roles = settings.roles(first.roles)
     check_markers(recordings, roles, notify)
-    channels = choose_channels(
-        [recording.layout for recording in recordings], settings.channels, settings.exclude
-    )
+    channels, used, reference = channels_for([one.layout for one in recordings], settings)
     window = _choose_window(recordings, settings, roles)
     check_window(recordings[0].layout.name, window.n_samples)
     readers = [MicrovoltReader(one.layout, window, channels) for one in recordings]
@@ -100,10 +134,10 @@ def collect_trials(
         for trial in collector.trials:
             if recording.is_marked_bad(trial.marker.time_s, window):
                 n_marked_bad += 1
-            elif hand := _label(trial):
+            elif truth := _label(trial):
                 onset_s = trial.marker.time_s
                 response_s = trial.press[1] - onset_s if trial.press else None
-                trials.append(LabelledTrial(run, onset_s, hand == "left", trial.work, response_s))
+                trials.append(LabelledTrial(run, onset_s, truth, trial.work, response_s))
             else:
                 n_unlabelled += 1
     if n_unlabelled:
@@ -115,11 +149,24 @@ def collect_trials(
     if n_marked_bad:
         message = f"{n_marked_bad} trial(s) were left out, as they touch a span that is marked BAD."
         notify(Notice("marked_bad", message))
-    if unequal := _unequal_gains(recordings, trials):
-        notify(unequal)
-    first = recordings[0]
+    for notice in filter(None, (_unequal_gains(recordings, trials), _unused_hands(first, roles))):
+        notify(notice)
     trigger = first.trigger if by_trigger[0] >= 0.5 else None
-    return TrialSet(tuple(trials), channels, window, roles, trigger, first.layout.n_numbered)
+    return TrialSet(
+        tuple(trials), channels, used, reference, window, roles, trigger, first.layout.n_numbered
+    )
+
+
+def _unused_hands(recording: Recording, roles: MarkerRoles) -> Notice | None:
+    if roles.classes.keys() & HANDS or any(map(roles.role, HANDS)):
+        return None
+    if not recording.marker_counts().keys() >= set(HANDS):
+        return None
+    message = (
+        f"The classes are {listing(roles.classes)}, so the markers left and right were not used. "
+        "To add the hands, give --left left --right right."
+    )
+    return Notice("unused_hands", message)
 
 
 def _unequal_gains(
@@ -167,17 +214,17 @@ class _Collector:
         self._n_repeated += count_repeats(values_uv) if values_uv.any() else 0
         offset_uv = trial.work[0] * self._reader.to_uv
         quality = measure(values_uv, offset_uv, self._sfreq_hz)
-        trial.work = Signal(self._store.keep(values_uv), quality)
+        trial.work = Signal(self._store.keep(values_uv), offset_uv, quality)
 
-    def press(self, trial: Trial, hand: Hand, time_s: float) -> None:
+    def press(self, trial: Trial, truth: str, time_s: float) -> None:
         """Do nothing: the trial keeps its press."""
 
 
-def _label(trial: Trial) -> Hand | None:
+def _label(trial: Trial) -> str | None:
     if trial.press is None:
         return trial.truth
-    hand, time_s = trial.press
-    return hand if time_s - trial.marker.time_s >= FASTEST_PLAUSIBLE_S else None
+    truth, time_s = trial.press
+    return truth if time_s - trial.marker.time_s >= FASTEST_PLAUSIBLE_S else None
 
 
 def _choose_window(

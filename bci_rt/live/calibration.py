@@ -10,15 +10,15 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from bci_rt.core.channels import Layout, choose_channels
+from bci_rt.core.channels import Layout
 from bci_rt.core.errors import IncompleteError, InputError, Notice, listing
-from bci_rt.core.markers import Hand
-from bci_rt.core.messages import CalibrationStatus, Outcome, Prediction
+from bci_rt.core.messages import HAD_WINDOW, CalibrationStatus, Outcome, Prediction
 from bci_rt.core.settings import TRAINING_OPTIONS, Settings
 from bci_rt.core.window import DEFAULT_WINDOW_S, Window
-from bci_rt.decoding.bands import choose_bands
+from bci_rt.decoding import skops_text
 from bci_rt.decoding.model import ModelFile, parse_model, write_model
-from bci_rt.evaluation.trials import FASTEST_PLAUSIBLE_S, MIN_TRIALS_PER_HAND
+from bci_rt.decoding.recipes import find_recipe
+from bci_rt.evaluation.trials import FASTEST_PLAUSIBLE_S, MIN_TRIALS_PER_CLASS, channels_for
 from bci_rt.live.child import start_child
 from bci_rt.live.events import EventBus
 from bci_rt.live.plan import check_model_path
@@ -46,7 +46,7 @@ class Calibration:
         self._bus = bus
         self._answers: deque[Prediction | Outcome] = deque()
         self._whole: set[int] = set()
-        self._hands: Counter[Hand] = Counter()
+        self._counts: Counter[str] = Counter()
         self._has_labels = False
         self._until_s = float("-inf")
         self._unsaved: ModelFile | None = None
@@ -55,9 +55,9 @@ class Calibration:
     def check(self, layout: Layout) -> None:
         """Refuse now what training would refuse after the participant's work."""
         settings = self._settings
-        choose_channels([layout], settings.channels, settings.exclude)
+        channels_for([layout], settings)
         window = Window.from_seconds(*(settings.window or DEFAULT_WINDOW_S), layout.sfreq_hz)
-        choose_bands(settings.recipe, settings.band, window, lambda notice: None)
+        find_recipe(settings.recipe).bands(settings.band, window, lambda notice: None)
 
     def run(self, stopped: Callable[[], bool]) -> None:
         model = None
@@ -74,7 +74,7 @@ class Calibration:
                 message = f"Training failed, and is tried again at {n_wanted} trials. {error}"
                 self._bus.report(Notice("calibration", message))
         self._bus.resolve("calibration")
-        self._session.use_model(model)
+        self._session.use_model(model, self._settings.pipeline_timeout)
         self._announce(model)
         self._unsaved = model
         while not self._save(model) and not stopped():
@@ -98,13 +98,14 @@ class Calibration:
     def _collect(self, stopped: Callable[[], bool]) -> bool:
         while not stopped():
             is_enough = self.status.n_trials >= self.status.n_wanted
-            scarce = [hand for hand in ("left", "right") if self._hands[hand] < MIN_TRIALS_PER_HAND]
+            classes = self._session.roles.classes
+            scarce = [name for name in classes if self._counts[name] < MIN_TRIALS_PER_CLASS]
             if is_enough and not scarce:
                 return True
             if is_enough:
                 message = (
-                    f"Calibration goes on until it has {MIN_TRIALS_PER_HAND} trials of each hand; "
-                    f"it is short of {listing(scarce)}."
+                    f"Calibration goes on until it has {MIN_TRIALS_PER_CLASS} trials of each "
+                    f"class; it is short of {listing(scarce)}."
                 )
                 self._bus.report(Notice("calibration", message))
             if self._answers:
@@ -118,8 +119,8 @@ class Calibration:
         time_s = message.onset
         if message.seq == _UNLABELLED_BEFORE_WARNING + 1 and not self._has_labels:
             text = (
-                f"No trial has had a hand yet (wanted {self._session.roles.describe()}). If the "
-                "experiment names them otherwise, restart with --left and --right."
+                f"No trial has had a class yet (wanted {self._session.roles.describe()}). If the "
+                "experiment names them otherwise, restart with --left, --right and --class."
             )
             self._bus.report(Notice("no_labels", text))
         if message.truth:
@@ -129,20 +130,25 @@ class Calibration:
             if message.response_s < FASTEST_PLAUSIBLE_S:
                 return
             time_s += message.response_s
-        elif message.reason in {None, "calibrating"}:
+        elif message.reason in HAD_WINDOW:
             self._whole.add(message.seq)
         if message.truth and message.seq in self._whole:
-            self._hands[message.truth] += 1
+            self._counts[message.truth] += 1
             self._until_s = max(self._until_s, time_s)
-            self.status = replace(self.status, n_trials=self._hands.total())
+            self.status = replace(self.status, n_trials=self._counts.total())
 
     def _train(self, stopped: Callable[[], bool]) -> ModelFile | None:
         time.sleep(_SETTLE_S)
         self._recorder.wait_until_written(stopped)
-        settings = self._settings.model_dump(include=set(TRAINING_OPTIONS)) | vars(
-            self._session.roles
-        )
-        job = {"path": str(self._recorder.path), "until_s": self._until_s, "settings": settings}
+        settings = {name: getattr(self._settings, name) for name in TRAINING_OPTIONS}
+        is_named = isinstance(settings["recipe"], str)
+        job = {
+            "path": str(self._recorder.path),
+            "until_s": self._until_s,
+            "estimator": None if is_named else skops_text.dumps(settings.pop("recipe")),
+            "settings": settings | vars(self._session.roles),
+            "module_path": sys.path,
+        }
         with start_child(_TRAINER, stderr=subprocess.PIPE) as trainer:
             sent: bytes | None = json.dumps(job).encode()
             while not stopped():
@@ -184,4 +190,4 @@ def _result(stdout: bytes, stderr: bytes, exit_status: int) -> ModelFile:
     if exit_status:
         last_line = stderr.decode(errors="replace").strip().rpartition("\n")[2]
         raise InputError(last_line or f"Its process ended with status {exit_status}.")
-    return parse_model(json.loads(stdout.splitlines()[-1]), "from the calibration")
+    return parse_model(json.loads(stdout.splitlines()[-1]), "from the calibration", trust=True)

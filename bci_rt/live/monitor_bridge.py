@@ -9,10 +9,12 @@ from contextlib import suppress
 
 from bci_rt.core.errors import Notice
 from bci_rt.core.markers import Marker
-from bci_rt.core.messages import Outcome, Prediction, Status
+from bci_rt.core.messages import HAD_WINDOW, Outcome, Prediction, Status
+from bci_rt.core.settings import Settings
 from bci_rt.core.window import DEFAULT_WINDOW_S
-from bci_rt.decoding.bands import USUAL_BANDS_HZ
 from bci_rt.decoding.model import ModelFile
+from bci_rt.decoding.recipe import span
+from bci_rt.decoding.recipes import find_recipe
 from bci_rt.io.lsl.library import local_clock
 from bci_rt.live.events import Event, EventBus
 from bci_rt.live.marker_sources import MarkerSources
@@ -50,6 +52,8 @@ class MonitorBridge:
         self.is_visited = False
         self._web = web
         self._plan = plan
+        recipe = find_recipe(plan.settings.recipe if plan.settings.calibrate else Settings().recipe)
+        self._planned_hz = plan.settings.band or span(recipe.usual_bands_hz)
         self._session = session
         self._bus = bus
         self._check = check
@@ -92,7 +96,7 @@ class MonitorBridge:
     def _take(self, event: Event) -> None:
         if isinstance(event, Status):
             self._status = event
-        elif isinstance(event, Prediction) and event.reason in {None, "calibrating"}:
+        elif isinstance(event, Prediction) and event.reason in HAD_WINDOW:
             window = self._session.window
             last_s = event.onset + window.end_s - 1 / window.sfreq_hz
             self._answers.append(Answer(event, round(local_clock() - last_s, 6)))
@@ -159,14 +163,13 @@ class MonitorBridge:
         model = predictor.model if predictor else None
         if model and (self._described is None or self._described[0] is not model):
             self._described = model, _describe(model)
-        planned_hz = settings.band or USUAL_BANDS_HZ.get(
-            "csp" if settings.recipe == "auto" else settings.recipe
-        )
         return Setup(
             session=self._session.id,
             roles=self._session.roles,
+            classes=tuple(self._session.roles.classes),
+            end_marker=self.task_input.end_marker,
             window_s=model.window_s if model else settings.window or DEFAULT_WINDOW_S,
-            band_hz=model.band_hz if model else planned_hz,
+            band_hz=model.band_hz if model else self._planned_hz,
             model=self._described and self._described[1],
             recording=plan.record_path.name if plan.record_path else None,
             is_simulated=plan.is_simulated,

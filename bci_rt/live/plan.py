@@ -2,15 +2,21 @@
 
 import os
 import time
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from bci_rt.core.errors import InputError
 from bci_rt.core.files import check_writable
 from bci_rt.core.limits import MAX_SFREQ_HZ
-from bci_rt.core.settings import Settings
+from bci_rt.core.markers import MarkerRoles
+from bci_rt.core.settings import TRAINING_OPTIONS, Settings, flag_of
 from bci_rt.core.window import DEFAULT_WINDOW_S, Window
+from bci_rt.decoding import skops_text
 from bci_rt.decoding.model import ModelFile, read_model
+from bci_rt.decoding.recipes import find_recipe
+from bci_rt.decoding.recipes.estimator import Estimator
 
 
 @dataclass(frozen=True)
@@ -27,15 +33,35 @@ class Plan:
     is_simulated: bool = False
     hold: str | None = None
 
+    @property
+    def roles(self) -> MarkerRoles:
+        return self.settings.roles(
+            self.model.markers if self.model else None, keeps_all=bool(self.model)
+        )
+
 
 def make_plan(
     settings: Settings,
-    model_path: Path | None,
+    given: Collection[str],
+    model: ModelFile | Path | None,
     record_path: Path | None,
     new_model_path: Path | None,
+    *,
+    trust: bool,
 ) -> Plan:
-    if not settings.calibrate:
-        if model_path is None and record_path is None and settings.monitor is None:
+    """``given`` names the options that are not from a config, which may serve `train` too."""
+    is_calibrating = settings.calibrate is not None
+    if not is_calibrating and (unused := [name for name in TRAINING_OPTIONS if name in given]):
+        raise InputError(
+            f"{flag_of(unused[0])} is for training, and a model remembers its own. Leave it out, "
+            "or add --calibrate N."
+        )
+    if is_calibrating and isinstance(model, Path) and not (new_model_path or model.exists()):
+        model, new_model_path = None, model
+    if isinstance(model, Path):
+        model = read_model(model, trust=trust)
+    if not is_calibrating:
+        if model is None and record_path is None and settings.monitor is None:
             raise InputError(
                 "There is no model to decode with. Give --model with a file from `bci-rt train`, "
                 "or --calibrate N to train on the run's first N trials. --record and --monitor "
@@ -43,18 +69,10 @@ def make_plan(
             )
         if new_model_path:
             raise InputError("-o is for the model of a calibration. Add --calibrate N, or drop it.")
-        return Plan(settings, read_model(model_path) if model_path else None, record_path)
+        return Plan(settings, model, record_path)
 
-    if model_path and new_model_path is None and not model_path.exists():
-        model_path, new_model_path = None, model_path
-    model = read_model(model_path) if model_path else None
-    if model:
-        remembered = model.model_dump(include={"recipe", "adapt"}) | {"window": model.window_s}
-        # The band of `auto` only spans those of its members, and another recipe has its own.
-        if model.recipe != "auto" and "recipe" not in settings.model_fields_set:
-            remembered["band"] = model.band_hz
-        kept = {name: remembered[name] for name in remembered.keys() - settings.model_fields_set}
-        settings = settings.model_copy(update=kept)
+    settings = _like_model(settings, model) if model else settings
+    _check_recipe(settings.recipe)
     Window.from_seconds(*(settings.window or DEFAULT_WINDOW_S), MAX_SFREQ_HZ)
     if new_model_path is None:
         new_model_path = Path(time.strftime("model-%Y%m%d-%H%M%S.json"))
@@ -63,6 +81,28 @@ def make_plan(
     if not (record_path and os.path.lexists(record_path)):  # or that is the error to give
         check_model_path(new_model_path)
     return Plan(settings, model, record_path, new_model_path)
+
+
+def _like_model(settings: Settings, model: ModelFile) -> Settings:
+    """Calibrate as the model was trained, where no option says otherwise."""
+    kept: dict[str, Any] = {
+        "adapt": model.adapt,
+        "window": model.window_s,
+        "reference": model.reference,
+    }
+    if "recipe" not in settings.model_fields_set:
+        own = model.classifier
+        kept["recipe"] = own.load() if isinstance(own, Estimator) else model.recipe
+        # The band of `auto` only spans those of its members.
+        kept["band"] = model.band_hz if find_recipe(kept["recipe"]).band_hz else None
+    unset = kept.keys() - settings.model_fields_set
+    return settings.model_copy(update={name: kept[name] for name in unset})
+
+
+def _check_recipe(chosen: object) -> None:
+    find_recipe(chosen)
+    if not isinstance(chosen, str) and (notice := skops_text.only_here(skops_text.dumps(chosen))):
+        raise InputError(f"A calibration trains in another process. {notice.message}")
 
 
 def check_model_path(path: Path) -> None:

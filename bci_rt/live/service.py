@@ -50,17 +50,19 @@ class LiveService:
         settings, model = plan.settings, plan.model
         self.bus = bus = EventBus()
         self.workers = Workers(bus, stop)
+        self.address = ports.publisher.address
+        self.monitor_url = web.url if web else None
         self._settings = settings
         self._ports = ports
         self._stop = stop
         self._has_run = False
-        roles = settings.roles(model.markers if model else None)
+        roles = plan.roles
         started = Started(roles, model.window_s if model else settings.window or DEFAULT_WINDOW_S)
         self._storage = Storage(plan.record_path, bus, for_calibration=bool(plan.new_model_path))
         recorder = self._storage.recorder
         self.session = session = Session(started, ports.publisher, bus, recorder)
         if model:
-            session.use_model(model)
+            session.use_model(model, settings.pipeline_timeout)
         self._calibration = None
         if plan.new_model_path and recorder:
             self._calibration = Calibration(settings, plan.new_model_path, session, recorder, bus)
@@ -92,6 +94,9 @@ class LiveService:
         self.workers.raise_first()
         if self._calibration:
             self._calibration.check_saved()
+
+    def status(self) -> Status:
+        return self._compose_status(self._status.state)
 
     def _start_threads(self) -> None:
         start, stop, session, settings = (
@@ -153,7 +158,7 @@ class LiveService:
 
     def _handle(self, request: StatusRequest | Mark) -> dict[str, Any]:
         if isinstance(request, StatusRequest):
-            return vars(self._compose_status(self._status.state))
+            return vars(self.status())
         time_s, roles = local_clock() - request.ago, self.session.roles
         given = request.marker
         text = next(iter(roles.trial), ANY_TRIAL) if given is None else marker_text(given)

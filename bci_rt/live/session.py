@@ -30,6 +30,7 @@ from bci_rt.io.recordings.run_log import InferredUnit
 from bci_rt.io.zeromq import Publisher
 from bci_rt.live.events import EventBus
 from bci_rt.live.recorder import Recorder
+from bci_rt.live.time_limit import TimeLimited
 
 _UNMATCHED_BEFORE_WARNING = 5
 _SAME_EVENT_S = 0.05
@@ -106,7 +107,7 @@ class Session:
 
     @property
     def can_take_presses(self) -> bool:
-        """Tell whether hand markers are key presses, or could be without changing the past."""
+        """Tell whether class markers are key presses, or could be without changing the past."""
         is_free = not (self.has_trials or self._has_flashes or self.roles.role(FLASH))
         return is_free or bool(self.roles.trial)
 
@@ -119,12 +120,14 @@ class Session:
         return self._engine.predictor
 
     @property
-    def score_centre(self) -> float:
-        """What adaptation takes from the next trial's score."""
+    def score_centre(self) -> Floats | float:
+        """What adaptation takes from the next trial's scores."""
         return recentring.centre if (recentring := self._engine.recentring) else 0.0
 
-    def use_model(self, model: ModelFile) -> None:
+    def use_model(self, model: ModelFile, time_limit_s: float) -> None:
         predictor, entry = Predictor(model), ModelUsed(model.model_dump(mode="json"))
+        if model.classifier.runs_code:
+            predictor.decoder = TimeLimited(predictor, time_limit_s)
         with self._lock:
             self._engine.use(predictor)
             self._apply(entry)
@@ -279,7 +282,7 @@ class Session:
                 message = (
                     f"No marker has started a trial yet (wanted {self.roles.describe()}). Seen: "
                     f"{listing(map(repr, seen))}. If the experiment names them otherwise, restart "
-                    "with --left, --right and --trial."
+                    "with --left, --right, --class and --trial."
                 )
                 self._bus.report(Notice("no_trials", message))
 

@@ -4,22 +4,24 @@ import math
 import time
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 from bci_rt.core.messages import Reason, SlidingScore
+from bci_rt.decoding.model import ModelFile
 from bci_rt.decoding.predictor import Predictor
-from bci_rt.engine.engine import verdict_fields
 from bci_rt.engine.scorer import WindowScorer
+from bci_rt.engine.verdict import verdict_fields
 from bci_rt.io.lsl.library import local_clock
 from bci_rt.live.session import Session
 
 
 class SlidingScorer:
-    """Judges copies with a judge of its own, so that no trial's answer depends on it."""
+    """Scores copies with a decoder of its own, so that no trial's answer depends on it."""
 
     def __init__(self, session: Session, rate_hz: float) -> None:
         self._session = session
         self._period_s = 1 / rate_hz
-        self._scoring: tuple[Predictor, WindowScorer] | None = None
+        self._scoring: tuple[ModelFile, WindowScorer] | None = None
         self._n_samples = 0
 
     def run(self, stopped: Callable[[], bool]) -> None:
@@ -34,24 +36,27 @@ class SlidingScorer:
             if session.signal_is_alive and not is_new:
                 continue  # old data is never passed off as new
             self._n_samples = session.n_samples
-            time_s, verdict = self._score() if is_new else (local_clock(), "no_signal")
-            fields = verdict_fields(verdict)
+            time_s, fields = self._score() if is_new else _without("no_signal")
             session.send(partial(SlidingScore, session=session.id, time=time_s, **fields))
 
-    def _score(self) -> tuple[float, tuple[float, float] | Reason]:
+    def _score(self) -> tuple[float, dict[str, Any]]:
         session = self._session
         predictor, layout = session.predictor, session.layout
         if predictor is None:
-            return local_clock(), "calibrating"
+            return _without("calibrating")
         newest = session.newest(predictor.model.window.n_samples, check_gap=True)
         if layout is None or newest is None:
-            return local_clock(), "no_signal"
+            return _without("no_signal")
         if newest.has_gap or not math.isfinite(newest.time_s):
-            return local_clock(), "gap"
-        if self._scoring is None or self._scoring[0] is not predictor:
-            self._scoring = predictor, WindowScorer(predictor, layout, None)
+            return _without("gap")
+        if self._scoring is None or self._scoring[0] is not predictor.model:
+            self._scoring = predictor.model, WindowScorer(Predictor(predictor.model), layout, None)
         scorer = self._scoring[1]
         verdict = scorer.score(newest.samples)
         if not isinstance(verdict, str):
-            verdict -= session.score_centre
-        return newest.time_s, scorer.with_p_left(verdict)
+            verdict = verdict - session.score_centre
+        return newest.time_s, scorer.fields(verdict)
+
+
+def _without(reason: Reason) -> tuple[float, dict[str, Any]]:
+    return local_clock(), verdict_fields(reason)

@@ -1,6 +1,6 @@
 """Taking the task page's markers: each once, and from one page at a time."""
 
-from bci_rt.core.markers import FLASH, TASK_PAGE, Marker, matches
+from bci_rt.core.markers import FLASH, HANDS, TASK_PAGE, Marker, matches
 from bci_rt.live.events import EventBus
 from bci_rt.live.marker_sources import MarkerSources
 from bci_rt.live.session import Session
@@ -8,8 +8,8 @@ from bci_rt.web.link import Receipt, Request, Task
 
 # What the page writes beside its cues and key presses.
 _NOTES = (
-    *(f"{what}-{hand}" for what in ("use", "side", "early", "late") for hand in ("left", "right")),
-    *("flash-off", "rest", "cross", "task-end"),
+    *(f"{what}-{hand}" for what in ("use", "side", "early", "late") for hand in HANDS),
+    *("flash-off", "cross", "task-end"),
 )
 
 
@@ -29,9 +29,16 @@ class TaskMarkerInput:
     @property
     def tasks(self) -> tuple[Task, ...]:
         """Those that fit the run's markers: they are key presses in one, and cues in the other."""
-        if self._session.roles.trial:
+        roles = self._session.roles
+        if tuple(roles.classes) != HANDS:  # there are keys only for those
+            return () if roles.trial else ("imagery",)
+        if roles.trial:
             return ("reaction",)
         return ("reaction", "imagery") if self._session.can_take_presses else ("imagery",)
+
+    @property
+    def end_marker(self) -> str:
+        return "pause" if self._session.roles.role("rest") else "rest"
 
     def handle(self, request: Request) -> Receipt:
         error, content = None, request.content
@@ -51,12 +58,13 @@ class TaskMarkerInput:
         if self._hold:
             return self._hold
         texts = self._session.roles.texts
-        notes = (*_NOTES, *(f"practice-{text}" for text in (*_NOTES, *texts, FLASH)))
-        for pattern in (text for text in texts if "*" in text):
-            if note := next((one for one in notes if matches(pattern, one)), None):
+        own = *_NOTES, self.end_marker
+        notes = (*own, *(f"practice-{text}" for text in (*own, *texts, FLASH)))
+        for text in texts:
+            if note := next((one for one in notes if matches(text, one)), None):
                 return (
-                    f"This run's pattern {pattern} also matches this page's marker {note}. Start a "
-                    "new run with --left left --right right."
+                    f"This run's marker {text} also matches this page's marker {note}. Start a "
+                    "new run with other markers, such as --left left --right right."
                 )
         if task not in self.tasks or (task == "reaction" and not self._session.take_presses()):
             return f"This run's markers do not fit the {task} task. Start a new run for it."

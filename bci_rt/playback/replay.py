@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from functools import cache
 from typing import Any
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from bci_rt.core.errors import InputError, Notice, Notify, listing
@@ -14,20 +15,25 @@ from bci_rt.core.journal import Connected, ModelUsed, Samples
 from bci_rt.core.markers import MarkerRoles
 from bci_rt.core.messages import Outcome, Prediction
 from bci_rt.core.recording import Progress, Recording, RunLog
-from bci_rt.decoding.model import ModelFile, parse_model
+from bci_rt.core.settings import Settings
+from bci_rt.decoding.model import ModelFile, is_same_model, parse_model
 from bci_rt.decoding.predictor import Predictor
 from bci_rt.engine.engine import Engine
 from bci_rt.engine.feed import check_markers, feed
 from bci_rt.engine.scorer import WindowScorer
 from bci_rt.io.recordings.common import with_trigger_markers
 
+_FAILURES = ("decoder_error", "decoder_slow")
 _PACED_CHUNK_S = 0.01
 _PROGRESS_EVERY_S = 0.5
 
 
-def usual_roles(recording: Recording, model: ModelFile | None) -> MarkerRoles:
-    """Give the markers of the run that made the recording, or else those of the model."""
-    return recording.roles or (model.markers if model else MarkerRoles())
+def replay_roles(settings: Settings, recording: Recording, model: ModelFile | None) -> MarkerRoles:
+    """Give the markers that were asked for, else those of the recording's run, else the model's."""
+    usual = recording.roles
+    if model and not (usual and usual.classes.keys() & model.classes):
+        usual = model.markers
+    return settings.roles(usual, keeps_all=True)
 
 
 class Replay:
@@ -38,12 +44,28 @@ class Replay:
     """
 
     def __init__(
-        self, recording: Recording, model: ModelFile | None, roles: MarkerRoles, notify: Notify
+        self,
+        recording: Recording,
+        model: ModelFile | None,
+        roles: MarkerRoles,
+        notify: Notify,
+        *,
+        trust: bool = False,
     ) -> None:
         recording = recording.with_markers_for(roles.texts)
         run, name = recording.run, recording.layout.name
-        recorded = [parse_model(content, f"in {name}") for content in run.models] if run else []
-        self._follows_run = run is not None and (model is None or model in recorded)
+        self._follows_run = run is not None and (
+            model is None or any(is_same_model(model, content) for content in run.models)
+        )
+        # Before any output. Trust in a given model does not reach to the run's other ones.
+        self._models = [
+            Predictor(
+                model
+                if model and is_same_model(model, content)
+                else parse_model(content, f"in {name}", trust=trust)
+            )
+            for content in (run.models if run and self._follows_run else ())
+        ]
         self._is_comparable = self._follows_run and run is not None and roles == run.roles
         self._ready: deque[Prediction | Outcome] = deque()
         self._notify = notify = cache(notify)  # each warning once, however many connections
@@ -51,6 +73,9 @@ class Replay:
         self.n_confirmed = 0
         if run and self._follows_run:
             self._engine = Engine(roles, self._ready.append, notify, run.window_s)
+            for one in run.predictions if self._is_comparable else ():
+                if one.get("reason") in _FAILURES:  # which need not happen twice
+                    self._engine.failures[one.get("onset", math.nan)] = one["reason"]
         elif model:
             self._engine = Engine(roles, self._ready.append, notify)
             self._engine.use(predictor := Predictor(model))
@@ -107,10 +132,10 @@ class Replay:
 
     def _follow(self, run: RunLog) -> Iterator[float]:
         engine, layout = self._engine, self._recording.layout
-        n_samples, shown = 0, 0
+        n_samples, shown, models = 0, 0, iter(self._models)
         for entry in run.entries():
             if isinstance(entry, ModelUsed) and self._follows_run:
-                engine.use(Predictor(parse_model(entry.content, f"in {layout.name}")))
+                engine.use(next(models))
             elif isinstance(entry, Samples):
                 if engine.layout is None:  # damage took the entry that would have said so
                     engine.apply(
@@ -127,12 +152,21 @@ class Replay:
 
 def _agree(prediction: Prediction, recorded: dict[str, Any]) -> bool:
     """Compare with a recorded prediction. Another processor may round the last digits otherwise."""
-    score = recorded.get("score")
-    if prediction.score is not None and isinstance(score, float):
-        is_same = math.isclose(prediction.score, score, rel_tol=1e-9, abs_tol=1e-9)
-    else:
-        is_same = prediction.reason == recorded.get("reason")
+    now, then = (_numbers(one) for one in (vars(prediction), recorded))
+    is_same = prediction.reason == recorded.get("reason") and len(now) == len(then)
+    is_same = is_same and np.allclose(now, then, rtol=1e-9, atol=1e-9)
     return is_same and prediction.onset == recorded.get("onset")
+
+
+def _numbers(prediction: dict[str, Any]) -> list[float]:
+    """Give the score, or the probabilities where the class is no hand."""
+    found = prediction.get("probabilities")
+    values = (
+        [prediction.get("score")]
+        if prediction.get("hand") or not isinstance(found, dict)
+        else found.values()
+    )
+    return [value for value in values if isinstance(value, float)]
 
 
 def _with_models_trigger(recording: Recording, name: str | None, roles: MarkerRoles) -> Recording:

@@ -42,9 +42,9 @@ def cohort_page(summary: Mapping[str, Any], subject: str) -> Page:
         Panel("A row for each person", caption, people_table(summary["people"]), is_wide=True),
         Panel(
             "Accuracy",
-            "With 95 % intervals.",
+            "With 95 % intervals. The dashed line is the mean of the people's chance levels.",
             accuracy_table("accuracy-by-person", "person", rows),
-            named_accuracies(rows, 0.5, WIDE),
+            named_accuracies(rows, float(np.mean([one["chance"] for one in people])), WIDE),
             is_wide=True,
         ),
     ]

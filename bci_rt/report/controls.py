@@ -5,10 +5,12 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
+from bci_rt.core.markers import HANDS
 from bci_rt.decoding.model import Validation
-from bci_rt.evaluation.assessment import Assessment, TrialResult
+from bci_rt.evaluation.assessment import Assessment
 from bci_rt.evaluation.controls import Finding
-from bci_rt.report.drawing import GREY, LEFT, RIGHT, draw, named_accuracies, signed_scalp
+from bci_rt.evaluation.trials import TrialSet
+from bci_rt.report.drawing import CLASS_COLOURS, GREY, draw, label, named_accuracies, signed_scalp
 from bci_rt.report.page import Panel, Section, Tone
 from bci_rt.report.tables import Cell, Table
 
@@ -38,7 +40,7 @@ def accuracy_table(name: str, first: str, rows: Mapping[str, Sequence[float]]) -
 def controls_section(found: Assessment) -> Section:
     intro = (
         "Four ways to get a good accuracy without reading the motor cortex. Passing them does not "
-        "prove the source: a cue that looks different for each hand can be decoded from vision."
+        "prove the source: a cue that looks different for each class can be decoded from vision."
     )
     return Section("Controls", intro, [_panel(finding, found) for finding in found.findings])
 
@@ -51,22 +53,25 @@ def _panel(finding: Finding, found: Assessment) -> Panel:
         table = accuracy_table(name, "decoder", rows)
         svg = named_accuracies(rows, found.validation.chance)
     elif finding.by_channel:
-        table = Table(name, ("channel", "left_minus_right_db"), list(finding.by_channel.items()))
-        svg = signed_scalp(finding.by_channel, found.places, "Left minus right hand (dB)")
+        one, other = finding.pair
+        table = Table(name, ("channel", f"{one}_minus_{other}_db"), [*finding.by_channel.items()])
+        unit = f"{label(one)} minus {label(other)} (dB)"
+        svg = signed_scalp(finding.by_channel, found.study.places, unit)
     elif control.code == "blocks":
-        hands = ["left" if trial.is_left else "right" for trial in found.trials]
-        table = Table(name, ("trial", "hand"), list(enumerate(hands, 1)))
-        svg = draw(lambda figure: _order(figure, found.trials))
+        header = "trial", "hand" if found.model.classes == HANDS else "class"
+        table = Table(name, header, [(at, one.truth) for at, one in enumerate(found.trials, 1)])
+        svg = draw(lambda figure: _order(figure, found.study.trial_set))
     title = f"{control.code}: {_QUESTIONS[control.code]}"
     return Panel(title, control.message, table, svg, _BADGES[control.result])
 
 
-def _order(figure: Figure, trials: Sequence[TrialResult]) -> None:
-    above, below = figure.subplots(2, sharex=True, height_ratios=(1, 2))
-    is_left, numbers = np.array([trial.is_left for trial in trials]), np.arange(len(trials)) + 1
-    above.eventplot([numbers[~is_left], numbers[is_left]], colors=[RIGHT, LEFT], linelengths=0.8)
-    above.set_yticks([0, 1], ["right", "left"])
-    below.plot(numbers, np.cumsum(np.where(is_left, 1, -1)), color="black")
+def _order(figure: Figure, trial_set: TrialSet) -> None:
+    classes, numbers = trial_set.classes, np.arange(len(trial_set.trials)) + 1
+    above, below = figure.subplots(2, sharex=True, height_ratios=(len(classes), 4))
+    for at, colour in enumerate(CLASS_COLOURS[: len(classes)]):
+        is_own = trial_set.labels == at
+        above.eventplot(numbers[is_own], colors=colour, lineoffsets=-at, linelengths=0.8)
+        below.plot(numbers, np.cumsum(is_own - is_own.mean()), color=colour)
+    above.set_yticks(-np.arange(len(classes)), list(map(label, classes)))
     below.axhline(0, color=GREY, linewidth=1)
-    below.set(xlabel="Trial", ylabel="Left minus right, so far")
-    below.yaxis.get_major_locator().set_params(integer=True)
+    below.set(xlabel="Trial", ylabel="Trials over its share")

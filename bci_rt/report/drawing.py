@@ -18,6 +18,8 @@ Places = Mapping[str, Floats]
 
 # Okabe and Ito's blue and vermilion, which also differ without colour vision.
 LEFT, RIGHT, INK, GREY = "#0072b2", "#d55e00", "#1b2430", "#8a94a1"
+# The rest of their palette, and a purple in the place of its pale yellow.
+CLASS_COLOURS = (LEFT, RIGHT, "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#785ef0")
 WIDTH, WIDE = 5.6, 11.8  # inches, for half and the whole of a page
 _FEWEST_FOR_A_MAP = 5
 _MOST_BARS = 16
@@ -56,7 +58,7 @@ def accuracy_points(
     errors = np.maximum(0, [middle - low, high - middle])
     axes.errorbar(at, middle, errors, fmt=f"o{line}", color=INK, capsize=3, clip_on=False)
     axes.axhline(100 * chance, color=GREY, linestyle="--", linewidth=1, zorder=0)
-    axes.set(ylabel="Accuracy (%)", ylim=(min(25.0, low.min() - 3), 100))
+    axes.set(ylabel="Accuracy (%)", ylim=(min(25.0, low.min() - 3, 100 * chance - 5), 100))
 
 
 def named_accuracies(

@@ -6,11 +6,12 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from bci_rt.core.errors import listing
+from bci_rt.core.markers import HANDS
 from bci_rt.evaluation.assessment import Assessment
 from bci_rt.evaluation.permutation import Permutations
 from bci_rt.evaluation.sweeps import Sweeps
 from bci_rt.report.controls import accuracy_rows, accuracy_table, controls_section
-from bci_rt.report.drawing import GREY, INK, RIGHT, accuracy_points, draw, named_accuracies
+from bci_rt.report.drawing import GREY, INK, RIGHT, accuracy_points, draw, label, named_accuracies
 from bci_rt.report.page import SIMULATED_NOTE, Page, Panel, Section, Tone
 from bci_rt.report.spectra import spectra_section
 from bci_rt.report.tables import Cell, Table, confusion_table, paper_table
@@ -27,13 +28,13 @@ def evaluation_page(found: Assessment, subject: str) -> Page:
     if found.sweeps:
         sections.append(_sweeps_section(found.sweeps, found.validation.chance))
     if found.spectra:
-        sections.append(spectra_section(found.spectra, found.places))
+        sections.append(spectra_section(found.spectra, found.study.places))
     names = listing(dict.fromkeys(trial.recording for trial in found.trials))
     return Page(names, found.verdict, tone, facts(found), notes, sections)
 
 
 def _accuracy_section(found: Assessment, subject: str) -> Section:
-    counted = "Trials without a hand count as wrong."
+    counted = "Trials without a prediction count as wrong."
     panels = [_calibration(found)]
     if found.permutations:
         panels.insert(0, _permutations(found.permutations, found.validation.accuracy))
@@ -68,33 +69,41 @@ def _permutations(shuffled: Permutations, accuracy: float) -> Panel:
 
 
 def _calibration(found: Assessment) -> Panel:
-    bins = found.reliability.bins
+    bins, classes = found.reliability.bins, found.model.classes
+    subject = label(classes[0]) if len(classes) == 2 else "the predicted class"
 
     def paint(figure: Figure) -> None:
         axes = figure.subplots()
         axes.plot([0, 1], [0, 1], "--", color=GREY, linewidth=1)
-        points = [(one.p_left, one.share_left) for one in bins]
+        points = [(one.probability, one.share) for one in bins]
         axes.plot(*zip(*points, strict=True), "o-", color=INK, clip_on=False)
         for point, one in zip(points, bins, strict=True):
             offset = (-6, 6) if point[1] < 0.9 else (-6, -14)
             axes.annotate(str(one.n_trials), point, offset, textcoords="offset points", size=8)
-        axes.set(xlabel="Predicted p_left", ylabel="Share that were left", xlim=(0, 1), ylim=(0, 1))
+        axes.set(xlabel=f"Probability of {subject}", ylabel="Share in which it was true")
+        axes.set(xlim=(0, 1), ylim=(0, 1))
 
     caption = (
-        "Points near the diagonal mean that p_left can be taken at its word. Each has its number "
-        "of trials, and rests on a calibration from the other folds."
+        "Points near the diagonal mean that the probability can be taken at its word. Each has "
+        "its number of trials, and rests on a calibration from the other folds."
     )
-    table = Table("calibration", ("n_trials", "p_left", "share_left"), list(map(astuple, bins)))
+    names = ("p_left", "share_left") if classes == HANDS else ("probability", "share")
+    table = Table("calibration", ("n_trials", *names), list(map(astuple, bins)))
     return Panel("Calibration", caption, table, draw(paint))
 
 
 def _trials(found: Assessment) -> Panel:
-    rows: list[list[Cell]] = [
-        [one.recording, one.onset_s, "left" if one.is_left else "right", one.score, one.p_left]
-        for one in found.trials
-    ]
-    table = Table("trials", ("recording", "onset_s", "truth", "score", "p_left"), rows)
-    caption = "The held-out score and probability of every trial. A negative score is left."
+    classes, rows = found.model.classes, list[list[Cell]]()
+    caption = "The held-out prediction of every trial."
+    if classes == HANDS:
+        names, caption = ["score", "p_left"], f"{caption} A negative score is left."
+    else:
+        names = [f"p_{name}" for name in classes]
+    for one in found.trials:
+        claims = [(one.probabilities or {}).get(name) for name in classes]
+        values = [one.score, one.p_left] if classes == HANDS else claims
+        rows.append([one.recording, one.onset_s, one.truth, *values, one.label])
+    table = Table("trials", ("recording", "onset_s", "truth", *names, "label"), rows)
     return Panel("Single trials", caption, table, is_folded=True)
 
 

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from bci_rt.evaluation.paper import Spectra
-from bci_rt.report.drawing import GREY, INK, LEFT, RIGHT, WIDE, Places, draw, label, scalp
+from bci_rt.report.drawing import CLASS_COLOURS, GREY, INK, WIDE, Places, draw, label, scalp
 from bci_rt.report.page import Panel, Section
 from bci_rt.report.tables import Cell, Table
 
@@ -19,7 +19,7 @@ def spectra_section(found: Spectra, places: Places) -> Section:
         "and picking a band or channel from them would make a later accuracy too hopeful."
     )
     return Section(
-        "Where the hands differ",
+        "Where the classes differ",
         intro,
         [_dp(found), _wilcoxon(found), _maps(found, places), _power(found)],
     )
@@ -40,8 +40,8 @@ def _dp(found: Spectra) -> Panel:
 
     rows = _by_frequency(found, found.dp, found.dp.argmax(axis=1))
     caption = (
-        "The share of trials outside the overlap of the two hands, at the best channel for each "
-        "frequency. It is above zero by chance too, the more so with few trials."
+        "The share of trials outside the overlap of two classes, at the best channel and pair "
+        "for each frequency. It is above zero by chance too, the more so with few trials."
     )
     table = Table("dp-by-frequency", ("frequency_hz", "dp_percent", "channel"), rows)
     return Panel("Discriminative power (DP)", caption, table, draw(paint))
@@ -60,8 +60,9 @@ def _wilcoxon(found: Spectra) -> Panel:
 
     rows = _by_frequency(found, found.p_values, found.p_values.argmin(axis=1))
     caption = (
-        "The rank-sum test at the best channel. As the paper plots it, above, it is near 1 even "
-        "for noise. Below, the dashed line is 0.05 corrected for all channels and frequencies."
+        "The rank-sum test at the best channel and pair of classes. As the paper plots it, above, "
+        "it is near 1 even for noise. Below, the dashed line is 0.05 corrected for all channels "
+        "and frequencies."
     )
     table = Table("wilcoxon", ("frequency_hz", "p", "channel"), rows)
     return Panel("Wilcoxon test", caption, table, draw(paint))
@@ -97,19 +98,20 @@ def _power(found: Spectra) -> Panel:
     def paint(figure: Figure) -> None:
         row = figure.subplots(1, len(best), squeeze=False, sharey=True)[0]
         for axes, at in zip(row, best, strict=True):
-            axes.plot(found.freqs_hz, found.left_db[:, at], color=LEFT, label="left hand")
-            axes.plot(found.freqs_hz, found.right_db[:, at], "--", color=RIGHT, label="right hand")
+            for index, power_db in enumerate(found.power_db.values()):
+                style = "--" if index % 2 else "-"
+                axes.plot(found.freqs_hz, power_db[:, at], style, color=CLASS_COLOURS[index])
             axes.set(title=label(found.channels[at]), xlabel=_X, xlim=(0, found.freqs_hz[-1]))
         row[0].set_ylabel("Power (dB re 1 µV²/Hz)")
-        row[0].legend()
+        row[0].legend(row[0].lines, list(map(label, found.power_db)))
 
     rows: list[list[Cell]] = [
-        [name, float(freq_hz), round(float(left), 3), round(float(right), 3)]
-        for name, lefts, rights in zip(
-            found.channels, found.left_db.T, found.right_db.T, strict=True
-        )
-        for freq_hz, left, right in zip(found.freqs_hz, lefts, rights, strict=True)
+        [name, freq_hz, *(round(float(one[at, column]), 3) for one in found.power_db.values())]
+        for column, name in enumerate(found.channels)
+        for at, freq_hz in enumerate(found.freqs_hz.tolist())
     ]
     caption = "The mean log power at the channels with the highest DP. The CSV has all channels."
-    table = Table("spectra", ("channel", "frequency_hz", "left_db", "right_db"), rows)
-    return Panel("Spectra by hand", caption, table, draw(paint, WIDE), is_wide=True)
+    table = Table(
+        "spectra", ("channel", "frequency_hz", *(f"{name}_db" for name in found.power_db)), rows
+    )
+    return Panel("Spectra by class", caption, table, draw(paint, WIDE), is_wide=True)

@@ -44,7 +44,7 @@ def per_cent(share: float) -> float:
 
 def confusion_table(confusion: Mapping[str, Mapping[str, int]]) -> Table:
     rows: list[list[Cell]] = [[truth, *counts.values()] for truth, counts in confusion.items()]
-    return Table("confusion", ("True hand", "Said left", "Said right", "No hand"), rows)
+    return Table("confusion", ("True class", *(f"Said {name}" for name in confusion), "None"), rows)
 
 
 def paper_table(papers: Mapping[str, Mapping[str, Any]]) -> Table:

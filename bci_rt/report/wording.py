@@ -1,15 +1,40 @@
 """Results in words, for both the terminal and the pages."""
 
-from bci_rt.evaluation.assessment import Assessment
+from typing import TYPE_CHECKING
 
+from bci_rt.core.errors import listing
+from bci_rt.decoding.model import ModelFile
+
+if TYPE_CHECKING:
+    from bci_rt.evaluation.assessment import Assessment
+
+RESULTS = {"raised": "RAISED", "not_run": "NOT RUN", "not_applicable": "n/a", "passed": "passed"}
 PAPER_NOTE = (
-    "F1 and F2 follow the paper: DP on the first half of each hand's usable trials, then "
+    "F1 and F2 follow the paper: DP on the first half of each class's usable trials, then "
     "leave-one-out on the second, from 0 Hz to the Nyquist frequency. The strict figures use that "
     "band too, but folds that keep time and runs apart, and count unanswered trials as wrong."
 )
 
 
-def facts(found: Assessment) -> list[tuple[str, str]]:
+def control_results(model: ModelFile) -> str:
+    return listing(f"{one.code} {RESULTS[one.result]}" for one in model.controls)
+
+
+def model_facts(model: ModelFile) -> list[tuple[str, str]]:
+    found, chosen = model.validation, listing(model.classifier.channels, 12)
+    checked = found and [
+        ("Accuracy", str(found)),
+        ("Trials", f"{found.describe_trials()}, cross-validated in {found.folds}"),
+    ]
+    return [
+        *(checked or ()),
+        ("Features", model.describe_features()),
+        ("Channels", f"{chosen} (of {len(model.channels)} good ones)"),
+        ("Controls", control_results(model)),
+    ]
+
+
+def facts(found: "Assessment") -> list[tuple[str, str]]:
     checked, rate, shuffled = found.validation, found.transfer_rate, found.permutations
     low, high = (f"{100 * end:.0f}" for end in checked.interval)
     chance = f"{100 * checked.chance:.0f} %"
@@ -18,14 +43,14 @@ def facts(found: Assessment) -> list[tuple[str, str]]:
     bits = f"{rate.bits_per_trial:.2f} bits a trial"
     if rate.bits_per_minute is not None:
         bits += f", {rate.bits_per_minute:.1f} a minute"
-    trials = f"{checked.n_trials} ({checked.n_left} left, {checked.n_right} right)"
-    brier = found.reliability.brier
+    brier, guessing = found.reliability.brier, (1 - 1 / len(checked.counts)) / 2
+    n_unanswered = sum(checked.unanswered.values())
     return [
         ("Accuracy", f"{100 * checked.accuracy:.1f} % (95 % interval {low}-{high} %)"),
         ("Chance", chance),
-        ("Trials", f"{trials}, {sum(checked.unanswered.values())} without a hand"),
+        ("Trials", f"{checked.describe_trials()}, {n_unanswered} without a prediction"),
         ("Folds", checked.folds),
         ("Features", found.model.describe_features()),
         ("Transfer", bits),
-        ("Brier", "-" if brier is None else f"{brier:.3f} (0 is perfect, 0.25 a coin)"),
+        ("Brier", "-" if brier is None else f"{brier:.3f} (0 is perfect, {guessing:.2f} guessing)"),
     ]

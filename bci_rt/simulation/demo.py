@@ -7,7 +7,6 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any
 
-from bci_rt.core.markers import FLASH
 from bci_rt.core.messages import Prediction
 from bci_rt.core.settings import Settings, Simulation
 from bci_rt.decoding.model import ModelFile
@@ -22,14 +21,16 @@ from bci_rt.playback.replay import Replay
 from bci_rt.simulation.simulated_lab import SimulatedAmplifier, SimulatedParticipant
 from bci_rt.simulation.simulator import simulate
 
-_CALIBRATION_TRIALS = 80
+_TRIALS_PER_CLASS = 40
 _CONNECT_S = 15.0
 _HOLD = "The demo is still checking itself. Keep this page open, and your turn comes next."
 
 
 def demo_model(simulation: Simulation, progress: Callable[[str, float], None]) -> ModelFile:
-    calibration = simulation.model_copy(update={"trials": _CALIBRATION_TRIALS})
-    settings = Settings(trial=(FLASH,) if simulation.task == "reaction" else None)
+    calibration = simulation.model_copy(
+        update={"trials": _TRIALS_PER_CLASS * len(simulation.roles.classes)}
+    )
+    settings = Settings(**vars(simulation.roles))
     return train_model([simulate(calibration)], settings, progress)
 
 
@@ -46,9 +47,13 @@ class Demo:
         self._model = model
         self._live = simulate(_another_session(simulation))
 
-    def replayed_scores(self) -> list[float | None]:
+    def replayed_scores(self) -> list[tuple[float | None, dict[str, float] | None]]:
         replay = Replay(self._live, self._model, self._model.markers, lambda notice: None)
-        return [message.score for message in replay.messages() if isinstance(message, Prediction)]
+        return [
+            (one.score, one.probabilities)
+            for one in replay.messages()
+            if isinstance(one, Prediction)
+        ]
 
     def run(
         self, ports: Ports, web: WebProcess, speed: float = 1.0

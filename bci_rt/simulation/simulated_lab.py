@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bci_rt.core.markers import FLASH, Marker, MarkerRoles
+from bci_rt.core.markers import FLASH, TRIAL, Marker, MarkerRoles
 from bci_rt.core.settings import Simulation
 from bci_rt.io.lsl.library import local_clock
 from bci_rt.io.lsl.outlets import marker_outlet, sample_outlet
@@ -17,8 +17,7 @@ from bci_rt.simulation.simulator import LiveSimulation, response_time_s
 _CHUNK_S = 1 / 128
 _NAP_S = 0.02
 _PACE_S = (2.0, 3.0)
-# The task page's notes, which the simulated participant writes too.
-_INSTRUCTIONS = {"use-left": True, "use-right": False}
+_INSTRUCTION = "use-"  # the task page's note, which the simulated participant writes too
 
 
 class SimulatedAmplifier:
@@ -28,15 +27,14 @@ class SimulatedAmplifier:
         self.name = f"bci-rt-demo-{secrets.token_hex(2)}"
         self._head = LiveSimulation(simulation)
         self._outlet = sample_outlet(self.name, self._head.layout)
-        self._trials: deque[tuple[float, bool]] = deque()
-        self._is_left = True
+        self._trials: deque[tuple[float, str]] = deque()
+        self._intent = next(iter(simulation.roles.classes))
 
     def hear(self, marker: Marker, roles: MarkerRoles) -> None:
-        self._is_left = _INSTRUCTIONS.get(marker.text, self._is_left)
+        if marker.text.startswith(_INSTRUCTION):
+            self._intent = marker.text.removeprefix(_INSTRUCTION)
         if roles.starts_trial(marker.text) and (role := roles.role(marker.text)):
-            self._trials.append(
-                (marker.time_s, self._is_left if role == "trial" else role == "left")
-            )
+            self._trials.append((marker.time_s, self._intent if role == TRIAL else role))
 
     def run(self, stopped: Callable[[], bool]) -> None:
         head, sfreq_hz, started_s = self._head, self._head.layout.sfreq_hz, local_clock()
@@ -45,8 +43,8 @@ class SimulatedAmplifier:
             stamps_s = started_s + (head.n_samples + np.arange(count)) / sfreq_hz
             time.sleep(max(0.0, stamps_s[-1] - local_clock()))
             while self._trials:
-                onset_s, is_left = self._trials.popleft()
-                head.add_trial(onset_s - started_s, is_left=is_left)
+                onset_s, name = self._trials.popleft()
+                head.add_trial(onset_s - started_s, name)
             if len(chunk := head.take(count)) < count:
                 return
             self._outlet.push_chunk(chunk, stamps_s.tolist())
@@ -57,6 +55,7 @@ class SimulatedParticipant:
 
     def __init__(self, simulation: Simulation, name: str) -> None:
         self.name = name
+        self._classes = simulation.roles.classes
         self._is_reaction = simulation.task == "reaction"
         self._random = np.random.default_rng([simulation.seed, 5])
         self._outlet = marker_outlet(name)
@@ -73,9 +72,9 @@ class SimulatedParticipant:
             if stopped() or not (n_trials and is_ready() and self._outlet.have_consumers()):
                 continue
             n_trials -= 1
-            hand = str(self._random.choice(["left", "right"]))
+            name = str(self._random.choice(list(self._classes)))
             if self._is_reaction:
-                push([f"use-{hand}"])
+                push([f"{_INSTRUCTION}{name}"])
                 push([FLASH])
                 time.sleep(response_time_s(self._random))
-            push([hand])
+            push([self._classes[name][0]])

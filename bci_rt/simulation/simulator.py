@@ -1,6 +1,7 @@
 """A seeded, simulated EEG session. The same settings always give the same samples."""
 
 from collections.abc import Iterator
+from functools import cache
 from pathlib import Path
 
 import mne
@@ -17,6 +18,9 @@ from bci_rt.core.settings import Simulation
 from bci_rt.io.recordings.xdf_writer import SIMULATED, write_recording
 
 _TEN_TWENTY = "C3 C4 Fp1 Fp2 Cz Pz O1 O2 Fz F3 F4 P3 P4 T7 T8 F7 F8 P7 P8"
+# Where each class has its burst. One of another name takes the next spare place.
+_PLACES = {"left": "C4", "right": "C3", "feet": "Cz", "rest": None}
+_SPARE_PLACES = ("Pz", "Fz", "P3", "P4", "F3", "F4", "FC3", "CP4")
 _MARGIN_S = 2.0
 _N_SOURCES = 48
 _BACKGROUND_UV = 15.0
@@ -37,8 +41,8 @@ _Event = tuple[int, Floats, Floats]
 def simulate(settings: Simulation) -> Recording:
     """Mix 1/f sources, sensor noise, mains, offsets, blinks and a burst after each trial marker.
 
-    The burst lies over the motor cortex opposite the hand. Nothing else depends on the hand,
-    unless a confound is asked for.
+    The burst lies over the motor cortex opposite a hand, and elsewhere for other classes.
+    Nothing else depends on the class, unless a confound is asked for.
     """
     names, positions = _cap(settings.n_channels)
     markers, trials = _schedule(settings)
@@ -84,9 +88,9 @@ class LiveSimulation:
         self._bursts: list[_Event] = []
         self.n_samples = 0
 
-    def add_trial(self, onset_s: float, *, is_left: bool) -> None:
+    def add_trial(self, onset_s: float, name: str) -> None:
         """Add a burst, less what is already past. Times count from the first sample."""
-        trials = [(onset_s, is_left)]
+        trials = [(onset_s, name)]
         self._bursts += _bursts(self._settings, self._positions, trials, self._random)
 
     def take(self, count: int) -> RawSamples:
@@ -109,15 +113,27 @@ def _layout(settings: Simulation, names: list[str]) -> Layout:
     return Layout("the simulation", settings.sfreq, tuple(map(Channel, names)), "float32")
 
 
+@cache
+def _montage(system: str) -> dict[str, Floats]:
+    places = mne.channels.make_standard_montage(f"spherical_{system}").get_positions()["ch_pos"]
+    points = np.array(list(places.values()))
+    return dict(zip(places, points / np.linalg.norm(points, axis=1, keepdims=True), strict=True))
+
+
+def _burst_maps(settings: Simulation, positions: Floats) -> dict[str, Floats]:
+    """Give each class's weight at each electrode."""
+    spare, maps = iter(_SPARE_PLACES), {}
+    for name in settings.roles.classes:
+        place = _PLACES[name] if name in _PLACES else next(spare)
+        centres = np.array([_montage("1005")[place or "Cz"]])
+        maps[name] = _spread(positions, centres, 0.35)[0] * (place is not None)
+    return maps
+
+
 def _cap(n_channels: int) -> tuple[list[str], Floats]:
     """Take the 10-20 electrodes, then fill the widest holes with 10-10 and 10-05 ones."""
-    places, coarse = (
-        mne.channels.make_standard_montage(f"spherical_{system}").get_positions()["ch_pos"]
-        for system in ("1005", "1010")
-    )
-    every = list(places)
-    points = np.array(list(places.values()))
-    points /= np.linalg.norm(points, axis=1, keepdims=True)
+    places, coarse = _montage("1005"), _montage("1010")
+    every, points = list(places), np.array(list(places.values()))
     chosen = [every.index(name) for name in _TEN_TWENTY.split()[:n_channels]]
     preferred = np.isin(every, list(coarse))
     while len(chosen) < n_channels:
@@ -126,22 +142,24 @@ def _cap(n_channels: int) -> tuple[list[str], Floats]:
     return [every[index] for index in chosen], points[chosen]
 
 
-def _schedule(settings: Simulation) -> tuple[list[Marker], list[tuple[float, bool]]]:
-    """Give the markers, and each trial's onset and whether its hand is the left."""
+def _schedule(settings: Simulation) -> tuple[list[Marker], list[tuple[float, str]]]:
+    """Give the markers, and each trial's onset and class."""
     random = np.random.default_rng([settings.seed, 0])
-    is_left = random.permutation(np.arange(settings.trials) % 2 == 0).tolist()
-    if settings.confound == "blocks":
-        is_left.sort(reverse=True)
+    classes = settings.roles.classes
+    labels = random.permutation(np.arange(settings.trials) % len(classes))
+    names = [
+        list(classes)[at] for at in (np.sort(labels) if settings.confound == "blocks" else labels)
+    ]
     waits_s = settings.interval * random.uniform(0.85, 1.15, settings.trials)
     onsets_s = np.round((_MARGIN_S + np.cumsum(waits_s) - waits_s[0]) * settings.sfreq)
-    trials = list(zip((onsets_s / settings.sfreq).tolist(), is_left, strict=True))
+    trials = list(zip((onsets_s / settings.sfreq).tolist(), names, strict=True))
     markers = []
-    for onset_s, left in trials:
-        hand = "left" if left else "right"
+    for onset_s, name in trials:
+        text = classes[name][0]
         if settings.task == "cue":
-            markers.append(Marker(onset_s, hand))
+            markers.append(Marker(onset_s, text))
         else:
-            markers += [Marker(onset_s, FLASH), Marker(onset_s + response_time_s(random), hand)]
+            markers += [Marker(onset_s, FLASH), Marker(onset_s + response_time_s(random), text)]
     return markers, trials
 
 
@@ -162,7 +180,7 @@ def _pink_filter(sfreq_hz: float) -> Floats:
 
 
 def _events(
-    settings: Simulation, positions: Floats, trials: list[tuple[float, bool]], n_samples: int
+    settings: Simulation, positions: Floats, trials: list[tuple[float, str]], n_samples: int
 ) -> Iterator[_Event]:
     """Give each blink and burst."""
     sfreq_hz = settings.sfreq
@@ -178,27 +196,28 @@ def _events(
 def _bursts(
     settings: Simulation,
     positions: Floats,
-    trials: list[tuple[float, bool]],
+    trials: list[tuple[float, str]],
     random: np.random.Generator,
 ) -> Iterator[_Event]:
     sfreq_hz = settings.sfreq
-    left_cortex, right_cortex = _spread(positions, positions[:2], 0.35)
-    for onset_s, is_left in trials:
+    maps = _burst_maps(settings, positions)
+    for onset_s, name in trials:
         wave = _burst(random, sfreq_hz)
         size_uv = _BURST_UV * settings.effect * random.lognormal(0, 0.25)
         start = round((onset_s + _BURST_S[0]) * sfreq_hz)
-        yield start, wave * size_uv, right_cortex if is_left else left_cortex
+        yield start, wave * size_uv, maps[name]
 
 
 def _confounds(
-    settings: Simulation, positions: Floats, trials: list[tuple[float, bool]]
+    settings: Simulation, positions: Floats, trials: list[tuple[float, str]]
 ) -> Iterator[_Event]:
-    """Give a glance or a tense temple on the hand's side, or an early burst."""
+    """Give a glance or a tense temple on the left for the first class, or an early burst."""
     random, sfreq_hz = np.random.default_rng([settings.seed, 3]), settings.sfreq
     left_eye, right_eye = _spread(positions, np.array([[-0.7, 0.7, 0], [0.7, 0.7, 0]]), 0.45)
     temples = _spread(positions, np.array([[-1.0, 0, 0.1], [1.0, 0, 0.1]]), 0.3)
-    cortices = _spread(positions, positions[:2], 0.35)
-    for onset_s, is_left in trials:
+    maps = _burst_maps(settings, positions)
+    for onset_s, name in trials:
+        is_left = name == next(iter(maps))
         size = random.lognormal(0, 0.25)
         if settings.confound == "eyes":
             course = signal.windows.tukey(round(np.ptp(_GAZE_S) * sfreq_hz), 0.15)
@@ -211,7 +230,7 @@ def _confounds(
         elif settings.confound == "pre_cue":
             start = round((onset_s - sum(_BURST_S) + _BURST_S[0]) * sfreq_hz)
             course = _BURST_UV * size * _burst(random, sfreq_hz)
-            yield start, course, cortices[1 if is_left else 0]
+            yield start, course, maps[name]
 
 
 def _burst(random: np.random.Generator, sfreq_hz: float) -> Floats:
@@ -226,7 +245,7 @@ def _burst(random: np.random.Generator, sfreq_hz: float) -> Floats:
 
 
 def _blocks(
-    settings: Simulation, positions: Floats, trials: list[tuple[float, bool]], n_samples: int
+    settings: Simulation, positions: Floats, trials: list[tuple[float, str]], n_samples: int
 ) -> Iterator[RawSamples]:
     sfreq_hz, n_channels = settings.sfreq, len(positions)
     head = np.random.default_rng(0)  # one head for all seeds, so a model carries over

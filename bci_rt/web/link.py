@@ -31,10 +31,15 @@ class ModelFacts:
 
 @dataclass(frozen=True)
 class Setup:
-    """The facts of a run that seldom change. ``owner`` is the page whose markers count."""
+    """The facts of a run that seldom change. ``owner`` is the page whose markers count.
+
+    ``end_marker`` is what the task page sends when the imagining ends.
+    """
 
     session: str
     roles: MarkerRoles
+    classes: tuple[str, ...]
+    end_marker: str
     window_s: tuple[float, float]
     band_hz: tuple[float, float] | None
     model: ModelFacts | None

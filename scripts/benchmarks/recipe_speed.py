@@ -6,6 +6,7 @@ The data is simulated: 300 trials of 64 channels at 500 Hz. Run it while nothing
 import argparse
 import time
 from collections.abc import Callable
+from dataclasses import replace
 
 import mne
 import numpy as np
@@ -20,10 +21,11 @@ from threadpoolctl import threadpool_limits
 
 from bci_rt import DPSelector, MultitaperPower
 from bci_rt.core.settings import Settings, Simulation
-from bci_rt.core.window import Window
-from bci_rt.decoding.bands import USUAL_BANDS_HZ, bin_range, octaves
+from bci_rt.decoding.linear import shrinkage_lda
+from bci_rt.decoding.measures import SHRINKAGE
 from bci_rt.decoding.predictor import Predictor
-from bci_rt.decoding.recipes.base import SHRINKAGE, shrinkage_lda
+from bci_rt.decoding.recipe import TrainingSet
+from bci_rt.decoding.recipes.csp import octaves
 from bci_rt.dsp.covariance import BinRange, tukey
 from bci_rt.engine.scorer import WindowScorer
 from bci_rt.evaluation.study import Study
@@ -44,24 +46,30 @@ def segment_means(epochs: np.ndarray) -> np.ndarray:
     return np.hstack([part - first for part in later])
 
 
-def pipelines(window: Window) -> dict[str, Pipeline]:
+def pipelines(trials: TrainingSet) -> dict[str, Pipeline]:
     """Give each recipe for referenced epochs ``(trial, channel, time)``."""
+
+    def at_band(recipe: str) -> TrainingSet:
+        return replace(trials, band_hz=trials.bands_hz[recipe])
 
     def in_band(band: BinRange) -> FunctionTransformer:
         return FunctionTransformer(covariances, kw_args={"band": band})
 
-    bank = [make_pipeline(in_band(one), CSP(4)) for one in octaves(window, USUAL_BANDS_HZ["csp"])]
+    bank = [make_pipeline(in_band(one), CSP(4)) for one in octaves(at_band("csp"))]
     return {
         "f2": make_pipeline(
-            MultitaperPower(window.sfreq_hz), DPSelector(), StandardScaler(), LinearSVC(C=0.005)
+            MultitaperPower(trials.window.sfreq_hz),
+            DPSelector(),
+            StandardScaler(),
+            LinearSVC(C=0.005),
         ),
-        "csp": make_pipeline(make_union(*bank), shrinkage_lda()),
+        "csp": make_pipeline(make_union(*bank), shrinkage_lda(trials)),
         "riemann": make_pipeline(
-            in_band(bin_range(window, USUAL_BANDS_HZ["riemann"])),
+            in_band(at_band("riemann").bins),
             TangentSpace({"mean": "logeuclid", "map": "riemann"}),
             LogisticRegression(),
         ),
-        "slow": make_pipeline(FunctionTransformer(segment_means), shrinkage_lda()),
+        "slow": make_pipeline(FunctionTransformer(segment_means), shrinkage_lda(trials)),
     }
 
 
@@ -80,10 +88,11 @@ def main() -> None:
     length_s = parser.parse_args().window
     mne.set_log_level("error")
     recording = simulate(Simulation(n_channels=64, trials=300, interval=max(1.5, length_s + 1)))
-    trial_set = Study([recording], Settings(window=(0, length_s))).trial_set
+    study = Study([recording], Settings(window=(0, length_s), recipe="auto"))
+    trial_set = study.trial_set
     windows = np.array([trial.signal.values_uv for trial in trial_set.trials], np.float64)
     epochs = (windows - windows.mean(axis=2, keepdims=True)).transpose(0, 2, 1).copy()
-    peers = pipelines(trial_set.window)
+    peers = pipelines(study.fitter.prepare(study.whole.kept)[1])
     print(
         "| Recipe | Training | Prediction | In scikit-learn | Times faster |\n" + "|---" * 5 + "|"
     )
@@ -97,7 +106,7 @@ def main() -> None:
                 peer = StackingClassifier(members, cv="prefit", stack_method="decision_function")
             else:
                 peer = peers[recipe]
-            peer.fit(epochs, trial_set.is_left)
+            peer.fit(epochs, trial_set.labels)
             ours_ms = median_ms(
                 WindowScorer(Predictor(model), recording.layout, print).score, windows
             )

@@ -1,7 +1,7 @@
 """Print the accuracy of every recipe beside two untuned peers, in the same folds.
 
-Usage: recipes.py [FOLDER]. FOLDER holds eegmmidb/, finger-tapping/, graz/ and openbci-xdf/, as
-docs/figures.md describes them. Without it, only simulations are run.
+Usage: recipes.py [FOLDER]. FOLDER holds the real recordings that docs/figures.md describes.
+Without it, only simulations are run.
 """
 
 import sys
@@ -39,18 +39,18 @@ def peers() -> dict[str, Pipeline]:
 def peer_accuracies(study: Study, band_hz: tuple[float, float]) -> list[float]:
     """Give the peers our windows, channels and folds. Trials without a window count as wrong."""
     trial_set, kept = study.trial_set, study.whole.kept
-    columns = [trial_set.channels.index(name) for name in study.whole.features.channels]
+    columns = [trial_set.channels.index(name) for name in study.whole.windows.channels]
     epochs = np.zeros((len(trial_set.trials), len(columns), trial_set.window.n_samples))
     epochs[kept] = [trial_set.trials[at].signal.values_uv[:, columns].T for at in kept]
-    epochs -= epochs.mean(axis=1, keepdims=True)
+    epochs -= epochs.mean(axis=1, keepdims=True) * (trial_set.reference == "average")
     epochs = mne.filter.filter_data(epochs, trial_set.window.sfreq_hz, *band_hz, method="iir")
     accuracies = []
     for peer in peers().values():
         n_correct = 0
         for split in study.folds.splits:
             train, test = (np.intersect1d(part, kept) for part in split)
-            peer.fit(epochs[train], trial_set.is_left[train])
-            n_correct += (peer.predict(epochs[test]) == trial_set.is_left[test]).sum()
+            peer.fit(epochs[train], trial_set.labels[train])
+            n_correct += (peer.predict(epochs[test]) == trial_set.labels[test]).sum()
         accuracies.append(n_correct / len(epochs))
     return accuracies
 
@@ -68,6 +68,21 @@ def real_studies(folder: Path) -> Iterator[tuple[str, list[Study]]]:
     yield "graz", [study(["graz/sample.gdf"], left=769, right=770, window=IMAGERY_S)]
     paths = [f"openbci-xdf/run{run}.xdf" for run in (1, 2, 3, 4)]
     yield "openbci-xdf", [study(paths, left=2, right=3, window=IMAGERY_S)]
+    paths = [f"graz-2b/p6-s{session}-epo.fif" for session in (3, 4, 5)]
+    for reference in ("average", "none"):
+        yield (
+            f"graz-2b, `--reference {reference}`",
+            [study(paths, window=(0, 2.5), reference=reference)],
+        )
+    paths = [f"eegmmidb-feet/S001R{run:02}.edf" for run in (6, 10, 14)]
+    for classes in ({"fists": "T1", "feet": "T2"}, {"fists": "T1", "feet": "T2", "rest": "T0"}):
+        options = {"classes": classes, "window": IMAGERY_S, "channels": MOTOR_STRIP}
+        yield f"eegmmidb-feet, {len(classes)} classes", [study(paths, **options)]
+    people = [sorted(folder.glob(f"openbci-days/p{who}-*")) for who in (1, 2, 3)]
+    yield (
+        "openbci-days, 3 classes",
+        [study(own, classes="rest", window=IMAGERY_S) for own in people],
+    )
 
 
 def print_row(name: str, studies: list[Study], peer_band_hz: tuple[float, float]) -> None:
@@ -79,13 +94,15 @@ def print_row(name: str, studies: list[Study], peer_band_hz: tuple[float, float]
     ]
     n_trials = sum(len(study.trial_set.trials) for study in studies)
     cells = " | ".join(f"{100 * value:.1f}" for value in np.mean(rows, axis=0))
-    print(f"| {name} | {n_trials} | {cells} |", flush=True)
+    counts = [list(study.trial_set.counts().values()) for study in studies]
+    chance = np.mean([max(own) / sum(own) for own in counts])
+    print(f"| {name} | {n_trials} | {100 * chance:.0f} | {cells} |", flush=True)
 
 
 def main(folder: str | None = None) -> None:
     mne.set_log_level("error")
     names = [*(f"`{recipe}`" for recipe in RECIPES), "`auto --adapt`", *peers()]
-    print(f"| Data | Trials | {' | '.join(names)} |\n{'|---' * (len(names) + 2)}|")
+    print(f"| Data | Trials | Chance | {' | '.join(names)} |\n{'|---' * (len(names) + 3)}|")
     with threadpool_limits(1):
         for name, studies in real_studies(Path(folder)) if folder else ():
             print_row(name, studies, (8, 32))

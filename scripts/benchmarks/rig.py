@@ -69,7 +69,11 @@ class SimulatedHead:
 
     def has_score(self, start: int, score: float | None) -> bool:
         true = self._scorer.score(self.samples(start, self.n_window))
-        return score is not None and not isinstance(true, str) and abs(true - score) < 1e-9
+        return (
+            score is not None
+            and not isinstance(true, str)
+            and abs(true[1] - true[0] - score) < 1e-9
+        )
 
 
 class Service:

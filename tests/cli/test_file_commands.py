@@ -80,7 +80,7 @@ def test_replay_publishes_to_a_waiting_subscriber(lab, session_path, model_path)
         ("info {model}", ["no format", "XDF"]),
         ("train {rec} -o old.json --left T1 --right T2", ["T1", "'left' (6)", "--left"]),
         ("train {rec} -o old.json --right T2", ["no right trial"]),
-        ("train {rec} -o old.json --recipe f3", ["--recipe", "'slow' or 'auto'"]),
+        ("train {rec} -o old.json --recipe f3", ["--recipe", "slow, auto"]),
         ("train {rec} -o old.json --config nowhere.toml", ["Cannot read the config"]),
         ("train {rec} -o {rec}", ["named like a recording"]),
         ("train {rec} -o nowhere/m.json", ["folder nowhere does not exist"]),

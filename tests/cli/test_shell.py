@@ -1,8 +1,11 @@
-"""What Windows' shells leave to a program. Elsewhere, bci-rt is made to act as it does there."""
+"""Completion, and what Windows' shells leave to a program; elsewhere, bci-rt acts as there."""
 
 import json
+import os
+import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -68,3 +71,25 @@ def test_cmd_gives_the_words_back():
     echo = sys.executable, "-c", "import json, sys; print(json.dumps(sys.argv[1:]))"
     printed = subprocess.check_output(shell.command_line([*echo, *QUOTED]), shell=True)
     assert json.loads(printed) == list(QUOTED)
+
+
+@pytest.mark.skipif(sys.platform == "win32" or not shutil.which("bash"), reason="needs bash")
+@pytest.mark.parametrize(
+    ("typed", "offered"),
+    [
+        ("ev", ["evaluate"]),
+        ("train --cl", ["--class"]),
+        ("train --recipe f", ["f1", "f2"]),
+        ("run --reference n", ["none"]),
+        ("analyze e", ["evoked", "ersp"]),
+    ],
+)
+def test_completion_in_bash(typed, offered):
+    script = f"""
+        eval "$(_BCI_RT_COMPLETE=source_bash bci-rt)"
+        COMP_WORDS=(bci-rt {typed}); COMP_CWORD={len(typed.split())}
+        _bci_rt_completion bci-rt; echo "${{COMPREPLY[@]}}"
+    """
+    path = os.pathsep.join((str(Path(sys.executable).parent), os.environ["PATH"]))
+    printed = subprocess.check_output(["bash", "-c", script], env=os.environ | {"PATH": path})
+    assert printed.decode().split() == offered

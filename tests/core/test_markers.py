@@ -3,6 +3,7 @@ import pytest
 
 from bci_rt.core.errors import InputError
 from bci_rt.core.markers import MarkerRoles, marker_text, same_marker
+from tests.support import hands
 
 
 @pytest.mark.parametrize(
@@ -49,4 +50,4 @@ def test_hand_markers_start_trials_only_without_a_trial_marker():
 
 def test_a_marker_cannot_have_two_roles():
     with pytest.raises(InputError, match="same marker"):
-        MarkerRoles(left=("2",), right=("3", "2.0"))
+        hands(left=("2",), right=("3", "2.0"))

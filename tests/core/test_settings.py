@@ -1,10 +1,9 @@
 import pytest
 
 from bci_rt.core.errors import InputError
-from bci_rt.core.markers import MarkerRoles
 from bci_rt.core.settings import load_settings
 from bci_rt.core.window import Window
-from tests.support import ROOT
+from tests.support import ROOT, hands
 
 TEXT = '# Réglages\nleft = 2.0\nright = ["3", "é"]\nchannels = "C3, C4"\nLSL-Scope = "Lab"\n'
 
@@ -14,7 +13,7 @@ TEXT = '# Réglages\nleft = 2.0\nright = ["3", "é"]\nchannels = "C3, C4"\nLSL-S
 def test_configs_as_people_save_them(tmp_path, encoding, newline):
     (path := tmp_path / "c.toml").write_text(TEXT, encoding, newline=newline)
     settings = load_settings(path)
-    assert settings.roles() == MarkerRoles(("2",), ("3", "é"))
+    assert settings.roles() == hands(("2",), ("3", "é"))
     assert (settings.channels, settings.lsl_scope) == (("C3", "C4"), "lab")
 
 
@@ -27,8 +26,8 @@ def test_flags_win_over_the_config():
 
 
 def test_a_models_markers_hold_unless_others_are_given():
-    remembered = MarkerRoles(("T1",), ("T2",), ("go",))
-    assert load_settings(left=["L"]).roles(remembered) == MarkerRoles(("L",), ("T2",), ("go",))
+    remembered = hands(("T1",), ("T2",), ("go",))
+    assert load_settings(left=["L"]).roles(remembered) == hands(("L",), ("T2",), ("go",))
 
 
 @pytest.mark.parametrize(
@@ -39,7 +38,7 @@ def test_a_models_markers_hold_unless_others_are_given():
         ("[simulate]\nseeed = 1", r"simulate\.seeed. Did you mean seed"),
         ("band = [30]", "band in .* two finite numbers"),
         ("window = [0, nan]", "two finite numbers"),
-        ('recipe = "f3"', "'slow' or 'auto'"),
+        ("reference = 3", "average, none"),
         ('unit = "ohm"', "V, mV, uV, nV"),
         ("left = true", "a text or a number"),
         ("left = 1\nLEFT = 2", "left twice"),

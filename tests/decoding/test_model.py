@@ -22,7 +22,7 @@ def test_a_saved_model_is_read_back_exactly(model, model_path):
         (lambda m: m.update(window_s=[0, 0.1]), "damaged.*bins"),
         (lambda m: m.update(window_s=[0, 1e9]), "damaged.*window"),
         (lambda m: m.update(channels=["C3"]), "damaged.*channel"),
-        (lambda m: m["markers"].update(right=["left"]), "damaged.*same marker"),
+        (lambda m: m["markers"]["classes"].update(right=["left"]), "damaged.*same marker"),
         (lambda m: m["classifier"].update(bias=float("nan")), "damaged.*bias"),
         (lambda m: m["classifier"]["weights"].pop(), "damaged.*weights"),
         (lambda m: m["classifier"]["bins"].__setitem__(0, 10**400), "damaged.*bins"),

@@ -15,9 +15,12 @@ from bci_rt.core.errors import InputError
 from bci_rt.core.settings import Settings, Simulation
 from bci_rt.core.window import Window
 from bci_rt.decoding.adaptation import Recentring
-from bci_rt.decoding.bands import choose_bands, octaves
+from bci_rt.decoding.measures import Windows
 from bci_rt.decoding.model import parse_model
+from bci_rt.decoding.recipe import TrainingSet
+from bci_rt.decoding.recipes import RECIPES
 from bci_rt.decoding.recipes.auto import stacking_weights
+from bci_rt.decoding.recipes.csp import octaves
 from bci_rt.dsp.covariance import BandSpectrum
 from bci_rt.evaluation.study import Study
 from bci_rt.simulation.simulator import simulate
@@ -57,28 +60,29 @@ def fitted(study, **changes):
 
 def test_covariances_are_scipys_cross_spectra(session):
     epoch = epochs_of(session)[:1]
-    (found,) = BandSpectrum(125, 500, [(15, 41)], 0.05).covariances(epoch[0].T)
+    bank = BandSpectrum(125, 500, [(15, 41)], 0.05)
+    (found,) = bank.covariances(bank.spectrum.coefficients(epoch[0].T))
     assert found == pytest.approx(scipy_covariances(epoch)[0], rel=1e-6)
 
 
 def test_riemann_is_pyriemanns_pipeline(study, calibration, session):
     pipeline = make_pipeline(
         TangentSpace({"mean": "logeuclid", "map": "riemann"}), LogisticRegression()
-    ).fit(scipy_covariances(epochs_of(calibration)), ~study.trial_set.is_left)
+    ).fit(scipy_covariances(epochs_of(calibration)), study.trial_set.labels)
     expected = pipeline.decision_function(scipy_covariances(epochs_of(session)))
     assert_proportional(answers(replayed(session, fitted(study, recipe="riemann"))), expected)
 
 
 def test_csp_finds_mnes_filters(study, calibration):
-    (band,) = fitted(study, recipe="csp").classifier.bands
+    (filters,) = fitted(study, recipe="csp").classifier.filters
     # Signals whose covariances are exactly the trials' own.
     roots = np.linalg.cholesky(scipy_covariances(epochs_of(calibration)))
     theirs = mne.decoding.CSP(4, component_order="mutual_info", cov_est="epoch")
     with mne.use_log_level("error"):
-        theirs.fit(np.concatenate((roots, -roots), axis=2), study.trial_set.is_left)
+        theirs.fit(np.concatenate((roots, -roots), axis=2), study.trial_set.labels)
     cosines = [
         abs(one @ other) / np.linalg.norm(one) / np.linalg.norm(other)
-        for one, other in zip(np.array(band.filters), theirs.filters_, strict=False)
+        for one, other in zip(filters, theirs.filters_, strict=False)
     ]
     assert cosines == pytest.approx([1] * 4, abs=1e-6)
 
@@ -89,7 +93,7 @@ def test_slow_is_shrinkage_lda_on_segment_means(study, calibration, session):
         return (means[..., 1:] - means[..., :1]).reshape(len(means), -1)
 
     lda = LinearDiscriminantAnalysis(solver="lsqr", shrinkage="auto")
-    expected = lda.fit(features(calibration), ~study.trial_set.is_left).decision_function(
+    expected = lda.fit(features(calibration), study.trial_set.labels).decision_function(
         features(session)
     )
     assert_proportional(answers(replayed(session, fitted(study, recipe="slow"))), expected)
@@ -98,7 +102,7 @@ def test_slow_is_shrinkage_lda_on_segment_means(study, calibration, session):
 @pytest.mark.parametrize("recipe", NEW)
 def test_the_file_scores_as_the_fit_did_and_only_from_its_window(study, calibration, recipe):
     varied, rows = study.varied(recipe=recipe, band=None), np.arange(80)
-    fit = varied.fitter.prepare(rows)[1].fit(rows, study.trial_set.is_left)
+    trials = varied.fitter.prepare(rows)[1]
     model = parse_model(json.loads(varied.fitter.fit(rows).model_dump_json()), "m")
     outside = np.ones(len(calibration.stamps_s), bool)
     for trial in rows:
@@ -106,7 +110,7 @@ def test_the_file_scores_as_the_fit_did_and_only_from_its_window(study, calibrat
     samples = samples_of(calibration)
     samples[outside] = np.nan
     scores = answers(replayed(changed(calibration, samples), model))
-    assert scores == pytest.approx(fit.scores(rows), abs=1e-4)
+    assert scores == pytest.approx(varied.recipe.train(trials).scores(trials, rows)[:, 1], abs=1e-4)
 
 
 @pytest.mark.parametrize("recipe", NEW)
@@ -130,7 +134,8 @@ def test_stacking_is_logistic_regression_that_never_turns_a_member_round():
     margins = random.normal([0.8, 0.3, -0.5], 1, (200, 3))
     scores = margins[:, :2] * np.where(is_left, -1, 1)[:, None]
     expected = LogisticRegression(fit_intercept=False, tol=1e-8).fit(scores, ~is_left).coef_[0]
-    assert stacking_weights(margins, is_left) == pytest.approx([*expected, 0], abs=1e-3)
+    each = np.stack((0 * margins, margins * np.where(is_left, -1, 1)[:, None]), axis=1)
+    assert stacking_weights(each, 1 - is_left) == pytest.approx([*expected, 0], abs=1e-3)
 
 
 @pytest.mark.parametrize("n_channels", [1, 2, 3])
@@ -141,20 +146,21 @@ def test_very_few_channels_and_trials(session, n_channels):
 
 def test_bands():
     window, notices = Window.from_seconds(0, 1, 160), []
-    bands = choose_bands("auto", None, window, notices.append)
+    bands = RECIPES["auto"].bands(None, window, notices.append)
     assert (bands, notices) == ({"f2": (30, 80), "csp": (8, 80), "riemann": (8, 32)}, [])
-    assert octaves(window, bands["csp"]) == [(8, 16), (16, 32), (32, 81)]
-    assert "f2" not in choose_bands("auto", None, Window.from_seconds(0, 1, 50), print)
+    trials = TrainingSet(Windows(window, (), 0, None, None), *[None] * 4, bands, bands["csp"])
+    assert octaves(trials) == ((8, 16), (16, 32), (32, 81))
+    assert "f2" not in RECIPES["auto"].bands(None, Window.from_seconds(0, 1, 50), print)
     with pytest.raises(InputError, match="lower --band"):
-        choose_bands("auto", (90, 200), window, print)
+        RECIPES["auto"].bands((90, 200), window, print)
 
 
 @pytest.mark.parametrize(
     ("recipe", "damage"),
     [
-        ("csp", lambda part: part["bands"][0]["filters"][0].pop()),
-        ("csp", lambda part: part["bands"][0].update(bins=[20, 10**9])),
-        ("csp", lambda part: part["bands"][0].update(bins=[20, 20])),
+        ("csp", lambda part: part["filters"][0][0].pop()),
+        ("csp", lambda part: part["bands"].__setitem__(0, [20, 10**9])),
+        ("csp", lambda part: part["bands"].__setitem__(0, [20, 20])),
         ("riemann", lambda part: part["whitener"].pop()),
         ("slow", lambda part: part.update(weights=[])),
         ("auto", lambda part: part["members"][0]["classifier"].update(kind="pickle")),
@@ -171,7 +177,7 @@ def test_a_damaged_classifier_is_refused(study, recipe, damage):
 def test_recentring_starts_as_a_running_mean_with_a_prior():
     scores = np.random.default_rng(0).normal(3, 1, 20)
     earlier_means = (np.cumsum(scores) - scores) / (4 + np.arange(20))
-    assert list(map(Recentring(), scores)) == pytest.approx(scores - earlier_means)
+    assert np.ravel(list(map(Recentring(), scores))) == pytest.approx(scores - earlier_means)
 
 
 def test_adaptation_recovers_from_an_electrode_whose_gain_has_changed(model):

@@ -12,7 +12,7 @@ from bci_rt.evaluation.advice import advise
 from bci_rt.evaluation.training import train_model
 from bci_rt.io.recordings.inspection import inspect
 from tests.senders import cable_and_program, write_streams
-from tests.support import answers, changed, replayed, with_trigger
+from tests.support import answers, changed, hands, replayed, with_trigger
 from tests.writers import opened
 
 
@@ -40,12 +40,12 @@ def test_a_star_stands_for_any_text_and_nothing_else_is_special(wanted, text, is
 
 
 def test_an_equal_marker_wins_over_a_pattern():
-    roles = MarkerRoles(left=("go*",), right=("go right",))
+    roles = hands(left=("go*",), right=("go right",))
     assert [roles.role(text) for text in ("go*", "go on", "go right")] == ["left", "left", "right"]
 
 
 def test_a_marker_that_two_patterns_claim_names_no_hand(model, session):
-    roles, text, notices = MarkerRoles(("*left*",), ("*right*",)), "left, after right", []
+    roles, text, notices = hands(("*left*",), ("*right*",)), "left, after right", []
     assert roles.role(text) == "trial"
     assert events(CueReader(roles, notices.append), (1.0, text, "")) == [1.0]
     assert [notice.code for notice in notices] == ["ambiguous_marker"]

@@ -13,7 +13,7 @@ from bci_rt.core.settings import Settings
 from bci_rt.decoding.predictor import Predictor
 from bci_rt.engine.engine import Engine
 from bci_rt.evaluation.training import train_model
-from tests.support import answers, changed, onset_sample, replayed, samples_of, with_trigger
+from tests.support import answers, changed, hands, onset_sample, replayed, samples_of, with_trigger
 
 
 def engine_for(model, layout=None, roles=None, trigger=None):
@@ -125,7 +125,7 @@ def test_a_marker_older_than_the_buffer_is_late(model, calibration):
 def test_a_trigger_channel_gives_the_markers_answers(model, session, chunk_s, window_s):
     model = model.model_copy(update={"window_s": window_s})
     recording = with_trigger(session)
-    engine, messages = engine_for(model, recording.layout, MarkerRoles(("1",), ("2",)), "trigger")
+    engine, messages = engine_for(model, recording.layout, hands(("1",), ("2",)), "trigger")
     for chunk in recording.chunks(chunk_s):
         engine.add_samples(*chunk)
     assert [replace(one, session="") for one in messages] == [
@@ -190,7 +190,7 @@ def test_a_marker_on_another_clock_is_answered(model, session, time_s):
 
 def test_a_replay_warns_of_a_marker_that_never_comes(model, session):
     notices = []
-    assert len(replayed(session, model, MarkerRoles(left=("lfet",)), notices)) == 6
+    assert len(replayed(session, model, hands(left=("lfet",)), notices)) == 6
     assert "No marker matches --left lfet" in notices[0].message
 
 

@@ -21,14 +21,14 @@ def test_the_statistics_count_unanswered_trials(calibration):
     samples = samples_of(calibration)
     samples[[onset_sample(calibration, trial) + 9 for trial in (3, 40)], 0] = np.nan
     found = assess([changed(calibration, samples)], Settings(permutations=39))
-    truths = ["left" if trial.is_left else "right" for trial in found.trials]
+    truths = [trial.truth for trial in found.trials]
     said = ["none" if t.score is None else "left" if t.score < 0 else "right" for t in found.trials]
     matrix = confusion_matrix(truths, said, labels=["left", "right", "none"])[:2]
     assert [list(row.values()) for row in found.confusion.values()] == matrix.tolist()
     accuracy = found.validation.accuracy
     assert (accuracy, matrix[:, 2].sum()) == (matrix.trace() / 80, 2)
-    answered = [(t.is_left, t.p_left) for t in found.trials if t.p_left is not None]
-    assert found.calibration.brier == pytest.approx(brier_score_loss(*zip(*answered, strict=True)))
+    answered = [(t.truth == "left", t.p_left) for t in found.trials if t.p_left is not None]
+    assert found.reliability.brier == pytest.approx(brier_score_loss(*zip(*answered, strict=True)))
     bits = 1 - entropy([accuracy, 1 - accuracy], base=2)
     assert found.transfer_rate.bits_per_trial == pytest.approx(bits)
     assert found.transfer_rate.bits_per_minute == pytest.approx(bits * 60 / 0.8, rel=0.05)
@@ -58,7 +58,7 @@ def reaction():
 
 def test_the_papers_protocol_is_scikit_learns_leave_one_out(reaction):
     recording, study, freqs, power = reaction
-    is_left = study.trial_set.is_left
+    is_left = study.trial_set.labels == 0
     first = np.where(is_left, np.cumsum(is_left), np.cumsum(~is_left)) <= 12
     selector = DPSelector().fit(power[first], is_left[first])
     best = selector.dp_.max(axis=0).argmax()
@@ -79,6 +79,6 @@ def test_the_papers_protocol_is_scikit_learns_leave_one_out(reaction):
 
 def test_the_wilcoxon_curve_is_the_mann_whitney_test(reaction):
     _, study, _, power = reaction
-    is_left = study.trial_set.is_left
+    is_left = study.trial_set.labels == 0
     test = mannwhitneyu(power[is_left], power[~is_left], use_continuity=False, method="asymptotic")
     assert spectra(study).p_values == pytest.approx(test.pvalue.T)

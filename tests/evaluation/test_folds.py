@@ -3,16 +3,21 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from bci_rt.core.markers import HANDS, MarkerRoles
 from bci_rt.core.settings import Settings
+from bci_rt.core.window import Window
 from bci_rt.evaluation.folds import make_folds
 from bci_rt.evaluation.study import Study
-from bci_rt.evaluation.trials import LabelledTrial
+from bci_rt.evaluation.trials import LabelledTrial, TrialSet
 from tests.support import changed, onset_sample, samples_of
 
 
 def test_folds_are_consecutive_and_share_no_samples():
-    trials = [LabelledTrial(0, float(second), second % 2 == 0, "gap") for second in range(50)]
-    splits = make_folds(trials, np.ones(50, bool), window_s=1.5).splits
+    trials = [LabelledTrial(0, float(second), HANDS[second % 2], "gap") for second in range(50)]
+    splits = make_folds(
+        TrialSet(trials, (), (), "none", Window(100, 0, 150), MarkerRoles(), None),
+        np.ones(50, bool),
+    ).splits
     assert np.concatenate([test for _, test in splits]).tolist() == list(range(50))
     assert splits[1][0].tolist() == [*range(9), *range(21, 50)]
 

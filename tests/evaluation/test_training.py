@@ -28,7 +28,7 @@ def test_it_finds_the_simulated_bursts(model):
     assert len(model.classifier.channels) == 5
     found = model.validation
     assert 0.7 < found.interval[0] < found.accuracy <= found.interval[1]
-    assert (found.n_trials, found.n_left, found.unanswered) == (80, 40, {})
+    assert (found.n_trials, found.counts["left"], found.unanswered) == (80, 40, {})
     assert not model.warnings
 
 

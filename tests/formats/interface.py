@@ -40,6 +40,13 @@ def parameters(function):
     }
 
 
+def own_members(thing):
+    """Give what a class has, or inherits from another class of ours."""
+    bases = reversed(thing.__mro__) if inspect.isclass(thing) else ()
+    ours = (base for base in bases if base.__module__.startswith("bci_rt"))
+    return {name: value for base in ours for name, value in vars(base).items()}
+
+
 def python_names():
     found = {}
     for module in (bci_rt, client):
@@ -47,7 +54,7 @@ def python_names():
             thing, path = getattr(module, name), f"{module.__name__}.{name}"
             is_error = inspect.isclass(thing) and issubclass(thing, Exception)
             found[path] = {} if is_error else parameters(thing)
-            for member, value in vars(thing).items() if inspect.isclass(thing) else ():
+            for member, value in own_members(thing).items():
                 if not member.startswith("_"):
                     is_method = inspect.isfunction(value)
                     found[f"{path}.{member}"] = parameters(value) if is_method else {}

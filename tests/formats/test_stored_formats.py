@@ -52,9 +52,16 @@ def test_a_version_2_model_and_run():
     assert model.n_numbered == 4
 
 
+def test_a_version_2_model_with_three_classes_and_a_reference():
+    predictions = load_model(HERE / "model-v2-classes.json").predict(HERE / "recording-v1.xdf")
+    expected = json.loads((HERE / "probabilities-v2-classes.json").read_text())
+    assert [one.probabilities for one in predictions] == list(map(pytest.approx, expected))
+
+
 def test_a_version_2_config():
     settings = load_settings(HERE / "config-v2.toml")
     assert (settings.markers, settings.marker_channel) == (("stimuli", "keys"), "2")
+    assert (settings.classes, settings.reference) == ({"rest": ("T0",)}, ("M1", "M2"))
 
 
 def test_a_version_1_run_replays_to_the_answers_that_it_holds():

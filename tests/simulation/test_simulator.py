@@ -60,7 +60,7 @@ def test_a_live_simulation_has_its_bursts_where_they_are_asked_for(model, sessio
     head, chunks = LiveSimulation(Simulation(n_channels=12, effect=3, seed=7)), []
     for marker in session.markers:
         chunks.append(head.take(round(marker.time_s * 500) + 4 - head.n_samples))
-        head.add_trial(marker.time_s, is_left=marker.text == "left")  # 8 ms late, as when live
+        head.add_trial(marker.time_s, marker.text)  # 8 ms late, as when live
         chunks += [head.take(7) for _ in range(20)]
     chunks.append(head.take(len(session.stamps_s) - head.n_samples))
     predictions = replayed(changed(session, np.concatenate(chunks)), model)

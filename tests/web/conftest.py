@@ -4,13 +4,14 @@ import time
 
 import pytest
 
+from tests.lab import free_address
+
 
 class Site:
     """A port for `--monitor`."""
 
     def __init__(self):
-        with socket.create_server(("127.0.0.1", 0)) as server:
-            self.port = server.getsockname()[1]
+        self.port = int(free_address().rpartition(":")[2])
         self.url = f"http://127.0.0.1:{self.port}/"
         self.flags = "--monitor", self.port
 

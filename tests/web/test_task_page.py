@@ -164,7 +164,8 @@ def test_imagery_in_blocks_under_the_runs_own_marker_names(
     page.keyboard.down("Enter")  # a repeat, as the key is still down
     page.keyboard.up("Enter")
     page.locator("#end").dispatch_event("click", {"detail": 2})
-    Participant(page).go_on("Instructions")
+    page.focus("#go")
+    page.keyboard.press("Space")
     named = [""]
     for _ in range(2):
         title = re.compile(f"Now use your (?!{named[-1]} hand)")
@@ -179,6 +180,26 @@ def test_imagery_in_blocks_under_the_runs_own_marker_names(
 
     check_the_papers_design(page)
     check_the_clock(page)
+
+
+def test_imagery_of_three_classes_in_the_demo(lab, site, open_page):
+    words = "--publish", lab.address, "--n-channels", 8, "--effect", 4, "--class", "rest"
+    process = lab.start("demo", *site.flags, *words, "--trials", 1)
+    lab.take("prediction", 1)
+    page = open_page(f"task?{QUICK}&imagine=0.3&practice=0&trials=6&fullscreen=0")
+    expect(page.locator("option[value=reaction]")).to_be_disabled()
+    page.click("#start")
+    expect(page.locator("#body")).to_contain_text("REST: relax")
+    Participant(page).go_on("Instructions")
+    expect(page.locator(".figures")).to_contain_text(re.compile(r"of 6;.*\(33\s%\)"))
+    predictions = lab.take("prediction", 7)
+    assert Counter(one["truth"] for one in predictions[1:]) == {"left": 2, "right": 2, "rest": 2}
+    monitor = open_page()
+    n_correct = sum(one["label"] == one["truth"] for one in predictions)
+    expect(monitor.locator("#accuracy")).to_have_text(re.compile(f"correct, {n_correct} of 7$"))
+    expect(monitor.locator("#trials")).to_contain_text("rest")
+    assert stopped(process).returncode == 0
+    assert lab.wait_for_state("stopped")["seq"] == 7  # the end of a trial starts no rest trial
 
 
 def test_a_service_that_is_restarted_to_calibrate_takes_the_page_back_to_that(
@@ -214,13 +235,13 @@ def check_the_papers_design(page):
     values = [page.input_value(f"[name={name}]") for name in ("wait_min", "wait_max", "trials")]
     assert values == ["3", "4", "240"]
     for call, count, runs in (
-        ("mixed(240)", 240, None),
-        ("blocks(240, 120)", 240, [120, 120]),
-        ("blocks(80, 120)", 80, [40, 40]),
+        ("mixed(240, hands)", 240, None),
+        ("blocks(240, 120, hands)", 240, [120, 120]),
+        ("blocks(80, 120, hands)", 80, [40, 40]),
     ):
-        trials = draw(call, count)
-        assert set(Counter((one["hand"], one["side"]) for one in trials).values()) == {count / 4}
-        lengths = [len(list(run)) for _, run in groupby(one["hand"] for one in trials)]
+        trials = draw(call.replace("hands", "['left', 'right']"), count)
+        assert set(Counter((one["label"], one["side"]) for one in trials).values()) == {count / 4}
+        lengths = [len(list(run)) for _, run in groupby(one["label"] for one in trials)]
         assert lengths == runs if runs else 70 < len(lengths) < 170
 
 

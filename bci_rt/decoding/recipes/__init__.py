@@ -1,34 +1,33 @@
-"""Fitting the recipes. Each gives a classifier for the model file."""
+"""The table of recipes."""
 
-from collections.abc import Mapping
+from importlib import import_module
 
-from bci_rt.core.arrays import Indices
-from bci_rt.core.settings import RecipeName
-from bci_rt.decoding.bands import Band
-from bci_rt.decoding.recipes.base import Features, Learner
+from bci_rt.core.errors import InputError, listing
+from bci_rt.decoding.recipe import Recipe
+from bci_rt.decoding.recipes import estimator
+
+_FILES = (
+    "spectral",
+    "csp",
+    "riemann",
+    "slow",
+    "auto",
+)
+RECIPES = {
+    recipe.name: recipe
+    for file in _FILES
+    for recipe in vars(import_module(f"{__name__}.{file}")).values()
+    if isinstance(recipe, Recipe)
+}
 
 
-def make_learner(
-    recipe: RecipeName, bands_hz: Mapping[RecipeName, Band], features: Features, train: Indices
-) -> Learner:
-    """Prepare a recipe from the training rows, without their labels. Only it is imported."""
-    if recipe == "auto":
-        from bci_rt.decoding.recipes.auto import AutoLearner
-
-        names: list[RecipeName] = [*bands_hz, "slow"]
-        return AutoLearner({name: make_learner(name, bands_hz, features, train) for name in names})
-    if recipe == "slow":
-        from bci_rt.decoding.recipes.slow import SlowLearner
-
-        return SlowLearner(features)
-    if recipe == "csp":
-        from bci_rt.decoding.recipes.csp import CspLearner
-
-        return CspLearner(features, bands_hz[recipe])
-    if recipe == "riemann":
-        from bci_rt.decoding.recipes.riemann import TangentLearner
-
-        return TangentLearner(features, bands_hz[recipe], train)
-    from bci_rt.decoding.recipes.spectral import SpectralLearner
-
-    return SpectralLearner(features, bands_hz[recipe], recipe)
+def find_recipe(chosen: object) -> Recipe:
+    """Take a name in the table, ``module:function``, or a scikit-learn estimator."""
+    if not isinstance(chosen, str) or ":" in chosen:
+        return estimator.recipe_for(chosen)
+    if chosen.lower() not in RECIPES:
+        raise InputError(
+            f"--recipe cannot be {chosen!r}. Give one of {listing(RECIPES)}, or module:function "
+            "for a function that returns a scikit-learn estimator."
+        )
+    return RECIPES[chosen.lower()]

@@ -1,27 +1,25 @@
 """``slow``: the course of the potential over the window, and shrinkage LDA."""
 
-from bci_rt.core.arrays import Flags, Indices
-from bci_rt.decoding.classifiers import SlowClassifier
-from bci_rt.decoding.recipes.base import Features, Fit, as_matrix, fit_linear, shrinkage_lda
+from pydantic import Field
 
-N_SEGMENTS = 5
+from bci_rt.core.window import Window
+from bci_rt.decoding.linear import Linear, shrinkage_lda
+from bci_rt.decoding.measures import SegmentMeans
+from bci_rt.decoding.recipe import Recipe, TrainingSet
 
 
-class SlowLearner:
+class Slow(Linear):
     """Counts each segment from the first, so that no offset or level before the window enters."""
 
-    def __init__(self, features: Features) -> None:
-        means = features.segment_means(N_SEGMENTS)
-        self._values = means.reshape(len(means), -1)
-        self._channels = features.channels
+    kind: str = "slow"
+    n_segments: int = Field(default=5, ge=2, le=16)
 
-    def fit(self, rows: Indices, is_left: Flags) -> Fit:
-        weights, bias = fit_linear(shrinkage_lda(), self._values[rows], is_left)
-        return Fit(
-            lambda rows: self._values[rows] @ weights + bias,
-            lambda: SlowClassifier(
-                channels=self._channels,
-                weights=as_matrix(weights, N_SEGMENTS - 1),
-                bias=bias,
-            ),
-        )
+    def measure(self, window: Window) -> SegmentMeans:
+        return SegmentMeans(window, self.n_segments)
+
+
+def _fit(trials: TrainingSet) -> Slow:
+    return Slow(channels=trials.channels).fitted(shrinkage_lda(trials), trials)
+
+
+RECIPE = Recipe("slow", "slow potentials", _fit)

@@ -1,47 +1,53 @@
-"""``f1`` and ``f2``: multitaper power, selection by discriminative power, and a linear SVM."""
+"""``f1`` and ``f2``: the method of Gonzalez et al. (2006).
 
-from sklearn.preprocessing import StandardScaler
-from sklearn.svm import LinearSVC
+That is multitaper power, selection by discriminative power, and a linear SVM.
+"""
 
-from bci_rt.core.arrays import Flags, Floats, Indices
-from bci_rt.core.settings import RecipeName
-from bci_rt.decoding.bands import Band
-from bci_rt.decoding.classifiers import SpectralClassifier
-from bci_rt.decoding.discriminative import select_features
-from bci_rt.decoding.recipes.base import Features, Fit, as_matrix
-from bci_rt.dsp.multitaper import band_bins
+from functools import partial
+
+from pydantic import Field
+
+from bci_rt.core.arrays import Floats, Indices
+from bci_rt.core.window import DEFAULT_BAND_HZ, Window
+from bci_rt.decoding.discriminative import Selection, select_features
+from bci_rt.decoding.linear import Linear, fit_weights
+from bci_rt.decoding.measures import LogPower
+from bci_rt.decoding.recipe import Recipe, TrainingSet
 
 
-def fit_svm(values: Floats, is_left: Flags) -> tuple[Floats, float]:
+class Spectral(Linear):
+    """The features are the log10 power at each of ``bins``, on each channel."""
+
+    kind: str = "multitaper"
+    bins: tuple[int, ...] = Field(min_length=1)
+
+    def measure(self, window: Window) -> LogPower:
+        return LogPower(window, self.bins)
+
+
+def fit_svm(values: Floats, labels: Indices) -> tuple[Floats, Floats]:
     """Give the weights and bias for ``(trial, feature)``, with the scaling folded in."""
+    from sklearn.preprocessing import StandardScaler
+    from sklearn.svm import LinearSVC
+
     scaler = StandardScaler().fit(values)
     # Fixed rather than searched for: calibrations are too small to tune on. Dividing by the
     # number of features keeps the penalty alike for every band and cap.
     svm = LinearSVC(C=1 / values.shape[1], class_weight="balanced", dual=False)
-    svm.fit(scaler.transform(values), ~is_left)
-    weights = svm.coef_[0] / scaler.scale_
-    return weights, float(svm.intercept_[0] - weights @ scaler.mean_)
+    weights, bias = fit_weights(svm, scaler.transform(values), labels)
+    weights = weights / scaler.scale_
+    return weights, bias - weights @ scaler.mean_
 
 
-class SpectralLearner:
-    """The method of Gonzalez et al. (2006)."""
+def _fit(selection: Selection, trials: TrainingSet) -> Spectral:
+    bins = tuple(range(*trials.bins))
+    power = trials.windows.measured(LogPower(trials.window, bins))
+    freqs, picks = select_features(power, trials.labels, selection, rows=trials.rows)
+    chosen = Spectral(
+        channels=tuple(trials.channels[at] for at in picks), bins=tuple(bins[at] for at in freqs)
+    )
+    return chosen.with_weights(*fit_svm(chosen.values(trials)[trials.rows], trials.labels))
 
-    def __init__(self, features: Features, band_hz: Band, recipe: RecipeName) -> None:
-        self._bins = band_bins(features.window.n_samples, features.window.sfreq_hz, band_hz)
-        self._log_power = features.log_power(self._bins)
-        self._channels = features.channels
-        self._recipe = recipe
 
-    def fit(self, rows: Indices, is_left: Flags) -> Fit:
-        freqs, picks = select_features(self._log_power, is_left, self._recipe, rows=rows)
-        values = self._log_power[:, freqs[:, None], picks].reshape(len(self._log_power), -1)
-        weights, bias = fit_svm(values[rows], is_left)
-        return Fit(
-            lambda rows: values[rows] @ weights + bias,
-            lambda: SpectralClassifier(
-                channels=tuple(self._channels[pick] for pick in picks),
-                bins=tuple(self._bins[freqs].tolist()),
-                weights=as_matrix(weights, len(freqs)),
-                bias=bias,
-            ),
-        )
+F1 = Recipe("f1", "the paper's method at one frequency", partial(_fit, "f1"), DEFAULT_BAND_HZ)
+F2 = Recipe("f2", "the paper's method on five channels", partial(_fit, "f2"), DEFAULT_BAND_HZ)

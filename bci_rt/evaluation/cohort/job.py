@@ -1,17 +1,21 @@
 """Evaluating one person, in whatever process it is sent to."""
 
 import hashlib
+import sys
+from contextlib import redirect_stdout
 from dataclasses import dataclass, field
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from bci_rt.core.errors import InputError
+from bci_rt.core.errors import InputError, described
 from bci_rt.core.recording import Recording
 from bci_rt.core.settings import Settings
+from bci_rt.decoding.recipes import find_recipe
 from bci_rt.engine.feed import check_markers
 from bci_rt.evaluation.assessment import assess
 from bci_rt.evaluation.cohort.people import Person
+from bci_rt.evaluation.paper import spectra
 from bci_rt.io.recordings import open_recording
 from bci_rt.io.recordings.bids import sidecar
 
@@ -38,6 +42,7 @@ def fingerprint(person: Person, settings: Settings) -> str:
     paths = {one for path in person.paths for one in path.parent.iterdir() if one.stem == path.stem}
     beside = (sidecar(path, kind) for path in person.paths for kind in ("events", "channels"))
     paths |= {*filter(None, beside), *([Path(settings.montage)] if settings.montage else [])}
+    paths |= {*filter(None, [find_recipe(settings.recipe).source])}
     stats = [(path.name, path.stat()) for path in sorted(paths) if path.exists()]
     files = [(name, stat.st_size, stat.st_mtime_ns) for name, stat in stats]
     content = repr((version("bci-rt"), settings.model_dump_json(), files))
@@ -45,7 +50,7 @@ def fingerprint(person: Person, settings: Settings) -> str:
 
 
 def describe_failure(error: BaseException) -> str:
-    return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+    return str(error) if isinstance(error, InputError) else described(error)
 
 
 def evaluate_person(person: Person, settings: Settings) -> PersonResult:
@@ -59,18 +64,19 @@ def evaluate_person(person: Person, settings: Settings) -> PersonResult:
     if not recordings:
         return PersonResult(person.name, files, errors)
     try:
-        found = assess(recordings, settings, with_spectra=True)
+        with redirect_stdout(sys.stderr):  # where a pipeline's prints spoil no result
+            found = assess(recordings, settings)
+        shown = spectra(found.study)
     except Exception as error:  # noqa: BLE001 - likewise
         return PersonResult(person.name, files, [*errors, describe_failure(error)])
-    assert found.spectra is not None
     return PersonResult(
         person.name,
         files,
         errors,
         found.summary(),
-        found.spectra.freqs_hz.tolist(),
-        list(found.spectra.channels),
-        found.spectra.dp.tolist(),
+        shown.freqs_hz.tolist(),
+        list(shown.channels),
+        shown.dp.tolist(),
     )
 
 

@@ -35,13 +35,15 @@ def check_eyes(study: Study, model: Validation) -> Finding:
     try:
         slow = study.varied(channels=tuple(names), exclude=(), recipe="slow", adapt=False)
         found = {"slow": slow.cross_validate().validation}
-        if (recipe := study.settings.recipe) != "slow":
-            found[recipe] = slow.varied(recipe=recipe).cross_validate().validation
     except InputError as error:
         message = (
             f"The electrodes by the eyes ({listing(names)}) could not be used: {cause(error)}."
         )
         return Finding(Control(code="eyes", result="not_run", message=message))
+    if study.recipe.name != "slow":
+        with suppress(InputError):  # a pipeline may need more channels
+            own = slow.varied(recipe=study.settings.recipe).cross_validate()
+            found[study.recipe.name] = own.validation
     window = study.trial_set.window
     if window.start_s > 0 or window.end_s > _GLANCE_S:
         # A glance at the cue shows best as it happens, and its after-effects last into the window.
@@ -59,8 +61,8 @@ def check_eyes(study: Study, model: Validation) -> Finding:
     )
     if is_raised:
         message += (
-            " Gaze or blinks give the hand away, and leaving those electrodes out does not remove "
-            "that. Show the cue at the point of fixation, the same for both hands."
+            " Gaze or blinks give the class away, and leaving those electrodes out does not remove "
+            "that. Show the cue at the point of fixation, the same for all classes."
         )
     control = Control(
         code="eyes",

@@ -13,15 +13,19 @@ ALPHA = 0.002
 
 @dataclass(frozen=True)
 class Finding:
-    """A control's result, and what its figure shows: accuracies by name, or values by channel."""
+    """A control's result, and what its figure shows: accuracies by name, or values by channel.
+
+    The values are those of the first class in ``pair`` less those of the second.
+    """
 
     control: Control
     accuracies: dict[str, Validation] = field(default_factory=dict)
     by_channel: dict[str, float] = field(default_factory=dict)
+    pair: tuple[str, ...] = ()
 
 
 def beats_chance(found: Validation) -> bool:
-    """Test the trials that got a hand, so that lost ones cannot hide a confound."""
+    """Test the trials that got a prediction, so that lost ones cannot hide a confound."""
     n_answered = found.n_trials - sum(found.unanswered.values())
     n_correct = round(found.accuracy * found.n_trials)
     if not n_answered:

@@ -1,9 +1,13 @@
 """``muscle``: whether the evidence is broadband and at the rim, or the response in the window."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.stats import ttest_ind
 
-from bci_rt.core.arrays import Floats
+from bci_rt.core.arrays import Floats, Indices
+from bci_rt.decoding.discriminative import class_pairs
+from bci_rt.decoding.measures import LogPower
 from bci_rt.decoding.model import Control, Validation
 from bci_rt.dsp.multitaper import band_bins
 from bci_rt.evaluation.controls.finding import ALPHA, Finding, result_of
@@ -35,12 +39,12 @@ def check_muscle(study: Study, model: Validation) -> Finding:
     if finding.control.result == "raised":
         message += f" {finding.control.message}"
     control = finding.control.model_copy(update={"result": "raised", "message": message})
-    return Finding(control, by_channel=finding.by_channel)
+    return replace(finding, control=control)
 
 
 def _check_rim(study: Study) -> Finding:
-    features, window = study.whole.features, study.trial_set.window
-    places = {name: study.places[name] for name in features.channels if name in study.places}
+    windows, window = study.whole.windows, study.trial_set.window
+    places = {name: study.places[name] for name in windows.channels if name in study.places}
     rim = [name for name, place in places.items() if is_at_rim(place)]
     inner = [name for name in places if name not in rim]
     top_hz = min(_BAND_HZ[1], _USABLE_SHARE * window.sfreq_hz)
@@ -58,40 +62,46 @@ def _check_rim(study: Study) -> Finding:
 
     bins = band_bins(window.n_samples, window.sfreq_hz, (low_hz, top_hz))
     bins = bins[:: -(-len(bins) // _MOST_BINS)]
-    power_db = 10 * features.log_power(bins)[study.whole.kept]
+    power_db = 10 * windows.measured(LogPower(window, tuple(bins.tolist())))[study.whole.kept]
     parts = np.stack([one.mean(axis=1) for one in np.array_split(power_db, _N_PARTS, axis=1)], 1)
-    is_left = study.trial_set.is_left[study.whole.kept]
-    by_part = parts[is_left].mean(axis=0) - parts[~is_left].mean(axis=0)
-    overall = parts.mean(axis=1)
-    p_values = ttest_ind(overall[is_left], overall[~is_left], equal_var=False).pvalue
-    column = {name: at for at, name in enumerate(features.channels)}
-    size_db = {name: float(by_part[:, column[name]].mean()) for name in places}
-    centre = max(inner, key=lambda name: abs(size_db[name]))
-    suspects = [
-        name
-        for name in rim
-        if p_values[column[name]] < ALPHA / len(rim)
-        and (by_part[:, column[name]] / size_db[name] > _LEAST_IN_EACH_PART).all()
-        and abs(size_db[name]) >= _LEAST_OF_CENTRE * abs(size_db[centre])
-        and _is_own_peak(name, inner, places, size_db)
-    ]
-    worst = max(suspects or rim, key=lambda name: abs(size_db[name]))
-    message = (
-        f"At {low_hz:.0f}-{top_hz:.0f} Hz the hands differ by {abs(size_db[worst]):.1f} dB at the "
-        f"rim ({worst}) and by up to {abs(size_db[centre]):.1f} dB further in ({centre})."
+    labels, classes = study.trial_set.labels[study.whole.kept], study.trial_set.classes
+    pairs, column = (
+        list(class_pairs(labels)),
+        {name: at for at, name in enumerate(windows.channels)},
     )
-    if suspects:
-        message += (
-            " A difference that is broadband and peaks at the rim is the mark of jaw, neck or face "
-            "muscles. Support the head and arms, and check with EMG."
+
+    def compare(one: Indices, other: Indices) -> Finding:
+        by_part = parts[one].mean(axis=0) - parts[other].mean(axis=0)
+        overall = parts.mean(axis=1)
+        p_values = ttest_ind(overall[one], overall[other], equal_var=False).pvalue
+        size_db = {name: float(by_part[:, column[name]].mean()) for name in places}
+        centre = max(inner, key=lambda name: abs(size_db[name]))
+        suspects = [
+            name
+            for name in rim
+            if p_values[column[name]] < ALPHA / len(rim) / len(pairs)
+            and (by_part[:, column[name]] / size_db[name] > _LEAST_IN_EACH_PART).all()
+            and abs(size_db[name]) >= _LEAST_OF_CENTRE * abs(size_db[centre])
+            and _is_own_peak(name, inner, places, size_db)
+        ]
+        worst = max(suspects or rim, key=lambda name: abs(size_db[name]))
+        pair = classes[labels[one[0]]], classes[labels[other[0]]]
+        message = (
+            f"At {low_hz:.0f}-{top_hz:.0f} Hz, {' and '.join(pair)} differ by "
+            f"{abs(size_db[worst]):.1f} dB at the rim ({worst}) and by up to "
+            f"{abs(size_db[centre]):.1f} dB further in ({centre})."
         )
-    control = Control(
-        code="muscle",
-        result=result_of(bool(suspects)),
-        message=message,
-        value=abs(size_db[worst]),
-    )
-    return Finding(control, by_channel=size_db)
+        if suspects:
+            message += (
+                " A difference that is broadband and peaks at the rim is the mark of jaw, neck or "
+                "face muscles. Support the head and arms, and check with EMG."
+            )
+        result = result_of(bool(suspects))
+        control = Control(code="muscle", result=result, message=message, value=abs(size_db[worst]))
+        return Finding(control, by_channel=size_db, pair=pair)
+
+    findings = [compare(*pair) for pair in pairs]
+    return max(findings, key=lambda one: (one.control.result == "raised", one.control.value))
 
 
 def _is_own_peak(

@@ -1,4 +1,4 @@
-"""``pre_cue``: whether the hand can be decoded before the cue that alone reveals it."""
+"""``pre_cue``: whether the class can be decoded before the cue that alone reveals it."""
 
 from bci_rt.core.errors import InputError
 from bci_rt.core.window import MIN_SAMPLES
@@ -32,9 +32,9 @@ def check_pre_cue(study: Study, model: Validation) -> Finding:
     message = f"The {length_s:.3g} s before the cue give {percent(before.accuracy)}."
     if is_raised:
         message += (
-            " The participant should not know the hand then. Check for late markers, a predictable "
-            "order, and filters that spread backwards in time. If the marker is no cue but a "
-            "movement that the participant chose, this is to be expected."
+            " The participant should not know the class then. Check for late markers, a "
+            "predictable order, and filters that spread backwards in time. If the marker is no cue "
+            "but a movement that the participant chose, this is to be expected."
         )
     result = result_of(is_raised)
     control = Control(code="pre_cue", result=result, message=message, value=before.accuracy)

@@ -9,6 +9,7 @@ from pydantic import TypeAdapter
 
 from bci_rt.core.errors import Notice
 from bci_rt.core.journal import GaveUp, ModelUsed, Started, Stopped
+from bci_rt.core.markers import roles_from_version_1
 from bci_rt.core.messages import to_json
 
 SOURCE = "bci-rt-run"
@@ -97,5 +98,7 @@ def parse_event(text: str) -> Event:
     content = json.loads(text)
     if not isinstance(content, dict) or str(content.get("event")) not in _KINDS:
         raise ValueError("not an event")
+    if isinstance(roles := content.get("roles"), dict) and "classes" not in roles:
+        content["roles"] = roles_from_version_1(roles)
     event: Event = _adapter(content["event"]).validate_python(content)
     return event

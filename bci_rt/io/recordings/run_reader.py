@@ -85,6 +85,7 @@ def read_run_recording(path: Path, settings: Settings) -> Recording:
             scan.started.window_s,
             tuple(scan.models),
             tuple(scan.predictions),
+            tuple(scan.outcomes),
             file.entries,
             _version(path) or RECORDING_VERSION,
         ),
@@ -161,7 +162,7 @@ class _RunFile:
         text, time_s = stamped_text(body)
         if stream_id == MARKERS:
             yield Marker(time_s, text, stream=source)
-        elif stream_id == PREDICTIONS and text.startswith("prediction {"):
+        elif stream_id == PREDICTIONS and text.startswith(("prediction {", "outcome {")):
             yield json.loads(text.partition(" ")[2])
         elif stream_id == LOG:
             event = run_log.parse_event(text)
@@ -201,6 +202,7 @@ class _Scan:
         self.markers: list[Marker] = []
         self.models: list[dict[str, Any]] = []
         self.predictions: list[dict[str, Any]] = []
+        self.outcomes: list[dict[str, Any]] = []
         self.doubts: dict[str, Notice] = {}
         self.n_lost = 0
         self.is_closed = False
@@ -218,7 +220,7 @@ class _Scan:
             case Marker():
                 self.markers.append(item)
             case dict():
-                self.predictions.append(item)
+                (self.outcomes if "response_s" in item else self.predictions).append(item)
             case ModelUsed():
                 self.models.append(item.content)
             case Started():

@@ -6,13 +6,22 @@ import pytest
 import pyxdf
 
 from bci_rt.core.errors import InputError
-from bci_rt.core.markers import Marker, MarkerRoles
+from bci_rt.core.markers import Marker
 from bci_rt.core.settings import Settings
 from bci_rt.evaluation.training import train_model
 from bci_rt.io.recordings import open_recording
 from bci_rt.io.recordings.inspection import inspect
 from bci_rt.io.recordings.xdf_writer import XdfWriter
-from tests.support import answers, changed, replayed, samples_of, to_raw, with_trigger, write_xdf
+from tests.support import (
+    answers,
+    changed,
+    hands,
+    replayed,
+    samples_of,
+    to_raw,
+    with_trigger,
+    write_xdf,
+)
 from tests.writers import SUFFIXES, centred, opened, written
 
 
@@ -28,7 +37,7 @@ def test_every_format_gives_the_same_samples_markers_and_scores(session, model, 
         )
     eeg = recording.layout.columns(named, "")
     np.testing.assert_allclose(samples_of(recording)[: len(expected), eeg], expected, atol=0.011)
-    roles = MarkerRoles(("left", "1"), ("right", "righ", "2"))
+    roles = hands(("left", "1"), ("right", "righ", "2"))
     messages = replayed(recording, model, roles)
     assert [one.truth for one in messages] == [marker.text for marker in session.markers]
     assert [one.onset for one in messages] == pytest.approx([m.time_s for m in session.markers])
@@ -97,7 +106,7 @@ def test_several_streams_clock_offsets_and_numeric_markers(session, model, tmp_p
         opened(path)
     with pytest.raises(InputError, match=r"no stream called 'x'.*'codes'"):
         opened(path, eeg="amp", markers="x")
-    messages = replayed(opened(path, eeg="amp"), model, MarkerRoles(("2",), ("3",)))
+    messages = replayed(opened(path, eeg="amp"), model, hands(("2",), ("3",)))
     assert answers(messages) == answers(replayed(session, model))
 
 

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from bci_rt.core import store
+from bci_rt.core import spill
 from bci_rt.core.errors import InputError
 from bci_rt.io.recordings import table
 from bci_rt.io.recordings.inspection import inspect
@@ -233,7 +233,7 @@ def test_openbcis_layouts_without_a_header_line(tmp_path, n_eeg, count, after):
 def test_a_long_table_is_kept_on_the_disk(session, tmp_path, monkeypatch):
     text = joined(table_rows(centred(session)))
     whole = read(tmp_path, text)
-    monkeypatch.setattr(store, "MEMORY_BYTES", 10_000)
+    monkeypatch.setattr(spill, "MEMORY_BYTES", 10_000)
     monkeypatch.setattr(table, "_BATCH_CELLS", 1000)
     in_parts = read(tmp_path, text)
     np.testing.assert_array_equal(samples_of(in_parts), samples_of(whole))

@@ -9,13 +9,13 @@ from hypothesis import strategies as st
 
 from bci_rt.core.channels import Channel
 from bci_rt.core.errors import InputError
-from bci_rt.core.markers import Marker, MarkerRoles
+from bci_rt.core.markers import Marker
 from bci_rt.evaluation.advice import advise
 from bci_rt.io.recordings.bursts import without_bursts
 from bci_rt.io.recordings.inspection import inspect
 from bci_rt.io.recordings.xdf_writer import XdfWriter
 from bci_rt.io.stream_info import DTYPES
-from tests.support import answers, changed, replayed, samples_of, with_trigger, write_xdf
+from tests.support import answers, changed, hands, replayed, samples_of, with_trigger, write_xdf
 from tests.writers import codes_of, opened
 
 
@@ -183,4 +183,4 @@ def test_timing_that_cannot_be_right_is_reported(session, model, tmp_path):
     stamps_s = session.stamps_s - 8 * (session.stamps_s > 9)
     path = write_xdf(changed(with_trigger(session), stamps_s=stamps_s), tmp_path / "c.xdf")
     assert "clock_step" in codes_of(opened(path))
-    assert len(replayed(opened(path), model, MarkerRoles(("1",), ("2",)))) == 12
+    assert len(replayed(opened(path), model, hands(("1",), ("2",)))) == 12

@@ -1,4 +1,4 @@
-// Trials and their accuracy, counted as `train` counts: a trial without a hand is wrong.
+// Trials and their accuracy, counted as `train` counts: a trial without a prediction is wrong.
 
 import { percent } from "./dom.js";
 
@@ -15,6 +15,8 @@ export const REASONS = {
   clock: "marker on another clock",
   stopped: "the run stopped",
   calibrating: "calibrating",
+  decoder_error: "the pipeline failed",
+  decoder_slow: "the pipeline was too slow",
 };
 
 /** Joins a prediction and its outcome into one trial, and gives that. */
@@ -25,6 +27,8 @@ export function merge(trials, key, answer) {
   trials.set(key, trial);
   return trial;
 }
+
+export const areHands = (classes) => classes.join() === "left,right";
 
 export const isCalibrating = (calibration) => Boolean(calibration) && calibration.state !== "done";
 
@@ -37,21 +41,21 @@ export function wilson(hits, count) {
   return [Math.max(0, centre - half), Math.min(1, centre + half)];
 }
 
-/** Gives the figures after each scored trial. Chance is always naming the commoner hand. */
+/** Gives the figures after each scored trial. Chance is always naming the commonest class. */
 export function runningAccuracy(trials) {
   let hits = 0;
-  let lefts = 0;
+  const counts = new Map();
   return trials.filter(isScored).map((trial, index) => {
     const count = index + 1;
-    hits += trial.hand === trial.truth;
-    lefts += trial.truth === "left";
+    hits += trial.label === trial.truth;
+    counts.set(trial.truth, (counts.get(trial.truth) ?? 0) + 1);
     const [low, high] = wilson(hits, count);
-    return { count, hits, accuracy: hits / count, low, high, chance: Math.max(lefts, count - lefts) / count };
+    return { count, hits, accuracy: hits / count, low, high, chance: Math.max(...counts.values()) / count };
   });
 }
 
-export function verdict({ count, low, high, chance }) {
-  const relation = count < FEWEST_TO_JUDGE ? "too few to tell from" : high < 0.5 ? "below" : low > chance ? "above" : "could be";
+export function verdict({ count, low, high, chance }, classes) {
+  const relation = count < FEWEST_TO_JUDGE ? "too few to tell from" : high < 1 / classes.length ? "below" : low > chance ? "above" : "could be";
   return `95\u00a0% interval ${Math.round(100 * low)}\u2013\u2060${percent(high)}: ${relation} chance\u00a0(${percent(chance)})`;
 }
 

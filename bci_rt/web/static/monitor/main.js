@@ -67,7 +67,7 @@ function take(news, isFirst) {
   if (isFirst || news.setup) showModel(run);
   if (isFirst || news.log) showLog(run);
   if (isFirst || news.setup || news.channels || news.cap) showCap();
-  if (isFirst || changed.length) results.show(changed);
+  if (isFirst || news.setup || changed.length) results.show(changed);
   if (isFirst || news.setup || news.status || news.progress) showOverview(run, link.isOpen);
   for (const piece of news.traces ?? []) traces.add(piece, unpack(piece.values));
   if (news.traces) traces.scroll();

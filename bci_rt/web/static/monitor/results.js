@@ -1,15 +1,16 @@
 // The latest prediction, the running accuracy, and the table of all trials.
 
 import { byId, counted, html, milliseconds, pathOf, percent, setText, svg } from "../common/dom.js";
-import { REASONS, isScored, runningAccuracy, verdict } from "../common/scoring.js";
+import { REASONS, areHands, isScored, runningAccuracy, verdict } from "../common/scoring.js";
 
 const ROWS_AT_ONCE = 500;
 const MOST_POINTS = 200;
 const MARGIN = { left: 38, right: 46, top: 6, bottom: 15 };
 const HANDS = { left: "\u25c0 left", right: "right \u25b6" };
 
+const answerOf = ({ hand, label }) => (hand ? HANDS[hand] : label);
 const reasonOf = ({ reason }) => REASONS[reason] ?? reason;
-const hasLead = (trial) => Boolean(trial.hand) && typeof trial.lead_s === "number";
+const hasLead = (trial) => Boolean(trial.label) && typeof trial.lead_s === "number";
 
 export class Results {
   #run;
@@ -34,23 +35,28 @@ export class Results {
   show(changed) {
     const { trials } = this.#run;
     const all = [...trials.values()];
+    setText(byId("probability"), areHands(this.#classes) ? "p(left)" : "p");
     this.#showLatest(all.at(-1));
     this.#showTable(changed);
     this.#course = runningAccuracy(all);
     const now = this.#course.at(-1);
-    const nLost = all.filter(({ hand, reason }) => !hand && reason !== "calibrating").length;
-    const lost = nLost ? `; ${counted(nLost, "trial")} without a hand` : "";
+    const nLost = all.filter(({ label, reason }) => !label && reason !== "calibrating").length;
+    const lost = nLost ? `; ${counted(nLost, "trial")} without a prediction` : "";
     const words = now ? `${percent(now.accuracy)} correct, ${now.hits} of ${now.count}` : "No accuracy yet";
     setText(byId("accuracy"), words + lost);
-    setText(byId("interval"), now ? verdict(now) : "It needs a model, and trials whose true hand is known.");
+    setText(byId("interval"), now ? verdict(now, this.#classes) : "It needs a model, and trials whose true class is known.");
     this.#showCourse();
   }
 
+  get #classes() {
+    return this.#run.setup?.classes ?? Object.keys(HANDS);
+  }
+
   #showLatest(trial) {
-    const sure = trial?.hand ? `, ${percent(trial.hand === "left" ? trial.p_left : 1 - trial.p_left)} sure` : "";
+    const sure = trial?.label ? `, ${percent(trial.probabilities[trial.label])} sure` : "";
     setText(byId("results-title"), trial ? `Trial ${trial.seq}${sure}` : "No trial yet");
-    const none = trial?.reason === "calibrating" ? "No model yet" : `No hand: ${trial && reasonOf(trial)}`;
-    setText(byId("hand"), !trial ? "" : trial.hand ? HANDS[trial.hand].toUpperCase() : none);
+    const none = trial?.reason === "calibrating" ? "No model yet" : `None: ${trial && reasonOf(trial)}`;
+    setText(byId("hand"), !trial ? "" : trial.label ? answerOf(trial).toUpperCase() : none);
     let outcome = trial?.truth ? outcomeOf(trial) : "";
     if (trial && hasLead(trial)) {
       outcome += `, ${milliseconds(Math.abs(trial.lead_s))} ${trial.lead_s >= 0 ? "before" : "after"} the key`;
@@ -86,7 +92,7 @@ export class Results {
     const stride = Math.ceil(course.length / MOST_POINTS);
     const points = course.filter((_, at) => at % stride === 0 || at === course.length - 1);
     const along = (key) => points.map((point) => [x(point.count), y(point[key])]);
-    const chance = course.at(-1)?.chance ?? 0.5;
+    const chance = course.at(-1)?.chance ?? 1 / this.#classes.length;
     const parts = [0, 0.5, 1].flatMap((share) => [
       svg("line", { class: "grid", x1: x(1), x2: x(last), y1: y(share), y2: y(share) }),
       svg("text", { x: x(1) - 4, y: y(share) + 4, "text-anchor": "end" }, percent(share)),
@@ -106,17 +112,17 @@ export class Results {
 }
 
 function outcomeOf(trial) {
-  if (!trial.hand) return `true hand: ${trial.truth}`;
-  return trial.hand === trial.truth ? "\u2713 correct" : "\u2715 wrong";
+  if (!trial.label) return `was ${trial.truth}`;
+  return trial.label === trial.truth ? "\u2713 correct" : `\u2715 was ${trial.truth}`;
 }
 
 function fillRow(row, trial) {
   const cell = (text, attributes = {}) => html("td", attributes, text);
-  const tone = trial.hand && isScored(trial) ? (trial.hand === trial.truth ? "good" : "bad") : "";
-  const answer = trial.hand
-    ? [cell(HANDS[trial.hand]), cell(trial.p_left.toFixed(2))]
+  const tone = trial.label && isScored(trial) ? (trial.label === trial.truth ? "good" : "bad") : "";
+  const answer = trial.label
+    ? [cell(answerOf(trial)), cell(trial.probabilities[areHands(Object.keys(trial.probabilities)) ? "left" : trial.label].toFixed(2))]
     : [cell(trial.reason === "calibrating" ? "no model yet" : `none: ${reasonOf(trial)}`, { colspan: 2 })];
-  row.className = trial.hand || trial.reason === "calibrating" ? "" : "warning";
+  row.className = trial.label || trial.reason === "calibrating" ? "" : "warning";
   row.replaceChildren(
     cell(String(trial.seq)),
     ...answer,

@@ -184,7 +184,7 @@ export class Traces {
     for (let ago = 1; ago * second < width - line; ago++) context.fillText(`\u2212${ago} s`, width - ago * second, height - 2);
 
     const { markers, setup } = this.#run;
-    const meaningful = Object.values(setup?.roles ?? {}).flat();
+    const meaningful = setup ? [...Object.values(setup.roles.classes).flat(), ...setup.roles.trial] : [];
     const matters = ({ text }) => meaningful.includes(text);
     const since_s = this.#drawn.at(-Math.min(this.#nVisible, this.#drawn.length))?.time_s;
     const taken = [[], []];

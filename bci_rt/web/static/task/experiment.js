@@ -1,7 +1,7 @@
 // The course of an experiment: instructions, practice, calibration, and trials with feedback.
 
 import { html, milliseconds } from "../common/dom.js";
-import { REASONS, isCalibrating } from "../common/scoring.js";
+import { REASONS, areHands, isCalibrating } from "../common/scoring.js";
 import { blocks, mixed } from "./order.js";
 import { Ended, ask, showOnly, sleep, waitWhile } from "./screens.js";
 import { Stage } from "./stage.js";
@@ -11,6 +11,20 @@ const ANSWER_MS = 2000;
 const SETTLE_MS = 1000;
 
 const key = (name) => html("kbd", {}, name);
+const wordOf = (label) => (label === "left" || label === "right" ? `your ${label.toUpperCase()} hand` : label.toUpperCase());
+
+function imageryFor(classes) {
+  const feel = "Feel the movement, but do not make it.";
+  if (areHands(classes)) return [`When it turns into LEFT or RIGHT, imagine opening and closing that hand for as long as the word stays. ${feel}`];
+  const known = new Map([
+    ["left", "imagine opening and closing your left hand"],
+    ["right", "imagine opening and closing your right hand"],
+    ["feet", "imagine moving both feet"],
+    ["rest", "relax, and imagine nothing"],
+  ]);
+  const items = classes.map((label) => html("li", {}, `${label.toUpperCase()}: ${known.get(label) ?? "do as the experimenter has told you"}.`));
+  return [`When it turns into a word, do this for as long as the word stays. ${feel}`, html("ul", {}, ...items)];
+}
 
 export class Experiment {
   /** The trials after the calibration, each with its `onset_s`. */
@@ -65,7 +79,7 @@ export class Experiment {
     if (task === "imagery") {
       return [
         "Rest both hands, and keep your eyes on the cross.",
-        "When it turns into LEFT or RIGHT, imagine opening and closing that hand for as long as the word stays. Feel the movement, but do not make it.",
+        ...imageryFor(this.#service.setup.classes),
         still,
       ];
     }
@@ -110,12 +124,13 @@ export class Experiment {
   /** Runs trials for as long as `goesOn` of the number done. One that was cut short is done again. */
   async #phase(name, count, goesOn) {
     const { order, block, stretch } = this.#options;
-    const coming = order === "blocks" ? blocks(count, block) : mixed(count);
+    const { classes } = this.#service.setup;
+    const coming = order === "blocks" ? blocks(count, block, classes) : mixed(count, classes);
     let sinceBreak = 0;
     for (let done = 0; goesOn(done); done++, sinceBreak++) {
       const trial = coming.next().value;
       if (trial.opensBlock) {
-        await this.#ask(`Now use your ${trial.hand.toUpperCase()} hand`, ["Keep to that hand for this whole block. Rest first, if you like."]);
+        await this.#ask(`Now use ${wordOf(trial.label)}`, ["Keep to that for this whole block. Rest first, if you like."]);
         sinceBreak = 0;
       } else if (sinceBreak >= stretch && count - done !== 1) {
         await this.#ask("Take a break", [`You have done ${done} of ${done < count ? count : "a few more"} trials in this part.`]);
@@ -132,9 +147,9 @@ export class Experiment {
     }
   }
 
-  async #getReady({ hand }) {
+  async #getReady({ label }) {
     const service = this.#service;
-    const reminder = this.#options.order === "blocks" ? [`This block is for your ${hand.toUpperCase()} hand.`] : [];
+    const reminder = this.#options.order === "blocks" ? [`This block is for ${wordOf(label)}.`] : [];
     while (this.#wantsPause || !this.#canGoOn || !this.#stage.isShown) {
       if (service.trouble) {
         service.report("waiting");
@@ -152,7 +167,7 @@ export class Experiment {
     }
   }
 
-  async #respond({ hand }, result, phase) {
+  async #respond({ label: hand }, result, phase) {
     const { task, feedback, rest } = this.#options;
     const stage = this.#stage;
     if (result.isEarly) stage.say("Too early", "Wait for the flash.");
@@ -172,8 +187,8 @@ export class Experiment {
 }
 
 function feedbackOn(answer) {
-  if (!answer?.hand) return ["No prediction", answer ? (REASONS[answer.reason] ?? answer.reason) : "none came in time"];
-  const headline = `${answer.hand === answer.truth ? "\u2713" : "\u2715"} Predicted ${answer.hand.toUpperCase()}`;
+  if (!answer?.label) return ["No prediction", answer ? (REASONS[answer.reason] ?? answer.reason) : "none came in time"];
+  const headline = `${answer.label === answer.truth ? "\u2713" : "\u2715"} Predicted ${answer.label.toUpperCase()}`;
   if (typeof answer.lead_s !== "number") return [answer.truth ? headline : headline.slice(2)];
   return [headline, `${milliseconds(Math.abs(answer.lead_s))} ${answer.lead_s >= 0 ? "before" : "after"} your key`];
 }

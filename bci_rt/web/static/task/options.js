@@ -1,10 +1,10 @@
 // The form before the experiment. The address holds its values, so a bookmark keeps a lab's choices.
 
 import { byId, html, setChildren, setText } from "../common/dom.js";
-import { isCalibrating } from "../common/scoring.js";
+import { areHands, isCalibrating } from "../common/scoring.js";
 
 const DRIFT =
-  "In blocks, anything that drifts, such as an electrode or alertness, can tell the hands apart. A high " +
+  "In blocks, anything that drifts, such as an electrode or alertness, can tell the classes apart. A high " +
   "accuracy then proves nothing, and bci-rt will warn of it. Use blocks only to repeat the paper, which had them.";
 const DEMO = { trials: 20, practice: 2 };
 const SHORTEST_IMAGERY_S = 1;
@@ -35,7 +35,8 @@ function show(service, refusal) {
       option.disabled = !setup.tasks.includes(option.value);
       option.label = option.disabled ? `${option.text} (needs a new run)` : option.text;
     }
-    if (!setup.tasks.includes(task.value)) task.value = setup.tasks[0];
+    if (!setup.tasks.includes(task.value)) task.value = setup.tasks[0] ?? task.value;
+    setText(byId("question"), areHands(setup.classes) ? "Which hand will move?" : `Which is it: ${setup.classes.join(", ")}?`);
     // A default is shown only until the address or the user has given a value.
     if (setup.is_simulated) for (const [name, count] of Object.entries(DEMO)) form.elements[name].defaultValue = count;
   }

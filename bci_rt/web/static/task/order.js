@@ -1,7 +1,7 @@
-// The order of hands and of sides.
+// The order of classes and of sides.
 
-const PAIRS_AT_ONCE = 5;
-const other = (hand) => (hand === "left" ? "right" : "left");
+const ROUNDS_AT_ONCE = 5;
+const other = (side) => (side === "left" ? "right" : "left");
 const either = () => (Math.random() < 0.5 ? "left" : "right");
 
 function shuffled(items) {
@@ -12,27 +12,27 @@ function shuffled(items) {
   return items;
 }
 
-/** Gives trials in which each of `hands`, and each side for each hand, is as even as can be. */
-function balanced(count, hands) {
-  const sides = hands.map(either);
+/** Gives trials in which each of `classes`, and each side for each class, is as even as can be. */
+function balanced(count, classes) {
+  const sides = classes.map(either);
   return shuffled(
     Array.from({ length: count }, (_, at) => {
-      const which = at % hands.length;
-      return { hand: hands[which], side: (sides[which] = other(sides[which])) };
+      const which = at % classes.length;
+      return { label: classes[which], side: (sides[which] = other(sides[which])) };
     }),
   );
 }
 
 /** Gives `count` trials, and then more for as long as they are asked for. */
-export function* mixed(count) {
-  const hand = either();
-  for (let size = count; ; size = 2 * PAIRS_AT_ONCE) yield* balanced(size, [hand, other(hand)]);
+export function* mixed(count, classes) {
+  for (let size = count; ; size = classes.length * ROUNDS_AT_ONCE) yield* balanced(size, shuffled([...classes]));
 }
 
-/** The same in blocks of one hand, short enough for `count` trials to hold both hands alike. */
-export function* blocks(count, longest) {
-  const size = Math.max(1, Math.ceil(count / (2 * Math.ceil(count / (2 * longest)))) || 0);
-  for (let hand = either(); ; hand = other(hand)) {
-    yield* balanced(size, [hand]).map((trial, at) => ({ ...trial, opensBlock: at === 0 }));
+/** The same in blocks of one class, short enough for `count` trials to hold all classes alike. */
+export function* blocks(count, longest, classes) {
+  const order = shuffled([...classes]);
+  const size = Math.max(1, Math.ceil(count / (order.length * Math.ceil(count / (order.length * longest)))) || 0);
+  for (;;) {
+    for (const label of order) yield* balanced(size, [label]).map((trial, at) => ({ ...trial, opensBlock: at === 0 }));
   }
 }

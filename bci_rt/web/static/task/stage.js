@@ -50,7 +50,7 @@ export class Stage {
     byId("message").replaceChildren(html("strong", {}, headline), detail);
   }
 
-  async #react({ hand, side }, mark) {
+  async #react({ label: hand, side }, mark) {
     const { order, instruct, distance, width } = this.#options;
     const { roles } = this.#service.setup;
     const distance_px = (distance / width) * (document.fullscreenElement ? innerWidth : screen.width);
@@ -80,7 +80,7 @@ export class Stage {
       if (response_ms < 0) return mark(`early-${key}`, time_ms);
       if (result.key || response_ms > LONGEST_RESPONSE_MS) return mark(`late-${key}`, time_ms);
       Object.assign(result, { key, response_ms });
-      mark(roles[key][0], time_ms);
+      mark(roles.classes[key][0], time_ms);
     };
     await this.#hold(FLASH_MS);
     this.#show("cross");
@@ -90,14 +90,15 @@ export class Stage {
     return result;
   }
 
-  async #imagine({ hand }, mark) {
-    byId("word").textContent = hand.toUpperCase();
+  async #imagine({ label }, mark) {
+    const { roles, end_marker } = this.#service.setup;
+    byId("word").textContent = label.toUpperCase();
     await this.#nextFrame();
     if (!(await this.#fixate(mark, () => false))) return {};
     this.#show("word", "diode");
-    const onset_s = mark(this.#service.setup.roles[hand][0]);
+    const onset_s = mark(roles.classes[label][0]);
     await this.#hold(Math.max(1000 * this.#options.imagine, this.#windowEnd_ms + STILL_MS));
-    mark("rest");
+    mark(end_marker);
     return { onset_s };
   }
 

@@ -14,16 +14,16 @@ export function modelParts(model) {
 
 export function summaryParts(shown, { trials, setup }) {
   const answers = shown.map(({ onset_s }) => trials.get(onset_s)).filter(Boolean);
-  if (!shown.length || !(setup.model || answers.some(({ hand }) => hand))) {
+  if (!shown.length || !(setup.model || answers.some(({ label }) => label))) {
     return ["No trial was predicted.", ...(setup.model ? modelParts(setup.model) : [])];
   }
   const score = runningAccuracy(answers).at(-1);
-  const leads_s = answers.filter(({ hand }) => hand).map(({ lead_s }) => lead_s).filter(Number.isFinite);
+  const leads_s = answers.filter(({ label }) => label).map(({ lead_s }) => lead_s).filter(Number.isFinite);
   const responses_s = shown.filter(({ key }) => key).map(({ response_ms }) => response_ms / 1000);
   const figure = (name, value, detail) =>
     html("div", {}, html("dt", {}, name), html("dd", { class: "value" }, value), html("dd", { class: "detail" }, detail));
   const figures = [];
-  if (score) figures.push(figure("Predicted rightly", percent(score.accuracy), `${score.hits} of ${score.count}; ${verdict(score)}`));
+  if (score) figures.push(figure("Predicted rightly", percent(score.accuracy), `${score.hits} of ${score.count}; ${verdict(score, setup.classes)}`));
   if (leads_s.length) {
     const median_s = quantile(leads_s, 0.5);
     const detail = `median; the prediction came first in ${leads_s.filter((lead_s) => lead_s >= 0).length} of ${leads_s.length}`;
@@ -33,7 +33,7 @@ export function summaryParts(shown, { trials, setup }) {
     figures.push(figure("Your response", milliseconds(quantile(responses_s, 0.5)), `median; the fastest was ${milliseconds(Math.min(...responses_s))}`));
   }
   const remarks = [
-    [answers.filter((answer) => isScored(answer) && !answer.hand).length, "got no hand, which counts as wrong"],
+    [answers.filter((answer) => isScored(answer) && !answer.label).length, "got no prediction, which counts as wrong"],
     [answers.filter(({ truth }) => !truth).length, "had no key press in time, and did not count"],
     [shown.length - answers.length, "did not reach the service"],
   ].flatMap(([count, words]) => (count ? `${counted(count, "trial")} ${words}.` : []));

@@ -1,0 +1,81 @@
+"""What the results share: how they show themselves, and how they are saved."""
+
+import json
+import os
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from html import escape
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+from bci_rt.core.keywords import as_path, naming_keywords
+from bci_rt.core.messages import to_json
+
+if TYPE_CHECKING:
+    from bci_rt.report.page import Page
+
+Facts = Sequence[tuple[str, str]]
+
+
+def as_json(content: object) -> dict[str, Any]:
+    """Give what a reader of the JSON would get: plain lists and dictionaries."""
+    return dict(json.loads(to_json(content)))
+
+
+class Described(ABC):
+    """Shows a headline and some facts, as text and in a notebook."""
+
+    @abstractmethod
+    def _describe(self) -> tuple[str, Facts]: ...
+
+    def __repr__(self) -> str:
+        headline, facts = self._describe()
+        lines = "".join(f"\n  {name:10}{value}" for name, value in facts)
+        return f"<{type(self).__name__}: {headline}{lines}>"
+
+    def _repr_html_(self) -> str:
+        headline, facts = self._describe()
+        left = 'style="text-align: left"'
+        rows = "".join(
+            f"<tr><th {left}>{escape(name)}</th><td {left}>{escape(value)}</td></tr>"
+            for name, value in facts
+        )
+        return f"<p><b>{type(self).__name__}:</b> {escape(headline)}</p><table>{rows}</table>"
+
+
+class Reported(Described):
+    """Has a page of figures."""
+
+    @abstractmethod
+    def _page(self) -> "Page": ...
+
+    @naming_keywords
+    def save_report(self, path: str | os.PathLike[str]) -> None:
+        from bci_rt.report.page import check_outputs, write_page
+
+        check_outputs(Path(path), None)
+        write_page(self._page(), Path(path))
+
+    @naming_keywords
+    def export(self, folder: str | os.PathLike[str]) -> None:
+        """Write the figures as SVG, and their numbers as CSV."""
+        from bci_rt.report.page import check_outputs, export
+
+        check_outputs(None, Path(folder))
+        export(self._page(), Path(folder))
+
+    def _saved(self, report: Path | None, folder: Path | None) -> Self:
+        if report:
+            self.save_report(report)
+        if folder:
+            self.export(folder)
+        return self
+
+
+def take_outputs(options: dict[str, Any]) -> tuple[Path | None, Path | None]:
+    """Remove ``report`` and ``export`` from the options, and check them before the work."""
+    from bci_rt.report.page import check_outputs
+
+    report, folder = (as_path(options.pop(name, None), name) for name in ("report", "export"))
+    check_outputs(report, folder)
+    return report, folder

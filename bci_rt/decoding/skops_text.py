@@ -1,0 +1,130 @@
+"""Estimators as text for a model file: a skops archive in Base64, and never a pickle."""
+
+import base64
+import copy
+import io
+import json
+import sys
+import zipfile
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from bci_rt.core.errors import InputError, Notice, described, listing
+from bci_rt.core.limits import MAX_MODEL_BYTES
+
+_MNE_INFO = "bci-rt: mne.Info"
+_LARGEST_SCHEMA = 2**28
+
+
+def search_in(folder: Path) -> None:
+    """Let Python find the user's modules there, but last, so that none replaces a library."""
+    if (name := str(folder.resolve())) not in sys.path:
+        sys.path.append(name)
+
+
+def _skops() -> Any:
+    try:
+        import skops.io
+    except ImportError as error:
+        raise InputError(
+            "A pipeline is stored with skops. Run `pip install 'bci-rt[pipelines]'`."
+        ) from error
+    return skops.io
+
+
+def dumps(estimator: Any) -> str:
+    skops = _skops()
+    try:
+        plain = _swapped(copy.deepcopy(estimator), _from_info)
+        text = base64.b64encode(skops.dumps(plain, compression=zipfile.ZIP_DEFLATED)).decode()
+    except Exception as error:
+        raise InputError(
+            f"skops cannot store the pipeline ({described(error)}). Build it from estimators that "
+            "hold only arrays, numbers, texts and other estimators."
+        ) from error
+    if len(text) > 0.9 * MAX_MODEL_BYTES:
+        raise InputError(
+            f"The fitted pipeline takes {len(text) / 2**20:.0f} MB, which is too much for a model "
+            f"of at most {MAX_MODEL_BYTES // 2**20} MB. Make it smaller."
+        )
+    return text
+
+
+def loads(text: str) -> Any:
+    """Import whatever the archive names, so call this only on one that the user trusts."""
+    skops = _skops()
+    search_in(Path.cwd())
+    try:
+        data = base64.b64decode(text)
+        return _swapped(skops.loads(data, skops.get_untrusted_types(data=data)), _to_info)
+    except Exception as error:
+        raise InputError(
+            f"The pipeline cannot be loaded ({described(error)}). Its classes and functions must "
+            "be importable by name, so none may be a lambda or lie inside a function. Keep your "
+            "own in a module that is installed, in the current folder or beside the model."
+        ) from error
+
+
+def types_in(text: str) -> list[str]:
+    """Name the classes and functions that loading would import, and import none of them."""
+    try:
+        with zipfile.ZipFile(io.BytesIO(base64.b64decode(text))).open("schema.json") as file:
+            return sorted(set(_names(json.loads(file.read(_LARGEST_SCHEMA)))))
+    except Exception as error:
+        raise ValueError("the pipeline is not a skops archive") from error
+
+
+def only_here(text: str) -> Notice | None:
+    """Warn of code from a notebook or the main script, which no other process can import."""
+    if not (own := [name for name in types_in(text) if name.startswith("__main__.")]):
+        return None
+    message = (
+        f"The pipeline uses {listing(own)}, which only this process knows, so `bci-rt` cannot "
+        "load it. Move that code into a module, and import it from there."
+    )
+    return Notice("main_module", message)
+
+
+def _names(node: Any) -> Iterator[str]:
+    if isinstance(node, dict):
+        # A function is named a second time, and that is the name which skops imports.
+        for module, name in (("__module__", "__class__"), ("module_path", "function")):
+            if isinstance(node.get(module), str) and isinstance(node.get(name), str):
+                yield f"{node[module]}.{node[name]}"
+    if isinstance(node, dict | list):
+        for child in node.values() if isinstance(node, dict) else node:
+            yield from _names(child)
+
+
+def _swapped(value: Any, swap: Callable[[Any], Any], seen: dict[int, Any] | None = None) -> Any:
+    """Apply ``swap`` to all that an estimator holds, in place."""
+    seen = {} if seen is None else seen
+    if (other := swap(value)) is not value or id(value) in seen:
+        return other
+    if type(value) is tuple:
+        return tuple(_swapped(one, swap, seen) for one in value)
+    seen[id(value)] = value
+    if type(value) is list:
+        value[:] = [_swapped(one, swap, seen) for one in value]
+    elif type(value) is dict:
+        value.update({key: _swapped(one, swap, seen) for key, one in value.items()})
+    elif hasattr(value, "__dict__") and not (callable(value) or isinstance(value, ModuleType)):
+        _swapped(vars(value), swap, seen)
+    return value
+
+
+def _from_info(value: Any) -> Any:
+    """Put JSON in the place of MNE's Info, which refuses to be filled key by key as skops does."""
+    mne = sys.modules.get("mne")
+    is_info = mne is not None and isinstance(value, mne.Info)
+    return {_MNE_INFO: json.dumps(value.to_json_dict())} if is_info else value
+
+
+def _to_info(value: Any) -> Any:
+    if type(value) is not dict or _MNE_INFO not in value:
+        return value
+    import mne
+
+    return mne.Info.from_json_dict(json.loads(value[_MNE_INFO]))
