@@ -1,10 +1,13 @@
 """Options as Python's keywords, and messages that name those instead of flags."""
 
+import inspect
 import os
 import re
+import traceback
 import warnings
 from collections.abc import Callable, Collection, Mapping
 from functools import wraps
+from itertools import takewhile
 from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
 
@@ -62,7 +65,10 @@ def in_keywords(message: str) -> str:
 
 
 def warn(notice: Notice) -> None:
-    warnings.warn(in_keywords(notice.message), stacklevel=4)
+    """Warn at the line of the user's program that called us."""
+    package, frames = str(Path(__file__).parents[1]), traceback.walk_stack(inspect.currentframe())
+    ours = takewhile(lambda frame: frame[0].f_code.co_filename.startswith(package), frames)
+    warnings.warn(in_keywords(notice.message), stacklevel=1 + len(list(ours)))
 
 
 def naming_keywords(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:

@@ -53,7 +53,8 @@ def test_a_version_2_model_and_run():
 
 
 def test_a_version_2_model_with_three_classes_and_a_reference():
-    predictions = load_model(HERE / "model-v2-classes.json").predict(HERE / "recording-v1.xdf")
+    with pytest.warns(UserWarning, match="feet=feet"):
+        predictions = load_model(HERE / "model-v2-classes.json").predict(HERE / "recording-v1.xdf")
     expected = json.loads((HERE / "probabilities-v2-classes.json").read_text())
     assert [one.probabilities for one in predictions] == list(map(pytest.approx, expected))
 
