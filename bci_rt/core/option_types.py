@@ -1,10 +1,10 @@
 """What the tables of options share."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Annotated, Any, Literal
+from dataclasses import dataclass, replace
+from typing import Annotated, Any, Literal, get_args
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 from bci_rt.core.markers import HANDS, TRIAL, marker_text
 
@@ -57,17 +57,35 @@ Topic = Literal[
 
 @dataclass(frozen=True)
 class Flag:
-    """Makes a config key a flag and a keyword too, of every command that takes its ``topic``.
-
-    ``kind`` is the type of the flag's words; a list repeats. ``name`` is the flag, where that
-    is not the key.
-    """
+    """``name`` is the flag, where that is not the key. ``kind`` is the type of its words."""
 
     topic: Topic
     metavar: str
     help: str
+    name: str | None
     kind: Any = str
-    name: str | None = None
+
+
+def option(
+    topic: Topic,
+    metavar: str,
+    text: str,
+    default: Any = None,
+    name: str | None = None,
+    **limits: Any,
+) -> Any:
+    """Make a config key a flag and a keyword too, of every command that takes its ``topic``."""
+    field = Field(default, **limits)
+    field.metadata.append(Flag(topic, metavar, text, name))
+    return field
+
+
+def _kind(annotation: Any) -> Any:
+    """Give the type of a flag's words. A list repeats."""
+    types = annotation, *get_args(annotation)
+    if any(one in types for one in (Markers, Texts, Classes)):
+        return list[str]
+    return next((one for one in (Pair, bool, int, float) if one in types), str)
 
 
 class Options(BaseModel):
@@ -79,7 +97,7 @@ class Options(BaseModel):
     def flags(cls, *wanted: str) -> dict[str, Flag]:
         """Give the options with these topics or names, in the table's order."""
         return {
-            name: flag
+            name: replace(flag, kind=_kind(cls.__annotations__[name]))
             for name, field in cls.model_fields.items()
             for flag in field.metadata
             if isinstance(flag, Flag) and {name, flag.topic} & set(wanted)

@@ -6,7 +6,7 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, ValidationError
+from pydantic import BeforeValidator, ValidationError
 
 from bci_rt.core.analysis_options import AnalysisOptions
 from bci_rt.core.channels import UNITS, Reference, unit_name
@@ -14,7 +14,7 @@ from bci_rt.core.errors import InputError, listing
 from bci_rt.core.files import read_text
 from bci_rt.core.limits import MAX_SFREQ_HZ, MIN_SFREQ_HZ
 from bci_rt.core.markers import FLASH, HANDS, MAX_CLASSES, MarkerRoles
-from bci_rt.core.option_types import Classes, Flag, Lowered, Markers, Options, Pair, Texts
+from bci_rt.core.option_types import Classes, Lowered, Markers, Options, Pair, Texts, option
 
 CONFIG_VERSION = 2
 DEFAULT_ADDRESS = "tcp://127.0.0.1:5556"
@@ -61,6 +61,9 @@ def _roles(classes: dict[str, tuple[str, ...]], trial: tuple[str, ...] = ()) -> 
 
 
 _Names = Annotated[tuple[str, ...], BeforeValidator(_name_list)]
+_Reference = Annotated[Reference, BeforeValidator(_reference)]
+_Unit = Annotated[str, BeforeValidator(_unit)]
+_Word = Annotated[str, BeforeValidator(lambda one: str(one) if type(one) is int else one)]
 
 Scope = Literal["machine", "lab"]
 
@@ -68,57 +71,41 @@ Scope = Literal["machine", "lab"]
 class Simulation(Options):
     """A simulated session. ``effect`` scales the bursts that tell the classes apart."""
 
-    sfreq: Annotated[float, Flag("all", "HZ", "Rate (default 500).", float)] = Field(
-        default=500.0, ge=100, le=16384
+    sfreq: float = option("all", "HZ", "Rate (default 500).", 500.0, ge=100, le=16384)
+    n_channels: int = option("all", "N", "Electrodes, 4 to 256 (default 32).", 32, ge=4, le=256)
+    trials: int = option("all", "N", "Trials (default 100).", 100, ge=1, le=100_000)
+    interval: float = option(
+        "all", "SECONDS", "Mean time between trials (default 1.5).", 1.5, ge=0.8, le=60
     )
-    n_channels: Annotated[int, Flag("all", "N", "Electrodes, 4 to 256 (default 32).", int)] = Field(
-        default=32, ge=4, le=256
+    effect: float = option(
+        "all",
+        "SIZE",
+        "Size of the bursts that tell the classes apart; 0 gives chance.",
+        1.0,
+        ge=0,
+        le=100,
     )
-    trials: Annotated[int, Flag("all", "N", "Trials (default 100).", int)] = Field(
-        default=100, ge=1, le=100_000
+    classes: Classes = option(
+        "all",
+        "NAME[=MARKER]",
+        "A class (repeatable). One joins left and right, and several replace them.",
+        {},
+        name="--class",
     )
-    interval: Annotated[
-        float, Flag("all", "SECONDS", "Mean time between trials (default 1.5).", float)
-    ] = Field(default=1.5, ge=0.8, le=60)
-    effect: Annotated[
-        float,
-        Flag(
-            "all", "SIZE", "Size of the bursts that tell the classes apart; 0 gives chance.", float
-        ),
-    ] = Field(default=1.0, ge=0, le=100)
-    classes: Annotated[
-        Classes,
-        Flag(
-            "all",
-            "NAME[=MARKER]",
-            "A class (repeatable). One joins left and right, and several replace them.",
-            list[str],
-            "--class",
-        ),
-    ] = Field(default_factory=dict)
-    task: Annotated[
-        Literal["cue", "reaction"],
-        Lowered,
-        Flag(
-            "all",
-            "cue|reaction",
-            "cue: markers `left` and `right`. reaction: `flash`, then one of those as the press.",
-        ),
-    ] = "cue"
-    confound: Annotated[
-        Literal["eyes", "muscle", "blocks", "pre_cue"] | None,
-        Lowered,
-        Flag("all", "eyes|muscle|blocks|pre_cue", "Plant what that control looks for."),
-    ] = None
-    mains: Annotated[
-        float, Flag("all", "HZ", "Mains frequency; 0 for none (default 50).", float)
-    ] = Field(default=50.0, ge=0, le=100)
-    offset_mv: Annotated[float, Flag("all", "MV", "Largest DC offset (default 30).", float)] = (
-        Field(default=30.0, ge=0, le=1000)
+    task: Annotated[Literal["cue", "reaction"], Lowered] = option(
+        "all",
+        "cue|reaction",
+        "cue: markers `left` and `right`. reaction: `flash`, then one of those as the press.",
+        "cue",
     )
-    seed: Annotated[int, Flag("all", "N", "The same seed gives the same samples.", int)] = Field(
-        default=0, ge=0
+    confound: Annotated[Literal["eyes", "muscle", "blocks", "pre_cue"] | None, Lowered] = option(
+        "all", "eyes|muscle|blocks|pre_cue", "Plant what that control looks for."
     )
+    mains: float = option(
+        "all", "HZ", "Mains frequency; 0 for none (default 50).", 50.0, ge=0, le=100
+    )
+    offset_mv: float = option("all", "MV", "Largest DC offset (default 30).", 30.0, ge=0, le=1000)
+    seed: int = option("all", "N", "The same seed gives the same samples.", 0, ge=0)
 
     @property
     def roles(self) -> MarkerRoles:
@@ -130,190 +117,143 @@ class Settings(Options):
     """Every option that a config file can hold. None leaves the choice to the data or model."""
 
     version: Literal[1, 2] = 2
-    left: Annotated[
-        Markers | None,
-        Flag("markers", "MARKER", "The left hand; * stands for any text (repeatable).", list[str]),
-    ] = None
-    right: Annotated[
-        Markers | None, Flag("markers", "MARKER", "The right hand (repeatable).", list[str])
-    ] = None
-    classes: Annotated[
-        Classes,
-        Flag(
-            "markers",
-            "NAME=MARKER",
-            "Another class, such as rest=T0, beside --left and --right or instead of them "
-            "(repeatable).",
-            list[str],
-            "--class",
-        ),
-    ] = Field(default_factory=dict)
-    trial: Annotated[
-        Markers | None,
-        Flag(
-            "markers",
-            "MARKER",
-            "Starts a trial; the next marker of a class is its key press (repeatable).",
-            list[str],
-        ),
-    ] = None
-    window: Annotated[
-        Pair | None,
-        Flag(
-            "training",
-            "START END",
-            "Seconds from the marker, end excluded (default 0 0.25; with --trial, from 0 to the "
-            "fastest response).",
-            Pair,
-        ),
-    ] = None
-    band: Annotated[
-        Pair | None,
-        Flag("training", "LOW HIGH", "In Hz.", Pair),
-    ] = None
-    channels: Annotated[
-        _Names | None, Flag("training", "A,B,C", "Use only these (default: all EEG).")
-    ] = None
-    exclude: Annotated[_Names, Flag("training", "A,B", "Leave these channels out.")] = ()
-    reference: Annotated[
-        Reference,
-        BeforeValidator(_reference),
-        Flag(
-            "training",
-            "average|none|A,B",
-            "The channels' average (default), none as for bipolar ones, or the mean of some.",
-        ),
-    ] = "average"
+    left: Markers | None = option(
+        "markers", "MARKER", "The left hand; * stands for any text (repeatable)."
+    )
+    right: Markers | None = option("markers", "MARKER", "The right hand (repeatable).")
+    classes: Classes = option(
+        "markers",
+        "NAME=MARKER",
+        "Another class, such as rest=T0, beside --left and --right or instead of them "
+        "(repeatable).",
+        {},
+        name="--class",
+    )
+    trial: Markers | None = option(
+        "markers",
+        "MARKER",
+        "Starts a trial; the next marker of a class is its key press (repeatable).",
+    )
+    window: Pair | None = option(
+        "training",
+        "START END",
+        "Seconds from the marker, end excluded (default 0 0.25; with --trial, from 0 to the "
+        "fastest response).",
+    )
+    band: Pair | None = option("training", "LOW HIGH", "In Hz.")
+    channels: _Names | None = option("training", "A,B,C", "Use only these (default: all EEG).")
+    exclude: _Names = option("training", "A,B", "Leave these channels out.", ())
+    reference: _Reference = option(
+        "training",
+        "average|none|A,B",
+        "The channels' average (default), none as for bipolar ones, or the mean of some.",
+        "average",
+    )
     #: A name, ``module:function``, or an estimator. The table of recipes checks it.
-    recipe: Annotated[
-        Any,
-        Flag(
-            "training",
-            "NAME",
-            "Default: f2. module:function names a function that returns a scikit-learn estimator.",
-        ),
-    ] = "f2"
-    adapt: Annotated[
-        bool, Flag("training", "", "Follow drift, if the classes are about equally common.", bool)
-    ] = False
-    artifact_uv: Annotated[
-        float | None,
-        Flag("training", "UV", "Peak-to-peak limit for a window (default: at least 1500).", float),
-    ] = Field(default=None, gt=0)
-    protocol: Annotated[
-        Literal["paper"] | None,
-        Lowered,
-        Flag("statistics", "paper", "Also follow the protocol of Gonzalez et al. (2006)."),
-    ] = None
-    permutations: Annotated[
-        int | None,
-        Flag(
-            "statistics",
-            "N",
-            "Most shuffles for the p-value (default 199; auto and pipelines 39; 0 for none).",
-            int,
-        ),
-    ] = Field(default=None, ge=0, le=100_000)
-    eeg: Annotated[
-        str | None, Flag("streams", "NAME", "The EEG stream's name or source ID, among several.")
-    ] = None
-    markers: Annotated[
-        Texts | None,
-        Flag(
-            "streams",
-            "NAME",
-            "Read only this marker stream, by its name or source ID (repeatable; default: all). "
-            "For `run`, `none` if trials come only as `mark` requests.",
-            list[str],
-        ),
-    ] = Field(default=None, min_length=1)
-    marker_channel: Annotated[
-        Annotated[str, BeforeValidator(str)] | None,
-        Flag("streams", "NAME|N", "A marker stream's channel with the codes, counted from 1."),
-    ] = None
-    trigger: Annotated[
-        str | None, Flag("streams", "CHANNEL", "Take the markers from this channel or column.")
-    ] = None
-    unit: Annotated[
-        Annotated[str, BeforeValidator(_unit)] | None,
-        Flag("streams", "V|mV|uV|nV", "The samples' unit, whatever the source says."),
-    ] = None
-    channel_names: Annotated[
-        _Names | None, Flag("streams", "A,B,C", "A name for every channel, or for each of the EEG.")
-    ] = None
-    sfreq: Annotated[
-        float | None,
-        Flag("streams", "HZ", "The rate of a source that states none, or a wrong one.", float),
-    ] = Field(default=None, ge=MIN_SFREQ_HZ, le=MAX_SFREQ_HZ)
-    montage: Annotated[
-        str | None,
-        Flag("files", "NAME|FILE", "Electrode positions: one of MNE's montages, or a file."),
-    ] = Field(default=None, min_length=1)
-    events: Annotated[
-        Texts | None,
-        Flag(
-            "files",
-            "FILE.tsv",
-            "Take the markers from a BIDS table (one for each recording); `none` ignores the "
-            "table beside a recording.",
-            list[str],
-        ),
-    ] = None
-    events_column: Annotated[
-        str | None, Flag("files", "NAME", "The column with the markers in a table of events.")
-    ] = Field(default=None, min_length=1)
-    lsl_scope: Annotated[
-        Scope | None,
-        Lowered,
-        Flag("lsl", "machine|lab", "This computer only (the default), or the lab's network."),
-    ] = None
-    wait: Annotated[
-        float | None,
-        Flag(
-            "live",
-            "SECONDS",
-            "How long to wait for the streams at the start (default 15; inf with --record, "
-            "--calibrate or --monitor).",
-            float,
-        ),
-    ] = Field(default=None, ge=0, allow_inf_nan=True)
-    publish: Annotated[
-        str,
-        BeforeValidator(lambda port: str(port) if type(port) is int else port),
-        Flag(
-            "live",
-            "ADDR",
-            f"Where to publish (default {DEFAULT_ADDRESS}). Requests take the next port.",
-        ),
-    ] = DEFAULT_ADDRESS
-    calibrate: Annotated[
-        int | None, Flag("live", "N", "Train on the first N labelled trials, then predict.", int)
-    ] = Field(default=None, ge=10, le=100_000)
-    monitor: Annotated[
-        int | None,
-        Flag(
-            "live",
-            "PORT",
-            "Serve the operator's page on this port of this computer, and the participant's at "
-            "/task.",
-            int,
-        ),
-    ] = Field(default=None, ge=0, le=65535)
-    state_rate: Annotated[
-        float | None, Flag("live", "HZ", "Also publish a sliding-window score this often.", float)
-    ] = Field(default=None, ge=0.1, le=100)
-    lsl_out: Annotated[
-        str | None, Flag("live", "NAME", "Also send predictions as this LSL marker stream.")
-    ] = Field(default=None, min_length=1)
-    pipeline_timeout: Annotated[
-        float,
-        Flag(
-            "live",
-            "SECONDS",
-            "The time that your own pipeline has for a trial (default 0.5).",
-            float,
-        ),
-    ] = Field(default=0.5, gt=0, le=10)
+    recipe: Any = option(
+        "training",
+        "NAME",
+        "Default: f2. module:function names a function that returns a scikit-learn estimator.",
+        "f2",
+    )
+    adapt: bool = option(
+        "training", "", "Follow drift, if the classes are about equally common.", False
+    )
+    artifact_uv: float | None = option(
+        "training", "UV", "Peak-to-peak limit for a window (default: at least 1500).", gt=0
+    )
+    protocol: Annotated[Literal["paper"] | None, Lowered] = option(
+        "statistics", "paper", "Also follow the protocol of Gonzalez et al. (2006)."
+    )
+    permutations: int | None = option(
+        "statistics",
+        "N",
+        "Most shuffles for the p-value (default 199; auto and pipelines 39; 0 for none).",
+        ge=0,
+        le=100_000,
+    )
+    eeg: str | None = option(
+        "streams", "NAME", "The EEG stream's name or source ID, among several."
+    )
+    markers: Texts | None = option(
+        "streams",
+        "NAME",
+        "Read only this marker stream, by its name or source ID (repeatable; default: all). "
+        "For `run`, `none` if trials come only as `mark` requests.",
+        min_length=1,
+    )
+    marker_channel: _Word | None = option(
+        "streams", "NAME|N", "A marker stream's channel with the codes, counted from 1."
+    )
+    trigger: str | None = option(
+        "streams", "CHANNEL", "Take the markers from this channel or column."
+    )
+    unit: _Unit | None = option(
+        "streams", "V|mV|uV|nV", "The samples' unit, whatever the source says."
+    )
+    channel_names: _Names | None = option(
+        "streams", "A,B,C", "A name for every channel, or for each of the EEG."
+    )
+    sfreq: float | None = option(
+        "streams",
+        "HZ",
+        "The rate of a source that states none, or a wrong one.",
+        ge=MIN_SFREQ_HZ,
+        le=MAX_SFREQ_HZ,
+    )
+    montage: str | None = option(
+        "files", "NAME|FILE", "Electrode positions: one of MNE's montages, or a file.", min_length=1
+    )
+    events: Texts | None = option(
+        "files",
+        "FILE.tsv",
+        "Take the markers from a BIDS table (one for each recording); `none` ignores the "
+        "table beside a recording.",
+    )
+    events_column: str | None = option(
+        "files", "NAME", "The column with the markers in a table of events.", min_length=1
+    )
+    lsl_scope: Annotated[Scope | None, Lowered] = option(
+        "lsl", "machine|lab", "This computer only (the default), or the lab's network."
+    )
+    wait: float | None = option(
+        "live",
+        "SECONDS",
+        "How long to wait for the streams at the start (default 15; inf with --record, "
+        "--calibrate or --monitor).",
+        ge=0,
+        allow_inf_nan=True,
+    )
+    publish: _Word = option(
+        "live",
+        "ADDR",
+        f"Where to publish (default {DEFAULT_ADDRESS}). Requests take the next port.",
+        DEFAULT_ADDRESS,
+    )
+    calibrate: int | None = option(
+        "live", "N", "Train on the first N labelled trials, then predict.", ge=10, le=100_000
+    )
+    monitor: int | None = option(
+        "live",
+        "PORT",
+        "Serve the operator's page on this port of this computer, and the participant's at /task.",
+        ge=0,
+        le=65535,
+    )
+    state_rate: float | None = option(
+        "live", "HZ", "Also publish a sliding-window score this often.", ge=0.1, le=100
+    )
+    lsl_out: str | None = option(
+        "live", "NAME", "Also send predictions as this LSL marker stream.", min_length=1
+    )
+    pipeline_timeout: float = option(
+        "live",
+        "SECONDS",
+        "The time that your own pipeline has for a trial (default 0.5).",
+        0.5,
+        gt=0,
+        le=10,
+    )
     simulate: Simulation = Simulation()
     analyze: AnalysisOptions = AnalysisOptions()
 

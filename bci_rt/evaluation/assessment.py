@@ -107,7 +107,7 @@ def assess(
         paper = paper_protocol(study) if settings.protocol == "paper" else None
         held_out = study.cross_validate(partial(progress, "Cross-validating"))
         found, trial_set = held_out.validation, study.trial_set
-        findings = run_controls(study, found, progress)
+        findings = run_controls(study, held_out, progress)
         most = study.recipe.permutations if settings.permutations is None else settings.permutations
         shuffling = partial(progress, "Shuffling the labels")
         trials = statistics.trial_results(study, held_out)

@@ -38,9 +38,40 @@ class HeldOut:
     """Each trial's verdict from a model that never saw it. ``scores`` has NaN for a reason."""
 
     verdicts: tuple[Verdict, ...]
-    scores: Floats
-    answered: Flags
-    validation: Validation
+    trial_set: TrialSet
+    folds: str
+
+    @cached_property
+    def scores(self) -> Floats:
+        nothing = np.full(len(self.trial_set.classes), np.nan)
+        return np.array([nothing if isinstance(one, str) else one for one in self.verdicts])
+
+    @cached_property
+    def answered(self) -> Flags:
+        return ~np.isnan(self.scores[:, 0])
+
+    @cached_property
+    def validation(self) -> Validation:
+        return self.among(self.trial_set.classes)
+
+    def among(self, classes: Sequence[str]) -> Validation:
+        """Count the trials of some classes, as if only those could be predicted."""
+        trial_set = self.trial_set
+        columns = np.array([trial_set.classes.index(name) for name in classes])
+        rows = np.flatnonzero(np.isin(trial_set.labels, columns))
+        said = columns[winner(self.scores[np.ix_(rows, columns)])]
+        n_correct = int((self.answered[rows] & (said == trial_set.labels[rows])).sum())
+        interval = binomtest(n_correct, len(rows)).proportion_ci(method="wilson")
+        counts = {name: trial_set.counts()[name] for name in classes}
+        return Validation(
+            accuracy=n_correct / len(rows),
+            interval=(interval.low, interval.high),
+            chance=max(counts.values()) / len(rows),
+            n_trials=len(rows),
+            counts=counts,
+            unanswered=Counter(str(self.verdicts[at]) for at in rows[~self.answered[rows]]),
+            folds=self.folds,
+        )
 
 
 class Study:
@@ -107,21 +138,7 @@ class Study:
             scored = self.fitter.score(self.fitter.fit(train), test)
             verdicts.update(zip(test.tolist(), scored, strict=True))
         in_order = tuple(verdicts[index] for index in range(len(trial_set.trials)))
-        nothing, counts = np.full(len(trial_set.classes), np.nan), trial_set.counts()
-        scores = np.array([nothing if isinstance(one, str) else one for one in in_order])
-        answered = ~np.isnan(scores[:, 0])
-        n_correct = int((answered & (winner(scores) == trial_set.labels)).sum())
-        interval = binomtest(n_correct, len(scores)).proportion_ci(method="wilson")
-        validation = Validation(
-            accuracy=n_correct / len(scores),
-            interval=(interval.low, interval.high),
-            chance=max(counts.values()) / len(scores),
-            n_trials=len(scores),
-            counts=counts,
-            unanswered=Counter(str(one) for one in in_order if isinstance(one, str)),
-            folds=self.folds.description,
-        )
-        return HeldOut(in_order, scores, answered, validation)
+        return HeldOut(in_order, trial_set, self.folds.description)
 
 
 def counted(counts: Mapping[Any, int]) -> str:

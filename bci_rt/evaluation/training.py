@@ -44,7 +44,7 @@ def train_model(
     with threadpool_limits(1):  # the products are too small to gain from threads
         study = Study(recordings, settings, partial(progress, "Cutting trials"))
         held_out = study.cross_validate(partial(progress, "Cross-validating"))
-        findings = run_controls(study, held_out.validation, progress)
+        findings = run_controls(study, held_out, progress)
         return final_model(study, held_out, findings)
 
 

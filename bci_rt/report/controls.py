@@ -51,7 +51,7 @@ def _panel(finding: Finding, found: Assessment) -> Panel:
     if finding.accuracies:
         rows = accuracy_rows(finding.accuracies)
         table = accuracy_table(name, "decoder", rows)
-        svg = named_accuracies(rows, found.validation.chance)
+        svg = named_accuracies(rows, finding.accuracies["model"].chance)
     elif finding.by_channel:
         one, other = finding.pair
         table = Table(name, ("channel", f"{one}_minus_{other}_db"), [*finding.by_channel.items()])
@@ -74,4 +74,4 @@ def _order(figure: Figure, trial_set: TrialSet) -> None:
         below.plot(numbers, np.cumsum(is_own - is_own.mean()), color=colour)
     above.set_yticks(-np.arange(len(classes)), list(map(label, classes)))
     below.axhline(0, color=GREY, linewidth=1)
-    below.set(xlabel="Trial", ylabel="Trials over its share")
+    below.set(xlabel="Trial", ylabel="Lead over an even pace")

@@ -38,7 +38,8 @@ def _accuracy_section(found: Assessment, subject: str) -> Section:
     panels = [_calibration(found)]
     if found.permutations:
         panels.insert(0, _permutations(found.permutations, found.validation.accuracy))
-    panels += [Panel("Confusion matrix", counted, confusion_table(found.confusion)), _trials(found)]
+    matrix, is_wide = confusion_table(found.confusion), len(found.confusion) > 3
+    panels += [Panel("Confusion matrix", counted, matrix, is_wide=is_wide), _trials(found)]
     if found.paper:
         table = paper_table({subject: asdict(found.paper)})
         panels.append(Panel("The paper's protocol", PAPER_NOTE, table, is_wide=True))

@@ -104,7 +104,7 @@ def main(folder: str | None = None) -> None:
     names = [*(f"`{recipe}`" for recipe in RECIPES), "`auto --adapt`", *peers()]
     print(f"| Data | Trials | Chance | {' | '.join(names)} |\n{'|---' * (len(names) + 3)}|")
     with threadpool_limits(1):
-        for name, studies in real_studies(Path(folder)) if folder else ():
+        for name, studies in real_studies(Path(folder).resolve()) if folder else ():
             print_row(name, studies, (8, 32))
         for effect in (0, 0.5, 1):
             recordings = [simulate(Simulation(effect=effect, seed=seed)) for seed in range(10)]

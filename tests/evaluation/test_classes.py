@@ -131,7 +131,7 @@ def test_the_controls(confound):
     classes, effect = FOUR[:3], float(confound in {None, "pre_cue"})
     recording = simulated(classes, n_channels=19, trials=150, effect=effect, confound=confound)
     study = Study([recording], Settings(classes=classes))
-    findings = run_controls(study, study.cross_validate().validation, quietly)
+    findings = run_controls(study, study.cross_validate(), quietly)
     raised = [one.control.code for one in findings if one.control.result == "raised"]
     assert confound in raised if confound else not raised
 
@@ -191,6 +191,13 @@ def test_mnes_tags_name_a_class_unless_the_plain_name_is_sent(calibration, model
     both, notices = tuple(sorted([*markers, *echoes], key=lambda one: one.time_s)), []
     assert len(replayed(replace(calibration, markers=both), model, None, notices)) == 80
     assert [one.code for one in notices] == ["tagged_marker"]
+
+
+def test_a_rest_class_does_not_hide_real_gaze(real_data):
+    paths = [real_data / f"eegmmidb/S001R{run:02}.edf" for run in (4, 8, 12)]
+    options = {"left": "T1", "right": "T2", "classes": {"rest": "T0"}, "window": (0.5, 3.5)}
+    with pytest.warns(UserWarning, match="For left against right, the electrodes by the eyes"):
+        bci_rt.train(paths, recipe="riemann", **options)
 
 
 def test_fists_feet_and_rest_in_real_imagery(real_data):

@@ -1,18 +1,26 @@
 """``eyes``: whether the electrodes by the eyes do about as well as the model."""
 
 from contextlib import suppress
+from functools import partial
 
 from bci_rt.core.errors import InputError, listing
-from bci_rt.decoding.model import Control, Validation
-from bci_rt.evaluation.controls.finding import Finding, beats_chance, cause, percent, result_of
-from bci_rt.evaluation.study import Study
+from bci_rt.decoding.model import Control
+from bci_rt.evaluation.controls.finding import (
+    Finding,
+    beats_chance,
+    by_pairs,
+    cause,
+    percent,
+    result_of,
+)
+from bci_rt.evaluation.study import HeldOut, Study
 from bci_rt.io.electrodes import is_by_the_eyes
 
 _AS_WELL = 2 / 3  # of the model's margin over chance
 _GLANCE_S = 1.0
 
 
-def check_eyes(study: Study, model: Validation) -> Finding:
+def check_eyes(study: Study, held_out: HeldOut) -> Finding:
     """Use them even if the model does not: gaze reaches the central electrodes too."""
     layouts = [recording.layout for recording in study.recordings]
     places = study.places
@@ -34,7 +42,7 @@ def check_eyes(study: Study, model: Validation) -> Finding:
         return Finding(Control(code="eyes", result="not_run", message=message))
     try:
         slow = study.varied(channels=tuple(names), exclude=(), recipe="slow", adapt=False)
-        found = {"slow": slow.cross_validate().validation}
+        found = {"slow": slow.cross_validate()}
     except InputError as error:
         message = (
             f"The electrodes by the eyes ({listing(names)}) could not be used: {cause(error)}."
@@ -42,19 +50,27 @@ def check_eyes(study: Study, model: Validation) -> Finding:
         return Finding(Control(code="eyes", result="not_run", message=message))
     if study.recipe.name != "slow":
         with suppress(InputError):  # a pipeline may need more channels
-            own = slow.varied(recipe=study.settings.recipe).cross_validate()
-            found[study.recipe.name] = own.validation
+            found[study.recipe.name] = slow.varied(recipe=study.settings.recipe).cross_validate()
     window = study.trial_set.window
     if window.start_s > 0 or window.end_s > _GLANCE_S:
         # A glance at the cue shows best as it happens, and its after-effects last into the window.
         end_s = min(_GLANCE_S, window.end_s)
         with suppress(InputError):
-            glance = slow.varied(window=(0.0, end_s)).cross_validate()
-            found[f"slow, 0-{end_s:.3g} s"] = glance.validation
+            found[f"slow, 0-{end_s:.3g} s"] = slow.varied(window=(0.0, end_s)).cross_validate()
+    return by_pairs(study.trial_set.classes, partial(_compare, held_out, found, names))
 
+
+def _compare(
+    held_out: HeldOut,
+    of_eyes: dict[str, HeldOut],
+    names: list[str],
+    pair: tuple[str, str],
+    alpha: float,
+) -> Finding:
+    model, found = held_out.among(pair), {name: one.among(pair) for name, one in of_eyes.items()}
     recipe_name, best = max(found.items(), key=lambda item: item[1].accuracy)
     margin = model.accuracy - model.chance
-    is_raised = beats_chance(best) and best.accuracy - best.chance >= _AS_WELL * margin
+    is_raised = beats_chance(best, alpha) and best.accuracy - best.chance >= _AS_WELL * margin
     message = (
         f"The electrodes by the eyes alone ({listing(names, 8)}) reach {percent(best.accuracy)} "
         f"({recipe_name}), and the model {percent(model.accuracy)}."
@@ -65,9 +81,6 @@ def check_eyes(study: Study, model: Validation) -> Finding:
             "that. Show the cue at the point of fixation, the same for all classes."
         )
     control = Control(
-        code="eyes",
-        result=result_of(is_raised),
-        message=message,
-        value=best.accuracy,
+        code="eyes", result=result_of(is_raised), message=message, value=best.accuracy
     )
     return Finding(control, {"model": model} | {f"eyes, {name}": v for name, v in found.items()})

@@ -1,6 +1,8 @@
 """What a control gives."""
 
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import combinations
 from typing import Literal
 
 from scipy.stats import binomtest
@@ -15,7 +17,7 @@ ALPHA = 0.002
 class Finding:
     """A control's result, and what its figure shows: accuracies by name, or values by channel.
 
-    The values are those of the first class in ``pair`` less those of the second.
+    Both are for the classes in ``pair``, and the values are the first one's less the second's.
     """
 
     control: Control
@@ -24,13 +26,28 @@ class Finding:
     pair: tuple[str, ...] = ()
 
 
-def beats_chance(found: Validation) -> bool:
+def beats_chance(found: Validation, alpha: float) -> bool:
     """Test the trials that got a prediction, so that lost ones cannot hide a confound."""
     n_answered = found.n_trials - sum(found.unanswered.values())
     n_correct = round(found.accuracy * found.n_trials)
     if not n_answered:
         return False
-    return bool(binomtest(n_correct, n_answered, found.chance, "greater").pvalue < ALPHA)
+    return bool(binomtest(n_correct, n_answered, found.chance, "greater").pvalue < alpha)
+
+
+def by_pairs(classes: Sequence[str], check: Callable[[tuple[str, str], float], Finding]) -> Finding:
+    """Give the worst finding of any two classes: among all, a confound of two would be diluted.
+
+    ``check`` gets the pair, and its share of ``ALPHA``.
+    """
+    pairs = list(combinations(classes, 2))
+    findings = [replace(check(pair, ALPHA / len(pairs)), pair=pair) for pair in pairs]
+    worst = max(findings, key=lambda one: (one.control.result == "raised", one.control.value))
+    if len(pairs) == 1:
+        return worst
+    text = worst.control.message
+    message = f"For {' against '.join(worst.pair)}, {text[0].lower()}{text[1:]}"
+    return replace(worst, control=worst.control.model_copy(update={"message": message}))
 
 
 def result_of(is_raised: bool) -> Literal["raised", "passed"]:

@@ -5,13 +5,12 @@ from dataclasses import replace
 import numpy as np
 from scipy.stats import ttest_ind
 
-from bci_rt.core.arrays import Floats, Indices
-from bci_rt.decoding.discriminative import class_pairs
+from bci_rt.core.arrays import Floats
 from bci_rt.decoding.measures import LogPower
-from bci_rt.decoding.model import Control, Validation
+from bci_rt.decoding.model import Control
 from bci_rt.dsp.multitaper import band_bins
-from bci_rt.evaluation.controls.finding import ALPHA, Finding, result_of
-from bci_rt.evaluation.study import Study
+from bci_rt.evaluation.controls.finding import Finding, by_pairs, result_of
+from bci_rt.evaluation.study import HeldOut, Study
 from bci_rt.io.electrodes import is_at_rim
 
 _BAND_HZ = (30.0, 200.0)
@@ -24,7 +23,7 @@ _LEAST_OF_CENTRE = 0.5
 _N_NEIGHBOURS = 2
 
 
-def check_muscle(study: Study, model: Validation) -> Finding:
+def check_muscle(study: Study, held_out: HeldOut) -> Finding:
     finding = _check_rim(study)
     window = study.trial_set.window
     responses_s = [one.response_s for one in study.trial_set.trials if one.response_s is not None]
@@ -65,12 +64,10 @@ def _check_rim(study: Study) -> Finding:
     power_db = 10 * windows.measured(LogPower(window, tuple(bins.tolist())))[study.whole.kept]
     parts = np.stack([one.mean(axis=1) for one in np.array_split(power_db, _N_PARTS, axis=1)], 1)
     labels, classes = study.trial_set.labels[study.whole.kept], study.trial_set.classes
-    pairs, column = (
-        list(class_pairs(labels)),
-        {name: at for at, name in enumerate(windows.channels)},
-    )
+    column = {name: at for at, name in enumerate(windows.channels)}
 
-    def compare(one: Indices, other: Indices) -> Finding:
+    def compare(pair: tuple[str, str], alpha: float) -> Finding:
+        one, other = (labels == classes.index(name) for name in pair)
         by_part = parts[one].mean(axis=0) - parts[other].mean(axis=0)
         overall = parts.mean(axis=1)
         p_values = ttest_ind(overall[one], overall[other], equal_var=False).pvalue
@@ -79,15 +76,14 @@ def _check_rim(study: Study) -> Finding:
         suspects = [
             name
             for name in rim
-            if p_values[column[name]] < ALPHA / len(rim) / len(pairs)
+            if p_values[column[name]] < alpha / len(rim)
             and (by_part[:, column[name]] / size_db[name] > _LEAST_IN_EACH_PART).all()
             and abs(size_db[name]) >= _LEAST_OF_CENTRE * abs(size_db[centre])
             and _is_own_peak(name, inner, places, size_db)
         ]
         worst = max(suspects or rim, key=lambda name: abs(size_db[name]))
-        pair = classes[labels[one[0]]], classes[labels[other[0]]]
         message = (
-            f"At {low_hz:.0f}-{top_hz:.0f} Hz, {' and '.join(pair)} differ by "
+            f"At {low_hz:.0f}-{top_hz:.0f} Hz the classes differ by "
             f"{abs(size_db[worst]):.1f} dB at the rim ({worst}) and by up to "
             f"{abs(size_db[centre]):.1f} dB further in ({centre})."
         )
@@ -98,10 +94,9 @@ def _check_rim(study: Study) -> Finding:
             )
         result = result_of(bool(suspects))
         control = Control(code="muscle", result=result, message=message, value=abs(size_db[worst]))
-        return Finding(control, by_channel=size_db, pair=pair)
+        return Finding(control, by_channel=size_db)
 
-    findings = [compare(*pair) for pair in pairs]
-    return max(findings, key=lambda one: (one.control.result == "raised", one.control.value))
+    return by_pairs(classes, compare)
 
 
 def _is_own_peak(

@@ -1,15 +1,24 @@
 """``pre_cue``: whether the class can be decoded before the cue that alone reveals it."""
 
+from functools import partial
+
 from bci_rt.core.errors import InputError
 from bci_rt.core.window import MIN_SAMPLES
-from bci_rt.decoding.model import Control, Validation
-from bci_rt.evaluation.controls.finding import Finding, beats_chance, cause, percent, result_of
-from bci_rt.evaluation.study import Study
+from bci_rt.decoding.model import Control
+from bci_rt.evaluation.controls.finding import (
+    Finding,
+    beats_chance,
+    by_pairs,
+    cause,
+    percent,
+    result_of,
+)
+from bci_rt.evaluation.study import HeldOut, Study
 
 _LONGEST_S = 1.0
 
 
-def check_pre_cue(study: Study, model: Validation) -> Finding:
+def check_pre_cue(study: Study, held_out: HeldOut) -> Finding:
     window = study.trial_set.window
     if study.trial_set.roles.trial or window.end_s <= 0:
         message = (
@@ -24,11 +33,18 @@ def check_pre_cue(study: Study, model: Validation) -> Finding:
         message = "The epochs hold too little from before their markers to check that time."
         return Finding(Control(code="pre_cue", result="not_run", message=message))
     try:
-        before = study.varied(window=(-length_s, 0.0)).cross_validate().validation
+        earlier = study.varied(window=(-length_s, 0.0)).cross_validate()
     except InputError as error:
         message = f"The time before the cue could not be checked: {cause(error)}."
         return Finding(Control(code="pre_cue", result="not_run", message=message))
-    is_raised = beats_chance(before)
+    return by_pairs(study.trial_set.classes, partial(_compare, held_out, earlier, length_s))
+
+
+def _compare(
+    held_out: HeldOut, earlier: HeldOut, length_s: float, pair: tuple[str, str], alpha: float
+) -> Finding:
+    model, before = held_out.among(pair), earlier.among(pair)
+    is_raised = beats_chance(before, alpha)
     message = f"The {length_s:.3g} s before the cue give {percent(before.accuracy)}."
     if is_raised:
         message += (
