@@ -46,6 +46,10 @@ class Service:
         known = Settings.flags("live", "lsl", "markers", "streams", "training")
         settings = settings_of(options, known)
         given = [name for name, value in options.items() if value is not None]
+        if hasattr(model, "fit"):
+            raise InputError(
+                "`model` is an estimator. Give it to `train` as `recipe`, and the result here."
+            )
         source = model._content if isinstance(model, Model) else as_path(model, "model")
         paths = as_path(record, "record"), as_path(output, "output")
         self._plan = make_plan(settings, given, source, *paths, trust=trust)

@@ -127,7 +127,7 @@ def _verdict(content: Mapping[str, Any]) -> str:
 
 
 def tally_line(n_trials: int, n_unanswered: int, n_labelled: int, n_correct: int) -> str:
-    line = f"{n_trials} trial{'s' * (n_trials != 1)}, {n_unanswered} without a prediction"
+    line = f"{n_trials} trial{'s' * (n_trials != 1)}, {n_unanswered} unanswered"
     if n_labelled:
         line += f"; {n_correct} of {n_labelled} correct ({100 * n_correct / n_labelled:.0f} %)"
     return line

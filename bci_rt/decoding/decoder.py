@@ -109,6 +109,10 @@ class Parameters(Part):
         """Give what follows the recipe's name in a summary."""
         return ""
 
+    def doubts(self) -> list[Notice]:
+        """Once it is compiled, say why it might not decode as it did in training."""
+        return []
+
     def for_file(self) -> Self:
         """Do what is needed only for storing, and not for ``scores``."""
         return self

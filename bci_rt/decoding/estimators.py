@@ -35,7 +35,8 @@ class _OfTrials(BaseEstimator):  # type: ignore[misc]
 class RecipeClassifier(ClassifierMixin, _OfTrials):  # type: ignore[misc]
     """One of our recipes, on unfiltered ``(trials, channels, samples)`` in any unit.
 
-    ``sfreq`` may be left out for MNE's Epochs. ``reference`` is "average" or "none". Unlike
+    ``sfreq`` may be left out for MNE's Epochs, whose channels it then finds by name.
+    ``reference`` is "average" or "none". Unlike
     ``train``, it leaves out no bad channel or trial.
     """
 
@@ -62,7 +63,9 @@ class RecipeClassifier(ClassifierMixin, _OfTrials):  # type: ignore[misc]
         sfreq_hz = self.sfreq or next((one.info["sfreq"] for one in _epochs_in(X)), None)
         if not isinstance(sfreq_hz, int | float | np.number) or not sfreq_hz > 0:
             raise InputError("An array does not say its sampling rate. Give `sfreq` in Hz.")
-        trials = _samples(X, float(sfreq_hz), "eeg")
+        eeg = (_good_eeg(one) for one in _epochs_in(X))
+        self.channels_: list[str] | None = next(eeg, None)
+        trials = _samples(X, float(sfreq_hz), self.channels_ or "eeg")
         self.classes_, labels = _labels(y, len(trials))
         self.n_features_in_ = trials.shape[1]
         self.window_ = Window(float(sfreq_hz), 0, trials.shape[2])
@@ -83,7 +86,7 @@ class RecipeClassifier(ClassifierMixin, _OfTrials):  # type: ignore[misc]
 
     def _scores(self, X: ArrayLike) -> Floats:
         check_is_fitted(self)
-        trials = _samples(X, self.window_.sfreq_hz, "eeg")
+        trials = _samples(X, self.window_.sfreq_hz, self.channels_ or "eeg")
         _check_shape(trials, (self.n_features_in_, self.window_.n_samples), "samples")
         unlabelled = self._as_set(trials, np.zeros(len(trials), np.intp), {})
         return self.parameters_.scores(unlabelled, unlabelled.rows)
@@ -199,7 +202,12 @@ def _epochs_in(values: Any) -> list[Any]:
     return [one for one in parts if hasattr(one, "info") and hasattr(one, "get_data")]
 
 
-def _samples(values: Any, sfreq_hz: float, picks: str = "all") -> Floats:
+def _good_eeg(epochs: Any) -> list[str]:
+    kinds = zip(epochs.ch_names, epochs.get_channel_types(), strict=True)
+    return [name for name, kind in kinds if kind == "eeg" and name not in epochs.info["bads"]]
+
+
+def _samples(values: Any, sfreq_hz: float, picks: str | list[str] = "all") -> Floats:
     if epochs := _epochs_in(values):
         for found_hz in {one.info["sfreq"] for one in epochs}:
             if not math.isclose(found_hz, sfreq_hz, rel_tol=1e-3):

@@ -13,7 +13,7 @@ from bci_rt.core.files import read_text, write_whole
 from bci_rt.core.limits import MAX_CHANNELS, MAX_MODEL_BYTES, MAX_SFREQ_HZ, check_window
 from bci_rt.core.markers import MAX_CLASSES, MarkerRoles
 from bci_rt.core.window import Window
-from bci_rt.decoding import skops_text
+from bci_rt.decoding import skops_text, user_code
 from bci_rt.decoding.decoder import AnyParameters, Part
 from bci_rt.decoding.migration import from_version_1
 from bci_rt.decoding.recipes.estimator import Estimator
@@ -147,7 +147,7 @@ def read_model(path: Path, *, trust: bool = False) -> ModelFile:
         raise InputError(f"The model {path} is not valid JSON ({error}). {_REMEDY}") from error
     model = parse_model(content, str(path), trust=trust)
     if model.classifier.runs_code:
-        skops_text.search_in(path.parent)
+        user_code.search_in(path.parent)
     return model
 
 

@@ -67,7 +67,8 @@ class Recipe:
     """A way to train. ``fit`` imports its training libraries itself, so that ``run`` need not.
 
     ``band_hz`` is the default of ``--band``, if it has a band. ``members`` are the recipes that
-    it combines, and ``source`` is the file of one that the user wrote.
+    it combines, and ``source`` is the file of one that the user wrote. ``check`` may warn of a
+    window, or refuse it.
     """
 
     name: str
@@ -77,12 +78,14 @@ class Recipe:
     members: tuple["Recipe", ...] = ()
     permutations: int = 199
     source: Path | None = None
+    check: Callable[[Window, Notify], None] = lambda window, notify: None
 
     def train(self, trials: TrainingSet) -> Parameters:
         return self.fit(replace(trials, band_hz=trials.bands_hz.get(self.name, trials.band_hz)))
 
     def bands(self, given_hz: Band | None, window: Window, notify: Notify) -> dict[str, Band]:
         """Give its band, or those of its members that suit the rate and the window."""
+        self.check(window, notify)
         # Only the paper's band is a promise, so only cutting that or the user's is worth a word.
         is_promised = given_hz or self.band_hz == DEFAULT_BAND_HZ
         found: dict[str, Band] = {}

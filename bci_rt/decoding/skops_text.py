@@ -7,21 +7,15 @@ import json
 import sys
 import zipfile
 from collections.abc import Callable, Iterator
-from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 from bci_rt.core.errors import InputError, Notice, described, listing
 from bci_rt.core.limits import MAX_MODEL_BYTES
+from bci_rt.decoding.user_code import own_file
 
 _MNE_INFO = "bci-rt: mne.Info"
 _LARGEST_SCHEMA = 2**28
-
-
-def search_in(folder: Path) -> None:
-    """Let Python find the user's modules there, but last, so that none replaces a library."""
-    if (name := str(folder.resolve())) not in sys.path:
-        sys.path.append(name)
 
 
 def _skops() -> Any:
@@ -55,15 +49,15 @@ def dumps(estimator: Any) -> str:
 def loads(text: str) -> Any:
     """Import whatever the archive names, so call this only on one that the user trusts."""
     skops = _skops()
-    search_in(Path.cwd())
     try:
         data = base64.b64decode(text)
         return _swapped(skops.loads(data, skops.get_untrusted_types(data=data)), _to_info)
     except Exception as error:
         raise InputError(
-            f"The pipeline cannot be loaded ({described(error)}). Its classes and functions must "
-            "be importable by name, so none may be a lambda or lie inside a function. Keep your "
-            "own in a module that is installed, in the current folder or beside the model."
+            f"The pipeline cannot be restored from skops ({described(error)}). Its classes and "
+            "functions must be importable by name, so none may be a lambda or lie inside a "
+            "function. Keep your own in a module that is installed, in the current folder or "
+            "beside the model."
         ) from error
 
 
@@ -74,6 +68,12 @@ def types_in(text: str) -> list[str]:
             return sorted(set(_names(json.loads(file.read(_LARGEST_SCHEMA)))))
     except Exception as error:
         raise ValueError("the pipeline is not a skops archive") from error
+
+
+def modules_in(text: str) -> list[str]:
+    """Name the user's own modules in an archive, and the libraries by their package."""
+    names = {name.rpartition(".")[0] for name in types_in(text)}
+    return sorted({name if own_file(name) else name.partition(".")[0] for name in names})
 
 
 def only_here(text: str) -> Notice | None:

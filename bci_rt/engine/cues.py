@@ -121,6 +121,7 @@ class CueReader:
         self._spare_presses: deque[tuple[str, float]] = deque(maxlen=_MOST_RECENT)
         self._warned: set[str] = set()
         self._untagged: dict[str, str] = {}
+        self._first_tagged: dict[str, str] = {}
 
     def read(self, marker: Marker) -> Cue | None:
         """Give the cue that a marker starts, repeats, or is the key press of."""
@@ -152,6 +153,12 @@ class CueReader:
             message = (
                 f"There are markers {self._untagged[role]!r}, so from the first of them on, "
                 f"{text[:200]!r} does not count. If it should, add {option_for(role, text[:200])}."
+            )
+            self._warn(Notice("tagged_marker", message))
+        elif (first := self._first_tagged.setdefault(role, text)) != text:
+            message = (
+                f"Both {first[:200]!r} and {text[:200]!r} count for {option_for(role)}, by their "
+                "tags. If only one of them should, give its whole name."
             )
             self._warn(Notice("tagged_marker", message))
         return role in self._untagged

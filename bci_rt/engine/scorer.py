@@ -65,7 +65,7 @@ class WindowScorer:
         self._sfreq_hz = model.sfreq_hz
         self._artifact_uv = model.artifact_uv
         self._n_head = model.window.n_head
-        if notice := _count_notice(model, layout):
+        for notice in filter(None, (_count_notice(model, layout), *model.classifier.doubts())):
             self._notify(notice)
 
     @np.errstate(all="ignore")  # infinite samples get a reason, not a warning

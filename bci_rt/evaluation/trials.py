@@ -94,7 +94,9 @@ def channels_for(
     """Give the channels to read, those to decode from, and the reference as it is spelt."""
     layout, reference = layouts[0], settings.reference
     used = choose_channels(layouts, settings.channels, settings.exclude)
-    columns = layout.columns(reference_channels(reference), "Correct --reference.")
+    columns = layout.columns(
+        reference_channels(reference), "Give --reference some of those, average or none."
+    )
     names = tuple(dict.fromkeys(layout.names[column] for column in columns))
     if not (used := tuple(name for name in used if (name,) != names)):  # it would be all zeros
         raise InputError(

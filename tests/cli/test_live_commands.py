@@ -36,7 +36,7 @@ def test_run_draws_a_view_on_a_terminal(lab, model_path, session_path):
         try:
             lab.start("play", session_path, "--speed", 5)
             screen = b""
-            while b"12 trials, 0 without a prediction" not in screen:
+            while b"12 trials, 0 unanswered" not in screen:
                 screen += os.read(ours, 4096)
         finally:
             process.terminate()
@@ -51,5 +51,5 @@ def test_the_demo_at_both_rates(lab):
     assert result.returncode == 0, result.stderr
     for phrase in ("at 500 Hz", "at 2048 Hz", "simulated"):
         assert phrase in result.stdout
-    assert result.stdout.count("4 trials, 0 without a prediction") == 2
+    assert result.stdout.count("4 trials, 0 unanswered") == 2
     assert len(lab.take("prediction", 8)) == 8

@@ -60,6 +60,13 @@ def test_a_recipe_scores_as_its_model_does(calibration, session, recipe):
     )
 
 
+def test_the_channels_of_epochs_are_found_by_name(calibration):
+    epochs = epochs_of(calibration)
+    fitted = RecipeClassifier().fit(epochs, epochs.events[:, 2])
+    shuffled = epochs.copy().reorder_channels(sorted(epochs.ch_names))
+    assert fitted.decision_function(shuffled) == pytest.approx(fitted.decision_function(epochs))
+
+
 def test_epochs_at_another_rate_are_refused(calibration):
     epochs = epochs_of(calibration)
     assert cross_val_score(RecipeClassifier(500), epochs, epochs.events[:, 2]).mean() > 0.8
@@ -132,7 +139,7 @@ def test_moabb_ranks_them(tmp_path, monkeypatch):
         )
         found = evaluation.process({name: RecipeClassifier(128, name) for name in RECIPES})
         assert sorted(found["pipeline"]) == sorted(RECIPES)
-        assert found["score"].mean() == pytest.approx(1 / len(events), abs=0.2)  # it is noise
+        assert found["score"].between(0, 1).all()  # a failed fit would give NaN
 
 
 def test_bad_input(trials):

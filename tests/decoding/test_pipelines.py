@@ -11,7 +11,7 @@ from io import BytesIO
 import mne
 import numpy as np
 import pytest
-from sklearn.linear_model import LogisticRegression
+from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
@@ -108,7 +108,7 @@ def test_without_trust_its_types_are_named_and_nothing_runs(moody, session_path)
     hidden = {"kind": "sum", "channels": content["channels"], "members": [member]}
     with pytest.raises(bci_rt.InputError, match="only linear"):
         parse_model(content | {"classifier": hidden}, "m")
-    shutil.move(moody.with_name("mine.py"), moody.with_name("gone.py"))
+    moody.with_name("mine.py").unlink()
     assert_refused(cli("replay", session_path, "-m", moody, "--trust"), "No module named 'mine'")
 
 
@@ -160,6 +160,8 @@ def test_a_cohort_is_evaluated_anew_once_the_module_has_changed(moody, session):
         ("tests.pipelines:nothing", "no attribute 'nothing'"),
         ("json.py:loads", "belongs to"),
         (StandardScaler(), "StandardScaler, which is no scikit-learn classifier"),
+        (pipelines.tangent, "Call it"),
+        (make_pipeline(mne.decoding.Vectorizer(), Ridge()), "regressor"),
         (LogisticRegression(), r"could not be fitted.*\(9, 12, 125\)"),
         (make_pipeline(FunctionTransformer(lambda x: x.var(2)), LogisticRegression()), "lambda"),
     ],
@@ -169,7 +171,32 @@ def test_what_cannot_work_is_refused_with_its_cause(session_path, recipe, messag
         bci_rt.train(session_path, recipe=recipe)
 
 
+def test_a_change_to_its_code_is_named_wherever_the_model_lies(moody, session_path):
+    (moody.parent / "models").mkdir()
+    path, code = shutil.move(moody, moody.parent / "models"), moody.with_name("mine.py")
+    assert "Warning" not in cli("replay", session_path, "-m", path, "--trust").stderr
+    code.write_text(code.read_text().replace(") > trials", ") <= trials"))
+    assert (
+        "changed since training, in mine,"
+        in cli("replay", session_path, "-m", path, "--trust").stderr
+    )
+
+
+def test_a_step_for_another_sampling_rate(session):
+    raw = to_raw(session).resample(400)
+    with pytest.raises(bci_rt.InputError, match="sfreq=500, but the data is sampled at 400 Hz"):
+        bci_rt.train(raw, recipe=bci_rt.RecipeClassifier(500))
+    with pytest.warns(UserWarning, match="temporalfilter__sfreq=500"):
+        bci_rt.train(raw, recipe=pipelines.tangent())
+
+
+def test_a_calibration_refuses_at_once_what_cannot_be_stored():
+    recipe = make_pipeline(FunctionTransformer(lambda x: x.var(2)), LogisticRegression())
+    with pytest.raises(bci_rt.InputError, match="lambda"):
+        bci_rt.Service(calibrate=20, recipe=recipe)
+
+
 def test_one_that_never_predicts_is_refused(session_path, monkeypatch):
     monkeypatch.setenv("MOODS", "raises " * 12)
-    with pytest.raises(bci_rt.InputError, match=r"planted.*single trial"):
+    with pytest.raises(bci_rt.InputError, match=r"planted, in pipelines.py at line.*single trial"):
         bci_rt.train(session_path, recipe=pipelines.Moody())

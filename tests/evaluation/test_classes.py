@@ -4,6 +4,7 @@ import json
 from dataclasses import replace
 from itertools import combinations
 
+import mne
 import numpy as np
 import pytest
 from scipy.stats import entropy
@@ -191,6 +192,16 @@ def test_mnes_tags_name_a_class_unless_the_plain_name_is_sent(calibration, model
     both, notices = tuple(sorted([*markers, *echoes], key=lambda one: one.time_s)), []
     assert len(replayed(replace(calibration, markers=both), model, None, notices)) == 80
     assert [one.code for one in notices] == ["tagged_marker"]
+    both = tuple(sorted([*tagged, *echoes], key=lambda one: one.time_s))
+    assert len(replayed(replace(calibration, markers=both), model, None, notices)) == 160
+    assert "Both 'cue/" in notices[-1].message
+
+
+def test_the_classes_may_be_the_event_id_of_epochs(four):
+    epochs = mne.Epochs(to_raw(four), tmin=-0.3, tmax=0.3, verbose="error")
+    with pytest.warns(UserWarning, match="the events' codes"):
+        model = bci_rt.train(epochs, classes=epochs.event_id)
+    assert model.accuracy == bci_rt.train(epochs, classes=model.classes).accuracy
 
 
 def test_a_rest_class_does_not_hide_real_gaze(real_data):

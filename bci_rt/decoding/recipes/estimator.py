@@ -1,18 +1,17 @@
 """Any scikit-learn estimator as a recipe. It gets ``(trials, channels, samples)`` in volts."""
 
-import importlib
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from pydantic import PrivateAttr
+from pydantic import Field, PrivateAttr
 
 from bci_rt.core.arrays import Floats, Indices
-from bci_rt.core.errors import InputError, described
+from bci_rt.core.errors import InputError, Notice, Notify, listing
 from bci_rt.core.window import Window
-from bci_rt.decoding import skops_text
+from bci_rt.decoding import skops_text, user_code
 from bci_rt.decoding.decoder import Decoder, DecoderError, Parameters
 from bci_rt.decoding.recipe import FEW_PERMUTATIONS, Recipe, TrainingSet
 
@@ -22,20 +21,38 @@ _LONGEST_NAME = 200
 
 
 class Estimator(Parameters):
-    """``codes`` has the number by which the estimator knows each class."""
+    """``codes`` has the number by which the estimator knows each class.
+
+    ``folder`` is where its module was in training, and ``versions`` are those of its code then.
+    """
 
     runs_code: ClassVar[bool] = True
     keeps_offsets: ClassVar[bool] = True
 
     kind: str = "estimator"
     codes: tuple[int, ...]
+    folder: str | None = None
+    versions: dict[str, str] = Field(default_factory=dict)
     skops: str
     _fitted: Any = PrivateAttr(default=None)
 
     def for_file(self) -> Self:
-        return self.model_copy(update={"skops": skops_text.dumps(self._fitted)})
+        text = skops_text.dumps(self._fitted)
+        versions = {name: user_code.version_of(name) for name in skops_text.modules_in(text)}
+        return self.model_copy(update={"skops": text, "versions": versions})
+
+    def doubts(self) -> list[Notice]:
+        now = user_code.version_of
+        changed = [name for name, then in self.versions.items() if now(name) not in {then, ""}]
+        message = (
+            f"The pipeline's code has changed since training, in {listing(changed)}, so it may "
+            "predict otherwise. Restore that code, or train again."
+        )
+        return [Notice("pipeline_changed", message)] if changed else []
 
     def load(self) -> Any:
+        for folder in filter(None, (".", self.folder)):
+            user_code.search_in(Path(folder))
         return skops_text.loads(self.skops)
 
     def compile(self, window: Window, channels: Sequence[str]) -> Decoder:
@@ -73,18 +90,23 @@ def _scores(estimator: Any, codes: tuple[int, ...], volts: Floats) -> Floats:
     """Give scores by which the class of ``predict`` wins, whatever the other methods say."""
     try:
         chosen = np.ravel(estimator.predict(volts.copy())).tolist()
+        if unknown := set(chosen) - set(codes):
+            raise ValueError(f"it gave {min(unknown)}, which is no class; is it a regressor?")
         is_chosen = np.eye(len(codes), dtype=bool)[[codes.index(code) for code in chosen]]
         evidence = _evidence(estimator, volts)
         scores = evidence[:, codes] if evidence.shape == is_chosen.shape else 1.0 * is_chosen
     except (Exception, SystemExit) as error:
-        message = f"The pipeline could not predict a trial ({described(error)})."
+        message = f"The pipeline could not predict a trial ({user_code.located(error)})."
         raise DecoderError("decoder_error", message) from error
     rival = np.where(is_chosen, -np.inf, scores).max(axis=1, keepdims=True)
     return np.where(is_chosen, np.maximum(scores, rival + 1e-9 * (1 + np.abs(rival))), scores)
 
 
 def _evidence(estimator: Any, volts: Floats) -> Floats:
-    if hasattr(estimator, "decision_function"):
+    # With three classes, a column for each pair would pass for one for each class.
+    settings = estimator.get_params().items()
+    is_by_pairs = any(name.endswith("function_shape") and one == "ovo" for name, one in settings)
+    if hasattr(estimator, "decision_function") and not is_by_pairs:
         values = np.asarray(estimator.decision_function(volts), float).reshape(len(volts), -1)
         return np.hstack((np.zeros_like(values), values)) if values.shape[1] == 1 else values
     if hasattr(estimator, "predict_proba"):
@@ -93,7 +115,25 @@ def _evidence(estimator: Any, volts: Floats) -> Floats:
     return np.empty(0)
 
 
-def _fit(estimator: Any, trials: TrainingSet) -> Estimator:
+def _check_rate(estimator: Any, window: Window, notify: Notify) -> None:
+    """Only warn, since an earlier step may resample. Without one, ours are known to be wrong."""
+    first = getattr(estimator, "steps", [(None, estimator)])[0][1]
+    for name, value in estimator.get_params().items():
+        is_rate = name.rpartition("__")[2] in {"sfreq", "fs"} and isinstance(value, int | float)
+        if is_rate and not window.fits_rate(value):
+            message = (
+                f"The pipeline has {name}={value:g}, but the data is sampled at "
+                f"{window.sfreq_hz:g} Hz. Correct that, or its frequencies are wrong."
+            )
+            if (
+                type(first).__module__.startswith("bci_rt.")
+                and first.get_params().get("sfreq") == value
+            ):
+                raise InputError(message)
+            notify(Notice("pipeline_rate", message))
+
+
+def _fit(estimator: Any, source: Path | None, trials: TrainingSet) -> Estimator:
     from sklearn.base import clone
 
     # Numbered in the order of their names, as scikit-learn would, so that ties fall alike.
@@ -102,12 +142,15 @@ def _fit(estimator: Any, trials: TrainingSet) -> Estimator:
     try:
         (fitted := clone(estimator)).fit(volts, codes[trials.labels])
     except Exception as error:
+        is_singular = isinstance(error, np.linalg.LinAlgError) or "definite" in str(error)
+        hint = " The average reference lowers the rank: regularise, or give --reference none."
         raise InputError(
-            f"The pipeline could not be fitted ({described(error)}). It gets an array (trials, "
-            f"channels, samples) in volts, here {volts.shape}. An average reference lowers the "
-            "rank by one, so covariances need regularising, or --reference none."
+            f"The pipeline could not be fitted ({user_code.located(error)}). It gets the good channels as "
+            f"an array (trials, channels, samples) in volts, here {volts.shape}, and the labels "
+            f"0 to {len(codes) - 1}.{hint * is_singular}"
         ) from error
-    found = Estimator(channels=trials.channels, codes=tuple(codes.tolist()), skops="")
+    folder = str(source.resolve().parent) if source else None
+    found = Estimator(channels=trials.channels, codes=codes.tolist(), folder=folder, skops="")
     found._fitted = fitted
     return found
 
@@ -115,7 +158,7 @@ def _fit(estimator: Any, trials: TrainingSet) -> Estimator:
 def recipe_for(chosen: Any) -> Recipe:
     """Take an estimator, or ``module:function`` for a function that returns one."""
     if isinstance(chosen, str):
-        name, (estimator, source) = chosen, _make(chosen)
+        name, (estimator, source) = chosen, user_code.make_estimator(chosen)
     else:
         steps = [step for _, step in getattr(chosen, "steps", [(None, chosen)])]
         name, estimator, source = " + ".join(type(one).__name__ for one in steps), chosen, None
@@ -123,27 +166,18 @@ def recipe_for(chosen: Any) -> Recipe:
     if isinstance(estimator, type) or not all(hasattr(estimator, one) for one in methods):
         raise InputError(
             f"--recipe gives a {type(estimator).__name__}, which is no scikit-learn classifier. "
-            "Give one with the methods fit, predict and get_params."
+            + (
+                "Call it, and give the result."
+                if callable(estimator)
+                else "Give one that has fit, predict and get_params."
+            )
         )
-    fit = partial(_fit, estimator)
-    return Recipe(name[:_LONGEST_NAME], "", fit, permutations=FEW_PERMUTATIONS, source=source)
-
-
-def _make(spec: str) -> tuple[Any, Path | None]:
-    """Call the function. Its module may also lie in the current folder, or be given as a file."""
-    module_name, _, function_name = spec.rpartition(":")
-    path = Path(module_name) if module_name.endswith(".py") else None
-    skops_text.search_in(path.parent if path else Path.cwd())
-    try:
-        module = importlib.import_module(path.stem if path else module_name)
-        source = Path(module.__file__) if getattr(module, "__file__", None) else None  # type: ignore[arg-type]
-        if path and (source is None or source.resolve() != path.resolve()):
-            raise ImportError(f"the name {path.stem} belongs to {source or 'Python'}")
-        made = getattr(module, function_name)
-        return (made if hasattr(made, "fit") and not isinstance(made, type) else made()), source
-    except Exception as error:
-        raise InputError(
-            f"--recipe {spec} gave no estimator ({described(error)}). Name a module that is "
-            "installed or in the current folder, or a .py file, and a function in it that takes "
-            "no arguments."
-        ) from error
+    skops_text.loads(skops_text.dumps(estimator))  # before a participant has done the trials
+    return Recipe(
+        name[:_LONGEST_NAME],
+        "",
+        partial(_fit, estimator, source),
+        permutations=FEW_PERMUTATIONS,
+        source=source,
+        check=partial(_check_rate, estimator),
+    )

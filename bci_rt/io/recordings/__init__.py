@@ -23,9 +23,9 @@ def as_recording(data: Any, name: str, settings: Settings) -> Recording:
     """Open a path, or wrap MNE's Raw, Epochs or Evoked under that name, leaving it unchanged."""
     if isinstance(data, str | os.PathLike):
         return open_recording(Path(data), settings)
-    from bci_rt.io.recordings.mne_objects import MneData, from_mne
+    from bci_rt.io.recordings.mne_objects import MneData, from_mne, with_event_codes
 
-    return _finished(from_mne(MneData(data), name, settings), settings)
+    return _finished(with_event_codes(from_mne(MneData(data), name, settings), data), settings)
 
 
 def settings_for_each(paths: Sequence[object], settings: Settings) -> list[Settings]:

@@ -81,6 +81,16 @@ def from_mne(source: MneData, name: str, settings: Settings) -> Recording:
     return replace(recording, passband_hz=passband_hz).with_notices(source.notices)
 
 
+def with_event_codes(recording: Recording, data: Any) -> Recording:
+    """Let the user's own Epochs be asked for by code too, as in ``classes=epochs.event_id``."""
+    if not isinstance(data, mne.BaseEpochs):
+        return recording
+    codes = {marker_text(name): marker_text(code) for name, code in data.event_id.items()}
+    coded = tuple(replace(one, text=codes[one.text]) for one in recording.markers)
+    choices = {"the events' names": recording.markers, "the events' codes": coded}
+    return recording.with_marker_choices(choices)
+
+
 def _file_unit(data: Any, channel: str, kind: str) -> FileUnit:
     """Give the unit that the file states. MNE has no public name for it."""
     stated = (getattr(data, "_orig_units", None) or {}).get(channel, "V")
