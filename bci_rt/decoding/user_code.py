@@ -54,17 +54,12 @@ def version_of(name: str) -> str:
 
 def own_file(name: str) -> Path | None:
     file = getattr(sys.modules.get(name), "__file__", None)
-    is_ours = name.partition(".")[0] in {"bci_rt", "__main__"}
-    return (
-        Path(file)
-        if file and not is_ours and _is_users_code(file) and Path(file).is_file()
-        else None
-    )
+    if not file or name.partition(".")[0] in {"bci_rt", "__main__"}:
+        return None
+    return Path(file) if _is_users_code(file) and Path(file).is_file() else None
 
 
 def _is_users_code(file: str) -> bool:
-    libraries = (sysconfig.get_path(kind) for kind in ("stdlib", "purelib", "platlib"))
-    folders = *libraries, Path(__file__).parents[1]
-    return "site-packages" not in file and not any(
-        Path(file).is_relative_to(one) for one in folders
-    )
+    folders = sysconfig.get_path("stdlib"), str(Path(__file__).parents[1])
+    is_installed = {"site-packages", "dist-packages"} & set(Path(file).parts)
+    return not is_installed and not any(Path(file).is_relative_to(one) for one in folders)

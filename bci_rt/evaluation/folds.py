@@ -35,7 +35,7 @@ def make_folds(trial_set: TrialSet, usable: Flags) -> Folds:
     # A recording of one class only would be told apart by whatever changed between recordings.
     if all(
         (usable & ~test & (labels == label)).sum() >= _MIN_PER_CLASS
-        and (test & (labels == label)).any()
+        and len(np.unique(labels[test])) > 1
         for test in tests
         for label in range(len(trial_set.classes))
     ):

@@ -121,6 +121,11 @@ def test_the_statistics_follow_the_number_of_classes():
     assert (summary["above_chance"], summary["paper"]["f2"] > 0.4) == (True, True)
 
 
+def test_a_day_without_one_class_is_still_left_out_whole(four):
+    days = [four, simulated(seed=1), simulated(FOUR[:2], seed=2)]
+    assert Study(days, Settings(classes=FOUR)).folds.description == "3 folds of whole recordings"
+
+
 def test_noise_stays_at_chance():
     settings = Settings(classes=FOUR, recipe="csp")
     studies = (Study([simulated(effect=0, seed=seed)], settings) for seed in range(5))
