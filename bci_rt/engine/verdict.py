@@ -25,14 +25,16 @@ def verdict_fields(
     if isinstance(verdict, str):
         return _NOTHING | {"reason": verdict}
     scores = verdict.tolist()
-    *_, second, best = sorted(range(len(scores)), key=scores.__getitem__)
-    label = classes[best]
-    found = dict(zip(classes, probabilities(scores, slope), strict=True))
-    fields = _NOTHING | {"label": label, "probabilities": found}
-    if label not in HANDS:
-        return fields | {"reason": "other_class"}
-    rivals = [classes.index(hand) for hand in HANDS if hand != label and hand in classes]
-    own, other = scores[best], scores[rivals[0] if rivals else second]
-    left, right = (own, other) if label == "left" else (other, own)
-    p_left = probabilities((left, right), slope)[0]
-    return fields | {"hand": label, "score": right - left, "p_left": p_left}
+    ranks = sorted(range(len(scores)), key=scores.__getitem__)
+    label, odds = classes[ranks[-1]], probabilities(scores, slope)
+    fields = {**_NOTHING, "label": label, "probabilities": dict(zip(classes, odds, strict=True))}
+    if classes == HANDS:  # the usual case, on the path to every prediction
+        fields.update(hand=label, score=scores[1] - scores[0], p_left=odds[0])
+    elif label in HANDS:
+        rivals = [classes.index(hand) for hand in HANDS if hand != label and hand in classes]
+        own, other = scores[ranks[-1]], scores[rivals[0] if rivals else ranks[-2]]
+        left, right = (own, other) if label == "left" else (other, own)
+        fields.update(hand=label, score=right - left, p_left=probabilities((left, right), slope)[0])
+    else:
+        fields["reason"] = "other_class"
+    return fields

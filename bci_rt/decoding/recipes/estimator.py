@@ -145,9 +145,9 @@ def _fit(estimator: Any, source: Path | None, trials: TrainingSet) -> Estimator:
         is_singular = isinstance(error, np.linalg.LinAlgError) or "definite" in str(error)
         hint = " The average reference lowers the rank: regularise, or give --reference none."
         raise InputError(
-            f"The pipeline could not be fitted ({user_code.located(error)}). It gets the good channels as "
-            f"an array (trials, channels, samples) in volts, here {volts.shape}, and the labels "
-            f"0 to {len(codes) - 1}.{hint * is_singular}"
+            f"The pipeline could not be fitted ({user_code.located(error)}). It gets the good "
+            f"channels as an array (trials, channels, samples) in volts, here {volts.shape}, and "
+            f"the labels 0 to {len(codes) - 1}.{hint * is_singular}"
         ) from error
     folder = str(source.resolve().parent) if source else None
     found = Estimator(channels=trials.channels, codes=codes.tolist(), folder=folder, skops="")
