@@ -5,6 +5,8 @@ import secrets
 from dataclasses import dataclass, field
 from typing import ClassVar, Literal
 
+import pydantic_core
+
 from bci_rt.core.errors import Notice
 from bci_rt.core.markers import Hand
 
@@ -52,6 +54,11 @@ class Prediction(Message):
     reason: Reason | None
     label: str | None = None
     probabilities: dict[str, float] | None = field(default=None, hash=False)
+
+    def to_json(self) -> str:
+        # Stimulus programs wait for this, and pydantic is faster than the json module.
+        content = {"v": PROTOCOL_VERSION, **self.__dict__}
+        return pydantic_core.to_json(content, ensure_ascii=True, inf_nan_mode="null").decode()
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -72,16 +72,20 @@ class _LinearDecoder:
         self._tail_basis = self._measure.basis(window.n_head)
         self._features = parameters.features
         self._picks = picks
-        self._classes = list(zip(parameters.weights, parameters.bias.tolist(), strict=True))
+        self._weights, self._bias = parameters.weights, np.r_[0.0, parameters.bias]
+        if len(self._weights) != len(parameters.bias) or self._weights.ndim != 2:
+            raise ValueError("the weights do not match the bias")
 
     def begin(self, head: Floats) -> Floats:
         return self._measure.coefficients(head.take(self._picks, axis=1))
 
     def finish(self, begun: Floats, tail: Floats) -> Floats:
-        coefficients = self._tail_basis @ tail.take(self._picks, axis=1)
+        coefficients = self._tail_basis.dot(tail.take(self._picks, axis=1))
         coefficients += begun
         values = self._features(self._measure.value(coefficients)).ravel()
-        return np.array([0.0, *(float(values @ row) + bias for row, bias in self._classes)])
+        scores = self._bias.copy()
+        scores[1:] += self._weights.dot(values)
+        return scores
 
 
 def weigh(values: Floats, weights: Floats, bias: Floats) -> Floats:

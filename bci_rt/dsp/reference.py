@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Sequence
 
+import numpy as np
+
 from bci_rt.core.arrays import Flags, Floats
 from bci_rt.core.channels import Reference
 
@@ -16,7 +18,7 @@ def rereference(samples: Floats) -> Floats:
     n_channels = samples.shape[-1]
     if n_channels < MIN_CHANNELS:
         return samples
-    referenced: Floats = samples - samples.sum(axis=-1, keepdims=True) / n_channels
+    referenced: Floats = samples - np.add.reduce(samples, -1, keepdims=True) / n_channels
     return referenced
 
 

@@ -45,6 +45,7 @@ class WindowScorer:
         #: The decoder's latest failure.
         self.failure: Notice | None = None
         self._predictor = predictor
+        self._column = int(predictor.needed[0])
         self._keeps_offsets = model.classifier.keeps_offsets
         self._reader = MicrovoltReader(
             layout, model.window, model.channels, "the model was trained at"
@@ -89,7 +90,7 @@ class WindowScorer:
     def finish(self, head: BegunWindow, window: RawSamples) -> Verdict:
         predictor, origin, factor = self._predictor, head.origin, head.factor
         tail = predictor.reference(self._reader.read(window[self._n_head :], origin, factor))
-        may_be_held = len(set(tail[:, predictor.needed[0]].tolist())) < len(tail)
+        may_be_held = len(set(tail[:, self._column].tolist())) < len(tail)
         if may_be_held or not (head.looks_sound and self._is_small(tail)):
             values = self._reader.read(window, origin, factor)
             limits = predictor.needed, self._least_uv, self._artifact_uv, predictor.reference
@@ -122,7 +123,7 @@ class WindowScorer:
         return referenced + self._predictor.reference(origin * self._reader.to_uv * factor)
 
     def _is_small(self, referenced: Floats) -> bool:
-        return bool(2 * np.abs(referenced).max() <= self._artifact_uv)
+        return bool(2 * np.maximum.reduce(np.abs(referenced), None) <= self._artifact_uv)
 
 
 def _count_notice(model: ModelFile, layout: Layout) -> Notice | None:
