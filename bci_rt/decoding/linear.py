@@ -83,7 +83,7 @@ class _LinearDecoder:
         coefficients = self._tail_basis.dot(tail.take(self._picks, axis=1))
         coefficients += begun
         values = self._features(self._measure.value(coefficients)).ravel()
-        scores = self._bias.copy()
+        scores: Floats = self._bias.copy()
         scores[1:] += self._weights.dot(values)
         return scores
 
