@@ -12,8 +12,8 @@ import pytest
 
 from bci_rt.core.markers import Marker
 from bci_rt.core.settings import Settings, Simulation
-from bci_rt.decoding.classifiers import Member, SumClassifier
 from bci_rt.decoding.model import write_model
+from bci_rt.decoding.recipes.auto import Member, Sum
 from bci_rt.evaluation.study import Study
 from bci_rt.evaluation.training import train_model
 from bci_rt.io.stream_info import DTYPES
@@ -65,7 +65,9 @@ def test_every_recipe_adapting_equals_its_replay_without_the_training_libraries(
         for name in ("f2", "csp", "riemann", "slow")
         for alone in [study.varied(recipe=name)]
     ]
-    model = study.fitter.fit(rows).model_copy(update={"classifier": SumClassifier(members=members)})
+    model = study.fitter.fit(rows).model_copy(
+        update={"classifier": Sum(channels=session.layout.names, members=members)}
+    )
     write_model(model, tmp_path / "m.json")
     command = with_patch("import sys; sys.modules.update(mne=None, sklearn=None, pyriemann=None)")
     process = lab.connect(
