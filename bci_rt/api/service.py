@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import ExitStack
+from functools import partial
 from threading import Event, Thread
 from typing import Any, Self
 
@@ -54,8 +55,12 @@ class Service:
         paths = as_path(record, "record"), as_path(output, "output")
         self._plan = make_plan(settings, given, source, *paths, trust=trust)
         self._stop, self._stack = Stop(), ExitStack()
-        self._opening = open_service(
-            self._plan, self._stop, as_path(key, "key"), allow_open_port=allow_open_port
+        self._open = partial(
+            open_service,
+            self._plan,
+            self._stop,
+            as_path(key, "key"),
+            allow_open_port=allow_open_port,
         )
         self._service: LiveService | None = None
         self._ended: Future[None] = Future()
@@ -69,7 +74,7 @@ class Service:
     def __enter__(self) -> Self:
         if self._service:
             raise InputError("A Service runs once. Make a new one for each run.")
-        self._service = service = self._stack.enter_context(self._opening)
+        self._service = service = self._stack.enter_context(self._open())
         self._notices += [event for event in service.bus.events if isinstance(event, Notice)]
         service.bus.listeners.append(self._take)
         Thread(target=self._run, args=[service], name="bci-rt", daemon=True).start()

@@ -69,8 +69,11 @@ def matches(wanted: str, text: str) -> bool:
 
 
 def has_tags(wanted: str, text: str) -> bool:
-    """Match as MNE selects epochs: ``left`` is one of the tags of ``cue/left``."""
-    if "/" not in text or _parts(text)[0]:
+    """Match as MNE selects epochs: ``left`` is one of the tags of ``cue/left``.
+
+    A number is a code, and no tag: ``1`` is not meant by ``block/1`` or ``1/40``.
+    """
+    if "/" not in text or _parts(text)[0] or _NUMBER.fullmatch(wanted):
         return False
     return {*_squeezed(wanted).split("/")} < {*_squeezed(text).split("/")}
 

@@ -1,6 +1,7 @@
 """The reference: the common average, some channels, or none."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -29,9 +30,12 @@ def reference_channels(reference: Reference) -> tuple[str, ...]:
 def referencing(reference: Reference, channels: Sequence[str]) -> Callable[[Floats], Floats]:
     """Give the function that applies a reference to samples of these channels."""
     if isinstance(reference, str):
-        return rereference if reference == "average" else lambda samples: samples
-    columns = [channels.index(name) for name in reference]
-    return lambda samples: samples - samples[..., columns].mean(axis=-1, keepdims=True)
+        return rereference if reference == "average" else np.asarray
+    return partial(_less_mean_of, [channels.index(name) for name in reference])
+
+
+def _less_mean_of(columns: list[int], samples: Floats) -> Floats:
+    return np.asarray(samples - samples[..., columns].mean(axis=-1, keepdims=True))
 
 
 def for_display(samples: Floats, is_sound: Flags) -> Floats:

@@ -36,6 +36,7 @@ _UNMATCHED_BEFORE_WARNING = 5
 _SAME_EVENT_S = 0.05
 _STALL_S = 0.3  # `expire` is called ten times a second
 _ECHO_DUE_S = 1.0
+_OF_A_MODEL = ("unknown_class", "pipeline_changed", "decoder_error", "decoder_slow")  # problems
 
 
 @dataclass(frozen=True)
@@ -128,6 +129,8 @@ class Session:
         predictor, entry = Predictor(model), ModelUsed(model.model_dump(mode="json"))
         if model.classifier.runs_code:
             predictor.decoder = TimeLimited(predictor, time_limit_s)
+        for code in _OF_A_MODEL:
+            self._bus.resolve(code)
         with self._lock:
             self._engine.use(predictor)
             self._apply(entry)

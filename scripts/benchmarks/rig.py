@@ -72,7 +72,7 @@ class SimulatedHead:
         return (
             score is not None
             and not isinstance(true, str)
-            and abs(true[1] - true[0] - score) < 1e-9
+            and abs(float(true[1] - true[0]) - score) < 1e-9
         )
 
 

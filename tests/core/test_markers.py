@@ -51,3 +51,17 @@ def test_hand_markers_start_trials_only_without_a_trial_marker():
 def test_a_marker_cannot_have_two_roles():
     with pytest.raises(InputError, match="same marker"):
         hands(left=("2",), right=("3", "2.0"))
+
+
+@pytest.mark.parametrize(
+    ("wanted", "text", "expected"),
+    [
+        ("left", "Cue/LEFT", True),
+        ("left/cue", "visual/cue/left", True),
+        ("left", "cue/lefty", False),
+        ("cue/left", "left", False),
+        ("1", "1/40", False),
+    ],
+)
+def test_tags(wanted, text, expected):
+    assert (hands(left=(wanted,)).role(text) == "left") == expected

@@ -1,5 +1,7 @@
 """``--reference``, against MNE's own."""
 
+import pickle
+
 import numpy as np
 import pytest
 
@@ -14,6 +16,7 @@ def test_it_is_mnes_even_from_channels_that_are_not_decoded(calibration, session
     channels = None if names == "average" else ["C3", "C4", "Cz", "Pz"]
     options = {"recipe": "csp", "channels": channels}
     ours = bci_rt.train(to_raw(calibration), reference=names, **options)
+    ours = pickle.loads(pickle.dumps(ours))  # as joblib hands it to a worker
     first, second = (
         to_raw(one).set_eeg_reference(names, verbose="error") for one in (calibration, session)
     )

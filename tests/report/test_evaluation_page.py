@@ -64,7 +64,7 @@ def test_epochs_train_evaluate_and_replay(calibration, tmp_path):
     result = cli("evaluate", path, "--recipe", "csp", "--permutations", 0)
     assert f"Accuracy  {100 * json.loads(trained.stdout)['accuracy']:.1f} %" in result.stdout
     assert "pre_cue  NOT RUN" in result.stdout
-    assert "80 trials, 0 without" in cli("replay", path, "-m", tmp_path / "m.json").stderr
+    assert "80 trials, 0 unanswered" in cli("replay", path, "-m", tmp_path / "m.json").stderr
 
 
 def test_train_suggests_auto_only_near_chance(calibration, tmp_path):

@@ -69,7 +69,7 @@ def test_an_outage_a_bad_electrode_and_names_that_look_like_markup(
     expect(page.locator("#problems")).to_contain_text("Check the amplifier")
     expect(page.locator("#no-signal")).to_be_visible()
     assert lab.trial("right")["reason"] == "no_signal"
-    expect(page.locator("#hand")).to_have_text("No hand: no signal")
+    expect(page.locator("#hand")).to_have_text("No prediction: no signal")
     lab.stream(recording)
     expect(page.locator("#no-signal")).to_be_hidden()
     expect(page.locator("#problems")).to_have_text("")

@@ -55,7 +55,7 @@ export class Results {
   #showLatest(trial) {
     const sure = trial?.label ? `, ${percent(trial.probabilities[trial.label])} sure` : "";
     setText(byId("results-title"), trial ? `Trial ${trial.seq}${sure}` : "No trial yet");
-    const none = trial?.reason === "calibrating" ? "No model yet" : `None: ${trial && reasonOf(trial)}`;
+    const none = trial?.reason === "calibrating" ? "No model yet" : `No prediction: ${trial && reasonOf(trial)}`;
     setText(byId("hand"), !trial ? "" : trial.label ? answerOf(trial).toUpperCase() : none);
     let outcome = trial?.truth ? outcomeOf(trial) : "";
     if (trial && hasLead(trial)) {
