@@ -96,7 +96,7 @@ class LiveService:
             self._calibration.check_saved()
 
     def status(self) -> Status:
-        return self._compose_status(self._status.state)
+        return self.session.between_trials(partial(self._compose_status, self._status.state))
 
     def _start_threads(self) -> None:
         start, stop, session, settings = (

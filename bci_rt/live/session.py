@@ -18,7 +18,7 @@ from bci_rt.core.markers import (
     MarkerRoles,
     same_marker,
 )
-from bci_rt.core.messages import Message, Outcome, Prediction, Tally
+from bci_rt.core.messages import Message, Outcome, Prediction, Status, Tally
 from bci_rt.core.window import Window
 from bci_rt.decoding.model import ModelFile
 from bci_rt.decoding.predictor import Predictor
@@ -232,6 +232,11 @@ class Session:
         with self._lock:
             n_new = min(self.n_samples - n_seen, most)
             return self.n_samples, self.newest(n_new) if n_new else None
+
+    def between_trials(self, compose: Callable[[], Status]) -> Status:
+        """Make a status that counts every prediction which a subscriber may have."""
+        with self._lock:
+            return compose()
 
     def send(self, compose: Callable[[], Message]) -> None:
         """Publish a message that is made while no trial can be answered."""

@@ -50,6 +50,11 @@ def label(text: str) -> str:
     return text if len(text) <= 24 else f"{text[:23]}\N{HORIZONTAL ELLIPSIS}"
 
 
+def legend(axes: Axes, names: Sequence[str], **options: Any) -> None:
+    """Name the first lines. Matplotlib would hide a label that starts with an underscore."""
+    axes.legend(axes.lines[: len(names)], [f" {label(name)}" for name in names], **options)
+
+
 def accuracy_points(
     axes: Axes, at: Sequence[float], found: Sequence[Sequence[float]], chance: float, line: str = ""
 ) -> None:

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from bci_rt.evaluation.paper import Spectra
-from bci_rt.report.drawing import CLASS_COLOURS, GREY, INK, WIDE, Places, draw, label, scalp
+from bci_rt.report.drawing import CLASS_COLOURS, GREY, INK, WIDE, Places, draw, label, legend, scalp
 from bci_rt.report.page import Panel, Section
 from bci_rt.report.tables import Cell, Table
 
@@ -103,7 +103,7 @@ def _power(found: Spectra) -> Panel:
                 axes.plot(found.freqs_hz, power_db[:, at], style, color=CLASS_COLOURS[index])
             axes.set(title=label(found.channels[at]), xlabel=_X, xlim=(0, found.freqs_hz[-1]))
         row[0].set_ylabel("Power (dB re 1 µV²/Hz)")
-        row[0].legend(row[0].lines, list(map(label, found.power_db)))
+        legend(row[0], list(found.power_db))
 
     rows: list[list[Cell]] = [
         [name, freq_hz, *(round(float(one[at, column]), 3) for one in found.power_db.values())]

@@ -115,8 +115,11 @@ def test_the_statistics_follow_the_number_of_classes():
     wrong = (1 - summary["accuracy"]) / 3
     bits = 2 - entropy([summary["accuracy"], wrong, wrong, wrong], base=2)
     assert summary["itr"]["bits_per_trial"] == pytest.approx(bits)
-    claims = [[one.probabilities[name] for name in sorted(FOUR)] for one in found.trials]
-    assert summary["calibration"]["brier"] == pytest.approx(brier_score_loss(truths, claims) / 2)
+    errors = [
+        brier_score_loss(np.equal(truths, name), [one.probabilities[name] for one in found.trials])
+        for name in FOUR
+    ]
+    assert summary["calibration"]["brier"] == pytest.approx(sum(errors) / 2)
     assert np.mean(found.permutations.accuracies) == pytest.approx(0.25, abs=0.04)
     assert (summary["above_chance"], summary["paper"]["f2"] > 0.4) == (True, True)
 

@@ -74,7 +74,7 @@ def test_an_outage_a_bad_electrode_and_names_that_look_like_markup(
     expect(page.locator("#no-signal")).to_be_hidden()
     expect(page.locator("#problems")).to_have_text("")
     lost, answered = rows_of(page)
-    assert lost[:3] == ["2", "none: no signal", "true hand: right"]
+    assert lost[:3] == ["2", "none: no signal", "was right"]
     assert answered[2] == f"{first['p_left']:.2f}"
     assert re.fullmatch(r"\S+\sms", answered[-1])
 

@@ -5,8 +5,8 @@ from matplotlib.figure import Figure
 
 from bci_rt.analysis.band_power import ALPHA, Band, BandPower, Course
 from bci_rt.analysis.group import plain
-from bci_rt.report.analyses.common import TIME, file_stem, legend, mark_event, style, table_of
-from bci_rt.report.drawing import WIDE, draw, label
+from bci_rt.report.analyses.common import TIME, file_stem, mark_event, style, table_of
+from bci_rt.report.drawing import WIDE, draw, label, legend
 from bci_rt.report.page import Panel, Section
 from bci_rt.report.tables import Cell, Table
 

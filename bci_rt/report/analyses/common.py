@@ -101,11 +101,6 @@ def style(number: int) -> dict[str, Any]:
     return {"color": _COLOURS[number % len(_COLOURS)], "linestyle": _DASHES[number % len(_DASHES)]}
 
 
-def legend(axes: Axes, names: Sequence[str], **options: Any) -> None:
-    """Name the first lines. Matplotlib would hide a label that starts with an underscore."""
-    axes.legend(axes.lines[: len(names)], [f" {label(name)}" for name in names], **options)
-
-
 def mark_event(axes: Axes, *, with_zero: bool = True) -> None:
     axes.axvline(0, color=GREY, linewidth=0.8, zorder=0 if with_zero else 3)
     if with_zero:

@@ -13,13 +13,12 @@ from bci_rt.report.analyses.common import (
     columns_table,
     electrode_panel,
     file_stem,
-    legend,
     mark_event,
     scalp_row,
     style,
     table_of,
 )
-from bci_rt.report.drawing import INK, LEFT, draw, label
+from bci_rt.report.drawing import INK, LEFT, draw, label, legend
 from bci_rt.report.page import Panel, Section
 from bci_rt.report.tables import Table
 

@@ -10,13 +10,12 @@ from bci_rt.report.analyses.common import (
     Presentation,
     columns_table,
     file_stem,
-    legend,
     mark_event,
     style,
     table_of,
 )
 from bci_rt.report.analyses.spectral import cluster_panel, cluster_table, limits_of, masked_panel
-from bci_rt.report.drawing import GREY, INK, LEFT, WIDE, draw
+from bci_rt.report.drawing import GREY, INK, LEFT, WIDE, draw, legend
 from bci_rt.report.page import Panel, Section
 from bci_rt.report.tables import Table
 
