@@ -15,6 +15,10 @@ NOTEBOOK, LIVE, RECIPE = re.findall(
 )
 
 
+def copied(folder, into):
+    return shutil.copytree(ROOT / folder, into / folder, copy_function=shutil.copy)  # for Wine
+
+
 def printed_by(*command, cwd):
     result = subprocess.run(command, cwd=cwd, capture_output=True, text=True)
     assert result.returncode == 0, result.stderr
@@ -22,7 +26,7 @@ def printed_by(*command, cwd):
 
 
 def test_a_pipeline_from_a_notebook_to_a_live_run(lab, tmp_path):
-    shutil.copytree(ROOT / "replay_data", tmp_path / "replay_data")
+    copied("replay_data", tmp_path)
     assert "Above chance" in printed_by(sys.executable, "-c", NOTEBOOK, cwd=tmp_path)
     lab.start("play", ROOT / "replay_data/simulated.xdf", "--wait", "inf", "--speed", 8)
     printed = printed_by(sys.executable, "-c", f"import bci_rt\n{LIVE}", cwd=tmp_path)
@@ -33,7 +37,7 @@ def test_a_pipeline_from_a_notebook_to_a_live_run(lab, tmp_path):
 
 
 def test_a_new_recipe_is_one_file_and_one_line(tmp_path):
-    recipes = shutil.copytree(ROOT / "bci_rt", tmp_path / "bci_rt") / "decoding/recipes"
+    recipes = copied("bci_rt", tmp_path) / "decoding/recipes"
     (recipes / "variance.py").write_text(RECIPE)
     table = recipes / "__init__.py"
     table.write_text(table.read_text().replace('    "auto",\n', '    "auto",\n    "variance",\n'))

@@ -42,7 +42,7 @@ class SpillStore:
 
     def _opened(self) -> IO[bytes]:
         if self._file is None:
-            self._file = tempfile.TemporaryFile()  # noqa: SIM115 - it lives as long as the spool
+            self._file = tempfile.TemporaryFile()  # noqa: SIM115 - it lives as long as the store
             weakref.finalize(self, _discard, self._file)
         return self._file
 

@@ -100,7 +100,7 @@ def screen(windows: Sequence[WindowQuality], artifact_uv: float | None = None) -
     swings = np.array([window.swing_uv[rest] for window in windows])
     usual_limit = max(MIN_ARTIFACT_UV, _ARTIFACT_TIMES_TYPICAL * float(np.median(swings)))
     artifact_uv = artifact_uv or usual_limit
-    # The lower quartile: a channel that is loud for one hand only is signal.
+    # The lower quartile: a channel that is loud for one class only is signal.
     noise = np.quantile([window.noise_uv[rest] for window in windows], 0.25, axis=0)
     alone = (swings > max(artifact_uv, usual_limit)) & (
         swings > _NOISY_TIMES_TYPICAL * np.median(swings, axis=1, keepdims=True)

@@ -9,7 +9,7 @@ from bci_rt.decoding.model import Control
 from bci_rt.evaluation.controls.finding import Finding, by_pairs, percent, result_of
 from bci_rt.evaluation.study import HeldOut, Study
 
-_REACHES = (1, 5)  # trials to either side: for short runs of one hand, and for slow trends
+_REACHES = (1, 5)  # trials to either side: for short runs of one class, and for slow trends
 _N_SHUFFLES = 4999
 _N_PARTS = 50  # all at once, they would take 700 MB for an hour's trials
 _LEAST_ACCURACY = 0.6

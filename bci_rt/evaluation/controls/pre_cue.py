@@ -22,7 +22,7 @@ def check_pre_cue(study: Study, held_out: HeldOut) -> Finding:
     window = study.trial_set.window
     if study.trial_set.roles.trial or window.end_s <= 0:
         message = (
-            "In a reaction task the hand is known before the stimulus."
+            "In a reaction task the class is known before the stimulus."
             if study.trial_set.roles.trial
             else "The window ends before its marker, so that marker is taken to be no cue."
         )

@@ -48,7 +48,7 @@ def read_xdf(path: Path, settings: Settings) -> Recording:
     if splices:
         message = (
             f"The stream {eeg.name!r} of {name} was restarted {len(splices)} time(s). Its parts "
-            "are read as one recording, and a trial across a restart gets no hand."
+            "are read as one recording, and a trial across a restart gets no prediction."
         )
         notices.append(Notice("restarted", message))
     if lead_s := max((part.content.drift_s() for part in parts), key=abs):
