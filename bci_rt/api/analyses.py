@@ -17,7 +17,7 @@ from bci_rt.core.keywords import naming_keywords, settings_of, warn
 from bci_rt.core.settings import Settings
 from bci_rt.io.recordings import as_recording
 from bci_rt.report.analyses import Result, present
-from bci_rt.report.page import SIMULATED_NOTE, Page
+from bci_rt.report.page import Page, noting_simulation
 
 _OF_READING = ("left", "right", "channels", "exclude", "streams", "files")
 _OF_THE_COMMAND = {"person", "people"}
@@ -38,7 +38,7 @@ class Analysis(Reported):
 
     def _describe(self) -> tuple[str, Facts]:
         shown, is_simulated = present(self._result), self._result.overview.is_simulated
-        return " ".join([shown.headline, *[SIMULATED_NOTE] * is_simulated]), shown.all_facts()
+        return noting_simulation(shown.headline, is_simulated), shown.all_facts()
 
     def _page(self) -> Page:
         return present(self._result).page()

@@ -3,12 +3,12 @@
 from typing import Any
 
 from bci_rt.api.models import Model, open_runs
-from bci_rt.api.results import Facts, Reported, as_json, take_outputs
-from bci_rt.core.keywords import in_keywords, naming_keywords, settings_of, warn
+from bci_rt.api.results import Facts, Reported, as_json, take_outputs, warning_facts
+from bci_rt.core.keywords import naming_keywords, settings_of, warn
 from bci_rt.core.settings import Settings
 from bci_rt.evaluation.assessment import Assessment, assess
 from bci_rt.report.evaluation import evaluation_page
-from bci_rt.report.page import SIMULATED_NOTE, Page
+from bci_rt.report.page import Page, noting_simulation
 from bci_rt.report.wording import control_results, facts
 
 
@@ -30,8 +30,8 @@ class Evaluation(Reported):
 
     def _describe(self) -> tuple[str, Facts]:
         found = self._found
-        headline = " ".join([found.verdict, *[SIMULATED_NOTE] * found.is_simulated])
-        warnings = [("Warning", in_keywords(one.message)) for one in found.model.warnings]
+        headline = noting_simulation(found.verdict, found.is_simulated)
+        warnings = warning_facts(found.model.warnings)
         return headline, [*facts(found), ("Controls", control_results(found.model)), *warnings]
 
     def _page(self) -> Page:

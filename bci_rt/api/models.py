@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bci_rt.api.results import Described, Facts
+from bci_rt.api.results import Described, Facts, warning_facts
 from bci_rt.core.channels import Channel, Layout
 from bci_rt.core.errors import InputError, listing
-from bci_rt.core.keywords import as_path, in_keywords, naming_keywords, settings_of, warn
+from bci_rt.core.keywords import as_path, naming_keywords, settings_of, warn
 from bci_rt.core.messages import Prediction, new_session
 from bci_rt.core.recording import Recording
 from bci_rt.core.settings import Settings
@@ -115,9 +115,8 @@ class Model(Described):
 
     def _describe(self) -> tuple[str, Facts]:
         content = self._content
-        warnings = [("Warning", in_keywords(one.message)) for one in content.warnings]
         headline = f"{listing(self.classes)}, at {self.sfreq:g} Hz"
-        return headline, [*model_facts(content), *warnings]
+        return headline, [*model_facts(content), *warning_facts(content.warnings)]
 
 
 @naming_keywords

@@ -8,7 +8,8 @@ from html import escape
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
-from bci_rt.core.keywords import as_path, naming_keywords
+from bci_rt.core.errors import Notice
+from bci_rt.core.keywords import as_path, in_keywords, naming_keywords
 from bci_rt.core.messages import to_json
 
 if TYPE_CHECKING:
@@ -20,6 +21,10 @@ Facts = Sequence[tuple[str, str]]
 def as_json(content: object) -> dict[str, Any]:
     """Give what a reader of the JSON would get: plain lists and dictionaries."""
     return dict(json.loads(to_json(content)))
+
+
+def warning_facts(notices: Sequence[Notice]) -> Facts:
+    return [("Warning", in_keywords(one.message)) for one in notices]
 
 
 class Described(ABC):

@@ -27,7 +27,7 @@ def _run(
     export_folder: Path | None,
     as_json: bool,
 ) -> None:
-    from bci_rt.report.page import SIMULATED_NOTE, check_outputs
+    from bci_rt.report.page import check_outputs, noting_simulation
 
     settings = options.settings_from(context, "analyze")
     check_outputs(report, export_folder)
@@ -51,9 +51,7 @@ def _run(
     if as_json:
         output.result_json(result.summary())
     else:
-        output.result(
-            f"{shown.headline} {SIMULATED_NOTE}" if result.overview.is_simulated else shown.headline
-        )
+        output.result(noting_simulation(shown.headline, result.overview.is_simulated))
         output.result()
         output.facts(shown.all_facts())
         for table in (one for one in shown.tables if one.rows):

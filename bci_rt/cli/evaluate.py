@@ -48,11 +48,11 @@ def evaluate(
 
 
 def _print(found: "Assessment", subject: str) -> None:
-    from bci_rt.report.page import SIMULATED_NOTE
+    from bci_rt.report.page import noting_simulation
     from bci_rt.report.tables import confusion_table, paper_table
     from bci_rt.report.wording import PAPER_NOTE, RESULTS, facts
 
-    output.result(f"{found.verdict} {SIMULATED_NOTE}" if found.is_simulated else found.verdict)
+    output.result(noting_simulation(found.verdict, found.is_simulated))
     output.result()
     output.facts(facts(found))
     output.result()

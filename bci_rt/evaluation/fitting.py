@@ -76,13 +76,14 @@ class Fitter:
         for index in indices:
             signal = trial_set.trials[index].signal
             with np.errstate(invalid="ignore"):
-                verdict = (
+                verdict: Verdict = (
                     scorer.score(signal.values_uv + signal.offset_uv)
                     if isinstance(signal, Signal)
                     else signal
                 )
-            is_adapted = model.adapt and not isinstance(verdict, str)
-            verdicts.append(recentre(np.asarray(verdict)) if is_adapted else verdict)
+            if model.adapt and not isinstance(verdict, str):
+                verdict = recentre(verdict)
+            verdicts.append(verdict)
         if scorer.failure and all(isinstance(one, str) for one in verdicts):
             raise InputError(
                 f"{scorer.failure.message} It failed on a whole fold. Make its `predict` work on "

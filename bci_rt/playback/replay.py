@@ -54,17 +54,14 @@ class Replay:
     ) -> None:
         recording = recording.with_markers_for(roles.texts)
         run, name = recording.run, recording.layout.name
-        self._follows_run = run is not None and (
-            model is None or any(is_same_model(model, content) for content in run.models)
-        )
+        contents = run.models if run else ()
+        given = [model if model and is_same_model(model, one) else None for one in contents]
+        self._follows_run = run is not None and (model is None or any(given))
         # Before any output. Trust in a given model does not reach to the run's other ones.
         self._models = [
-            Predictor(
-                model
-                if model and is_same_model(model, content)
-                else parse_model(content, f"in {name}", trust=trust)
-            )
-            for content in (run.models if run and self._follows_run else ())
+            Predictor(same or parse_model(content, f"in {name}", trust=trust))
+            for same, content in zip(given, contents, strict=True)
+            if self._follows_run
         ]
         self._is_comparable = self._follows_run and run is not None and roles == run.roles
         self._ready: deque[Prediction | Outcome] = deque()

@@ -59,6 +59,10 @@ class Page:
                     yield f"{panel.table.name}.svg", panel.svg
 
 
+def noting_simulation(headline: str, is_simulated: bool) -> str:
+    return f"{headline} {SIMULATED_NOTE}" if is_simulated else headline
+
+
 def check_outputs(report_path: Path | None, export_folder: Path | None) -> None:
     """Fail now on what would fail after the work, or would overwrite a recording."""
     if report_path:

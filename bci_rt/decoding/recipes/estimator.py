@@ -56,16 +56,15 @@ class Estimator(Parameters):
         return skops_text.loads(self.skops)
 
     def compile(self, window: Window, channels: Sequence[str]) -> Decoder:
-        return _EstimatorDecoder(self.load(), self.codes, self.columns(channels))
+        return _EstimatorDecoder(_Scoring(self.load(), self.codes), self.columns(channels))
 
     def scores(self, trials: TrainingSet, rows: Indices) -> Floats:
-        return _scores(self._fitted, self.codes, _in_volts(trials, rows))
+        return _Scoring(self._fitted, self.codes)(_in_volts(trials, rows))
 
 
 class _EstimatorDecoder:
-    def __init__(self, estimator: Any, codes: tuple[int, ...], picks: Indices) -> None:
-        self._estimator = estimator
-        self._codes = codes
+    def __init__(self, scoring: "_Scoring", picks: Indices) -> None:
+        self._scoring = scoring
         self._picks = picks
 
     def begin(self, head: Floats) -> Floats:
@@ -73,9 +72,7 @@ class _EstimatorDecoder:
 
     def finish(self, begun: Floats, tail: Floats) -> Floats:
         volts = _VOLTS_PER_UV * np.concatenate((begun, tail)).T[self._picks]
-        return np.asarray(
-            _scores(self._estimator, self._codes, np.ascontiguousarray(volts)[None])[0]
-        )
+        return np.asarray(self._scoring(np.ascontiguousarray(volts)[None])[0])
 
 
 def _in_volts(trials: TrainingSet, rows: Indices) -> Floats:
@@ -86,38 +83,51 @@ def _in_volts(trials: TrainingSet, rows: Indices) -> Floats:
     return volts
 
 
-def _scores(estimator: Any, codes: tuple[int, ...], volts: Floats) -> Floats:
-    """Give scores by which the class of ``predict`` wins, whatever the other methods say."""
-    try:
-        chosen = np.ravel(estimator.predict(volts.copy())).tolist()
-        if unknown := set(chosen) - set(codes):
-            raise ValueError(f"it gave {min(unknown)}, which is no class; is it a regressor?")
-        is_chosen = np.eye(len(codes), dtype=bool)[[codes.index(code) for code in chosen]]
-        evidence = _evidence(estimator, volts)
-        scores = evidence[:, codes] if evidence.shape == is_chosen.shape else 1.0 * is_chosen
-    except (Exception, SystemExit) as error:
-        message = f"The pipeline could not predict a trial ({user_code.located(error)})."
-        raise DecoderError("decoder_error", message) from error
-    rival = np.where(is_chosen, -np.inf, scores).max(axis=1, keepdims=True)
-    return np.where(is_chosen, np.maximum(scores, rival + 1e-9 * (1 + np.abs(rival))), scores)
+class _Scoring:
+    """Gives scores by which the class of ``predict`` wins, whatever the other methods say."""
+
+    def __init__(self, estimator: Any, codes: tuple[int, ...]) -> None:
+        self._estimator = estimator
+        self._codes = codes
+        # With three classes, a column for each pair would pass for one for each class.
+        self._is_by_pairs = any(
+            name.endswith("function_shape") and one == "ovo"
+            for name, one in estimator.get_params().items()
+        )
+
+    def __call__(self, volts: Floats) -> Floats:
+        codes = self._codes
+        try:
+            chosen = np.ravel(self._estimator.predict(volts.copy())).tolist()
+            if unknown := set(chosen) - set(codes):
+                raise ValueError(f"it gave {min(unknown)}, which is no class; is it a regressor?")
+            is_chosen = np.eye(len(codes), dtype=bool)[[codes.index(code) for code in chosen]]
+            evidence = self._evidence(volts)
+            scores = evidence[:, codes] if evidence.shape == is_chosen.shape else 1.0 * is_chosen
+        except (Exception, SystemExit) as error:
+            message = f"The pipeline could not predict a trial ({user_code.located(error)})."
+            raise DecoderError("decoder_error", message) from error
+        rival = np.where(is_chosen, -np.inf, scores).max(axis=1, keepdims=True)
+        return np.where(is_chosen, np.maximum(scores, rival + 1e-9 * (1 + np.abs(rival))), scores)
+
+    def _evidence(self, volts: Floats) -> Floats:
+        estimator = self._estimator
+        if hasattr(estimator, "decision_function") and not self._is_by_pairs:
+            values = np.asarray(estimator.decision_function(volts), float).reshape(len(volts), -1)
+            return np.hstack((np.zeros_like(values), values)) if values.shape[1] == 1 else values
+        if hasattr(estimator, "predict_proba"):
+            probabilities = np.asarray(estimator.predict_proba(volts), float)
+            return np.asarray(np.log(np.maximum(probabilities, _LEAST_PROBABILITY)))
+        return np.empty(0)
 
 
-def _evidence(estimator: Any, volts: Floats) -> Floats:
-    # With three classes, a column for each pair would pass for one for each class.
-    settings = estimator.get_params().items()
-    is_by_pairs = any(name.endswith("function_shape") and one == "ovo" for name, one in settings)
-    if hasattr(estimator, "decision_function") and not is_by_pairs:
-        values = np.asarray(estimator.decision_function(volts), float).reshape(len(volts), -1)
-        return np.hstack((np.zeros_like(values), values)) if values.shape[1] == 1 else values
-    if hasattr(estimator, "predict_proba"):
-        probabilities = np.asarray(estimator.predict_proba(volts), float)
-        return np.asarray(np.log(np.maximum(probabilities, _LEAST_PROBABILITY)))
-    return np.empty(0)
+def _steps(estimator: Any) -> list[Any]:
+    return [step for _, step in getattr(estimator, "steps", [(None, estimator)])]
 
 
 def _check_rate(estimator: Any, window: Window, notify: Notify) -> None:
     """Only warn, since an earlier step may resample. Without one, ours are known to be wrong."""
-    first = getattr(estimator, "steps", [(None, estimator)])[0][1]
+    first = _steps(estimator)[0]
     for name, value in estimator.get_params().items():
         is_rate = name.rpartition("__")[2] in {"sfreq", "fs"} and isinstance(value, int | float)
         if is_rate and not window.fits_rate(value):
@@ -160,8 +170,8 @@ def recipe_for(chosen: Any) -> Recipe:
     if isinstance(chosen, str):
         name, (estimator, source) = chosen, user_code.make_estimator(chosen)
     else:
-        steps = [step for _, step in getattr(chosen, "steps", [(None, chosen)])]
-        name, estimator, source = " + ".join(type(one).__name__ for one in steps), chosen, None
+        name = " + ".join(type(one).__name__ for one in _steps(chosen))
+        estimator, source = chosen, None
     methods = "fit", "predict", "get_params"
     if isinstance(estimator, type) or not all(hasattr(estimator, one) for one in methods):
         raise InputError(

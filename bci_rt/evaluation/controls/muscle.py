@@ -63,13 +63,13 @@ def _check_rim(study: Study) -> Finding:
     bins = bins[:: -(-len(bins) // _MOST_BINS)]
     power_db = 10 * windows.measured(LogPower(window, tuple(bins.tolist())))[study.whole.kept]
     parts = np.stack([one.mean(axis=1) for one in np.array_split(power_db, _N_PARTS, axis=1)], 1)
+    overall = parts.mean(axis=1)
     labels, classes = study.trial_set.labels[study.whole.kept], study.trial_set.classes
     column = {name: at for at, name in enumerate(windows.channels)}
 
     def compare(pair: tuple[str, str], alpha: float) -> Finding:
         one, other = (labels == classes.index(name) for name in pair)
         by_part = parts[one].mean(axis=0) - parts[other].mean(axis=0)
-        overall = parts.mean(axis=1)
         p_values = ttest_ind(overall[one], overall[other], equal_var=False).pvalue
         size_db = {name: float(by_part[:, column[name]].mean()) for name in places}
         centre = max(inner, key=lambda name: abs(size_db[name]))
