@@ -46,6 +46,7 @@ class Prediction:
     reason: str | None
     label: str | None = None
     probabilities: dict[str, float] | None = field(default=None, hash=False)
+    repaired: list[str] = field(default_factory=list, hash=False)
 
 
 class Client:
@@ -148,6 +149,18 @@ class Client:
         """Ask for the service's status."""
         return self._request({"request": "status"}, timeout)
 
+    def retrain(self, timeout: float = 60.0) -> bool:
+        """Have a model trained on all labelled trials so far, as in a break between blocks.
+
+        Tell whether it took over within ``timeout`` seconds. If not, it may still do so later.
+        """
+        deadline_s = time.monotonic() + timeout
+        status = before = self._request({"request": "retrain"}, 2.0)
+        while status["is_training"] and time.monotonic() < deadline_s:
+            time.sleep(0.1)
+            status = self.status(2.0)
+        return bool(status["n_models"] > before["n_models"])
+
     def close(self) -> None:
         self._context.destroy(linger=0)
 
@@ -248,6 +261,7 @@ class Client:
             if "label" not in content and content["hand"]:  # an older service knows only the hands
                 odds = {"left": content["p_left"], "right": 1 - content["p_left"]}
                 values.update(label=content["hand"], probabilities=odds)
+            values["repaired"] = content.get("repaired", [])
             self._held[content["seq"]] = Prediction(**values)
         while self._seq + 1 in self._held:
             self._seq += 1

@@ -15,9 +15,9 @@ from bci_rt.core.errors import InputError, listing
 from bci_rt.core.keywords import as_path, naming_keywords, settings_of, warn
 from bci_rt.core.messages import Prediction, new_session
 from bci_rt.core.recording import Recording
-from bci_rt.core.settings import Settings
+from bci_rt.core.settings import DECODING_OPTIONS, Settings
 from bci_rt.decoding.model import ModelFile, read_model, write_model
-from bci_rt.decoding.predictor import Predictor
+from bci_rt.decoding.predictor import Predictor, exclusions
 from bci_rt.engine.scorer import WindowScorer
 from bci_rt.io.recordings import as_recording, settings_for_each
 from bci_rt.playback.replay import Replay, replay_roles
@@ -61,7 +61,7 @@ class Model(Described):
 
     @property
     def channels(self) -> tuple[str, ...]:
-        """The good channels, all of which decoding needs."""
+        """The good channels of training, which decoding reads."""
         return self._content.channels
 
     @property
@@ -87,14 +87,24 @@ class Model(Described):
     ) -> list[Prediction]:
         """Give one prediction for each trial of MNE Raw or Epochs, or of a recording's file.
 
-        The markers are those of training, unless others are given. ``options`` say how to read
-        the data, and are named like the flags of ``bci-rt replay``.
+        The markers are those of training, unless others are given. ``options`` are named like
+        the flags of ``bci-rt replay``.
         """
         given = {"left": left, "right": right, "classes": classes, "trial": trial, **options}
-        settings = settings_of(given, Settings.flags("markers", "streams", "files"))
+        settings = settings_of(
+            given, Settings.flags("markers", *DECODING_OPTIONS, "streams", "files")
+        )
         recording = as_recording(data, "the data", settings)
         roles = replay_roles(settings, recording, self._content)
-        replay = Replay(recording, self._content, roles, warn, trust=trust)
+        replay = Replay(
+            recording,
+            self._content,
+            roles,
+            warn,
+            trust=trust,
+            exclude=exclusions(settings, self._content, insists="exclude" in options),
+            min_confidence=settings.min_confidence,
+        )
         return [message for message in replay.messages() if isinstance(message, Prediction)]
 
     @naming_keywords
@@ -133,19 +143,21 @@ def train(
     exclude: Sequence[str] | None = None,
     recipe: Any = None,
     adapt: bool | None = None,
+    prior: Any = None,
     output: str | os.PathLike[str] | None = None,
     **options: Any,
 ) -> Model:
     """Cross-validate and fit a model, as ``bci-rt train`` does with the same options.
 
     ``data`` is MNE Raw or Epochs or a recording's path, or a list of those with one for each run.
+    ``prior`` is the same for earlier days or other people.
     ``recipe`` is a name, or any scikit-learn classifier of ``(trials, channels, samples)``.
     """
     from bci_rt.evaluation.training import check_model_output, train_model
 
     options |= {"left": left, "right": right, "trial": trial, "window": window, "band": band}
     options |= {"channels": channels, "exclude": exclude, "recipe": recipe, "adapt": adapt}
-    options |= {"classes": classes}
+    options |= {"classes": classes, "prior": prior}
     settings = settings_of(options, Settings.flags("markers", "training", "streams", "files"))
     if path := as_path(output, "output"):
         check_model_output(path)

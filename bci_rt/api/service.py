@@ -18,6 +18,7 @@ from bci_rt.core.messages import Outcome, Prediction
 from bci_rt.core.settings import Settings
 from bci_rt.live.launch import open_service
 from bci_rt.live.plan import make_plan
+from bci_rt.live.requests import RefusedError
 from bci_rt.live.service import LiveService
 from bci_rt.live.stop import Stop
 
@@ -125,6 +126,18 @@ class Service:
     def wait_until_running(self, timeout: float) -> bool:
         """Wait ``timeout`` seconds at most until the service has both EEG and markers."""
         return self._wait_for(lambda: self._started().status().state == "running", timeout)
+
+    @naming_keywords
+    def retrain(self, timeout: float) -> bool:
+        """Train on all labelled trials so far, and tell whether that model took over in time."""
+        service = self._started()
+        n_before = service.session.n_models
+        try:
+            service.retrain()
+        except RefusedError as error:
+            raise InputError(str(error)) from None
+        is_done = self._wait_for(lambda: not service.status().is_training, timeout)
+        return is_done and service.session.n_models > n_before
 
     def __repr__(self) -> str:
         if self._service is None:

@@ -75,7 +75,12 @@ def _print(name: str, found: "Inspection") -> None:
     output.result(f"Spectrum  {end} {found.spectrum_end_hz:g} Hz; {mains}")
     output.result()
     rows = [
-        (one.name, one.type, "-" if one.std_uv is None else f"{one.std_uv:8.1f}", one.fault or "")
+        (
+            one.name,
+            one.type,
+            "-" if one.std_uv is None else f"{one.std_uv:8.1f}",
+            one.describe_fault(),
+        )
         for one in found.channels
     ]
     output.table(("Channel", "Type", "Std (uV)", "Fault"), rows)

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, TextIO
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
-from bci_rt.core.errors import Notice
+from bci_rt.core.errors import Notice, listing
 from bci_rt.core.markers import HANDS
 
 if TYPE_CHECKING:
@@ -89,9 +89,9 @@ def message_line(topic: str, content: Mapping[str, Any]) -> str:
         if _label(content) is None:
             return f"{start}no prediction: {content['reason']}"
         score = "" if content["score"] is None else f"  score {content['score']:+.3f}"
-        return f"{start}{_answer(content)}{score}" + (
-            f"  {_verdict(content)}" if content["truth"] else ""
-        )
+        outcome = f"  {_verdict(content)}" if content["truth"] else ""
+        repaired = f"  (repaired {listing(names)})" if (names := content.get("repaired")) else ""
+        return f"{start}{_answer(content)}{score}{outcome}{repaired}"
     if topic == "outcome":
         lead_s = content["lead_s"] if content["sent_lead_s"] is None else content["sent_lead_s"]
         line = f"trial {content['seq']:>3}  {content['truth']} key after "

@@ -8,7 +8,7 @@ from typer import Context, Option
 
 from bci_rt.cli import options, output
 from bci_rt.core.messages import Prediction, Tally
-from bci_rt.core.settings import Settings
+from bci_rt.core.settings import DECODING_OPTIONS, Settings
 from bci_rt.io.keys import read_key
 from bci_rt.io.recordings import open_recording
 from bci_rt.io.zeromq import open_ports
@@ -16,7 +16,7 @@ from bci_rt.io.zeromq import open_ports
 _SUBSCRIBER_WAIT_S = 5.0
 
 
-@options.takes(Settings.flags("markers", "streams", "files"))
+@options.takes(Settings.flags("markers", *DECODING_OPTIONS, "streams", "files"))
 def replay(
     context: Context,
     path: options.RecordingPath,
@@ -34,6 +34,7 @@ def replay(
 ) -> None:
     """Decode a recording exactly as the live service would. One of `run` needs no --model."""
     from bci_rt.decoding.model import read_model
+    from bci_rt.decoding.predictor import exclusions
     from bci_rt.playback.publishing import publishing
     from bci_rt.playback.replay import Replay, replay_roles
 
@@ -50,7 +51,16 @@ def replay(
         show = stack.enter_context(output.progress(f"Reading {path.name}"))
         recording = open_recording(path, settings)
         roles = replay_roles(settings, recording, model)
-        decoding = Replay(recording, model, roles, output.warn, trust=trust)
+        exclude = exclusions(settings, model, insists="exclude" in options.given_options(context))
+        decoding = Replay(
+            recording,
+            model,
+            roles,
+            output.warn,
+            trust=trust,
+            exclude=exclude,
+            min_confidence=settings.min_confidence,
+        )
         publish = stack.enter_context(publishing(ports, decoding.session)) if ports else None
         if ports and not ports.publisher.wait_for_subscriber(_SUBSCRIBER_WAIT_S):
             output.say(f"No subscriber on {ports.publisher.address} yet; starting without one.")

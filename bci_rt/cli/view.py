@@ -14,8 +14,8 @@ from rich.rule import Rule
 from rich.text import Text
 
 from bci_rt.cli.output import message_line, printable, tally_line
-from bci_rt.core.errors import Notice
-from bci_rt.core.messages import HAD_WINDOW, Prediction, Status
+from bci_rt.core.errors import Notice, listing
+from bci_rt.core.messages import NO_FAULT, Prediction, Status
 from bci_rt.live.events import Event, EventBus, News
 from bci_rt.live.workers import Workers
 
@@ -116,7 +116,7 @@ def _terminal_view(console: Console, title: str) -> Iterator[Callable[[Event], N
                 console.print(Text(printable(event.message), "green"))
             else:
                 line = message_line(event.topic, vars(event))
-                is_lost = isinstance(event, Prediction) and event.reason not in HAD_WINDOW
+                is_lost = isinstance(event, Prediction) and event.reason not in NO_FAULT
                 console.print(Text(line, "yellow" if is_lost else ""))
                 if not sys.stdout.isatty():
                     _write(1, line)
@@ -161,4 +161,6 @@ def _storage_lines(status: Status) -> list[Text]:
         elif progress.state == "training":
             text = f"training on {progress.n_trials} trials"
         lines.append(Text(f"Model    {text}"))
+    if status.repaired:
+        lines.append(Text(printable(f"Repaired {listing(status.repaired)}"), "yellow"))
     return lines

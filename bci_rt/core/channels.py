@@ -40,8 +40,8 @@ _KIND_PATTERNS = {
 }
 
 
-#: The common average, the reference as recorded, or the mean of some channels.
-Reference = Literal["average", "none"] | tuple[str, ...]
+#: The common average, the reference as recorded, one that is learnt, or the mean of some channels.
+Reference = Literal["average", "none", "auto"] | tuple[str, ...]
 
 
 @dataclass(frozen=True)

@@ -11,10 +11,15 @@ from bci_rt.core.messages import Reason
 
 @dataclass(frozen=True)
 class Started:
-    """The run's markers, and the window in seconds that it cuts until it has a model."""
+    """The run's markers, and the window in seconds that it cuts until it has a model.
+
+    ``exclude`` and ``min_confidence`` are the options of those names, for each of its models.
+    """
 
     roles: MarkerRoles
     window_s: tuple[float, float]
+    exclude: tuple[str, ...] = ()
+    min_confidence: float | None = None
 
 
 @dataclass(frozen=True)

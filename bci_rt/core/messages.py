@@ -14,10 +14,10 @@ PROTOCOL_VERSION = 1
 
 Reason = Literal[
     "gap", "no_signal", "nan", "flat", "artifact", "late", "clock", "stopped", "calibrating",
-    "other_class", "decoder_error", "decoder_slow",
+    "other_class", "decoder_error", "decoder_slow", "unsure",
 ]  # fmt: skip
-#: The reasons of a trial whose window was fit to use, and that nothing failed on.
-HAD_WINDOW = frozenset({None, "calibrating", "other_class"})
+#: The reasons of a trial on which nothing has failed.
+NO_FAULT = frozenset({None, "calibrating", "other_class", "unsure"})
 State = Literal["waiting", "running", "no_signal", "no_markers", "stopped"]
 
 to_json = json.JSONEncoder(separators=(",", ":"), allow_nan=False, default=vars).encode
@@ -42,6 +42,7 @@ class Prediction(Message):
     """The one answer to a trial: a class in ``label``, or None with a reason.
 
     ``hand``, ``score`` and ``p_left`` are set if that class is a hand. A negative score is left.
+    ``repaired`` names the channels that were predicted from the others.
     """
 
     topic = "prediction"
@@ -54,6 +55,7 @@ class Prediction(Message):
     reason: Reason | None
     label: str | None = None
     probabilities: dict[str, float] | None = field(default=None, hash=False)
+    repaired: list[str] = field(default_factory=list, hash=False)
 
     def to_json(self) -> str:
         # Stimulus programs wait for this, and pydantic is faster than the json module.
@@ -93,6 +95,7 @@ class SlidingScore(Message):
     reason: Reason | None
     label: str | None = None
     probabilities: dict[str, float] | None = None
+    repaired: list[str] = field(default_factory=list, hash=False)
 
 
 @dataclass(frozen=True)
@@ -133,8 +136,11 @@ class Status(Message):
     n_correct: int
     problems: tuple[Notice, ...]
     bad_channels: dict[str, str]
+    repaired: tuple[str, ...]
     recording: RecordingStatus | None
     calibration: CalibrationStatus | None
+    n_models: int
+    is_training: bool
 
 
 @dataclass

@@ -46,6 +46,10 @@ Markers = Annotated[tuple[str, ...], BeforeValidator(_marker_list)]
 Texts = Annotated[
     tuple[str, ...], BeforeValidator(lambda one: [one] if isinstance(one, str) else one)
 ]
+#: Paths, and from Python also MNE's objects.
+Recordings = Annotated[
+    tuple[Any, ...], BeforeValidator(lambda one: one if isinstance(one, list | tuple) else [one])
+]
 
 
 Pair = tuple[float, float]
@@ -83,7 +87,7 @@ def option(
 def _kind(annotation: Any) -> Any:
     """Give the type of a flag's words. A list repeats."""
     types = annotation, *get_args(annotation)
-    if any(one in types for one in (Markers, Texts, Classes)):
+    if any(one in types for one in (Markers, Texts, Classes, Recordings)):
         return list[str]
     return next((one for one in (Pair, bool, int, float) if one in types), str)
 

@@ -10,7 +10,7 @@ import numpy as np
 from bci_rt.core.arrays import Floats, RawSamples
 from bci_rt.core.channels import Channel, Layout
 from bci_rt.core.errors import Notice, listing
-from bci_rt.core.journal import Entry
+from bci_rt.core.journal import Entry, Started
 from bci_rt.core.markers import Marker, MarkerRoles, matches
 from bci_rt.core.window import Window
 
@@ -24,13 +24,16 @@ _FEWEST_IN_A_PIECE = 16
 class RunLog:
     """What a recording of ``bci-rt run`` knows of that run. ``entries`` reads its journal."""
 
-    roles: MarkerRoles
-    window_s: tuple[float, float]
+    started: Started
     models: tuple[dict[str, Any], ...]
     predictions: tuple[dict[str, Any], ...]
     outcomes: tuple[dict[str, Any], ...]
     entries: Callable[[], Iterator[Entry]]
     version: int
+
+    @property
+    def roles(self) -> MarkerRoles:
+        return self.started.roles
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,16 @@ from bci_rt.core.errors import InputError, listing
 from bci_rt.core.files import read_text
 from bci_rt.core.limits import MAX_SFREQ_HZ, MIN_SFREQ_HZ
 from bci_rt.core.markers import FLASH, HANDS, MAX_CLASSES, MarkerRoles
-from bci_rt.core.option_types import Classes, Lowered, Markers, Options, Pair, Texts, option
+from bci_rt.core.option_types import (
+    Classes,
+    Lowered,
+    Markers,
+    Options,
+    Pair,
+    Recordings,
+    Texts,
+    option,
+)
 
 CONFIG_VERSION = 2
 DEFAULT_ADDRESS = "tcp://127.0.0.1:5556"
@@ -43,7 +52,7 @@ def _reference(value: Any) -> Any:
     ):
         raise ValueError("it should be average, none, or the names of channels")
     word = ",".join(names).lower() or "none"  # MNE's way to say none is an empty list
-    return word if word in {"average", "none"} else tuple(names)
+    return word if word in {"average", "none", "auto"} else tuple(names)
 
 
 def _chosen(given: dict[str, tuple[str, ...]], usual: MarkerRoles) -> dict[str, tuple[str, ...]]:
@@ -142,12 +151,14 @@ class Settings(Options):
     )
     band: Pair | None = option("training", "LOW HIGH", "In Hz.")
     channels: _Names | None = option("training", "A,B,C", "Use only these (default: all EEG).")
-    exclude: _Names = option("training", "A,B", "Leave these channels out.", ())
-    reference: _Reference = option(
+    exclude: _Names = option(
+        "training", "A,B", "Leave these channels out. A model that has them repairs them.", ()
+    )
+    reference: _Reference | None = option(
         "training",
         "average|none|A,B",
-        "The channels' average (default), none as for bipolar ones, or the mean of some.",
-        "average",
+        "The channels' average, none as for bipolar ones, or the mean of some (default: average; "
+        "the recipe auto finds its own).",
     )
     #: A name, ``module:function``, or an estimator. The table of recipes checks it.
     recipe: Any = option(
@@ -158,6 +169,19 @@ class Settings(Options):
     )
     adapt: bool = option(
         "training", "", "Follow drift, if the classes are about equally common.", False
+    )
+    prior: Recordings = option(
+        "training",
+        "REC",
+        "Also learn from this earlier day or other person, to need fewer trials (repeatable).",
+        (),
+    )
+    min_confidence: float | None = option(
+        "training",
+        "P",
+        "Answer only with at least this probability; else the reason is `unsure`.",
+        ge=0,
+        lt=1,
     )
     artifact_uv: float | None = option(
         "training", "UV", "Peak-to-peak limit for a window (default: at least 1500).", gt=0
@@ -233,6 +257,9 @@ class Settings(Options):
     calibrate: int | None = option(
         "live", "N", "Train on the first N labelled trials, then predict.", ge=10, le=100_000
     )
+    retrain: int | None = option(
+        "live", "N", "Train again on all labelled trials, after every N more.", ge=1, le=100_000
+    )
     monitor: int | None = option(
         "live",
         "PORT",
@@ -271,6 +298,8 @@ class Settings(Options):
 
 
 TRAINING_OPTIONS = tuple(Settings.flags("training"))
+#: Those of them that also apply to a finished model.
+DECODING_OPTIONS = ("exclude", "min_confidence")
 #: The options that one command has to itself.
 TABLES: dict[str, type[Options]] = {"simulate": Simulation, "analyze": AnalysisOptions}
 
@@ -305,6 +334,7 @@ def _beside(config: Path, found: Settings) -> dict[str, Any]:
             "recipe": f"{locate(file)}:{function}" if colon and locate(file) != file else None,
             "analyze": found.analyze.model_dump(exclude_unset=True) | files,
             "montage": found.montage and locate(found.montage),
+            "prior": tuple(map(locate, map(str, found.prior))),
             "events": found.events and tuple(map(locate, found.events)),
         }
     )

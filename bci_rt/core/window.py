@@ -52,6 +52,10 @@ class Window:
         return (self.first + self.n_samples) / self.sfreq_hz
 
     @property
+    def length_s(self) -> float:
+        return self.n_samples / self.sfreq_hz
+
+    @property
     def n_span(self) -> int:
         """Samples that cover both the window and its marker."""
         return max(0, self.first + self.n_samples) - min(0, self.first)
@@ -60,6 +64,13 @@ class Window:
     def n_head(self) -> int:
         """Samples that are processed ahead of time, leaving at most 1/32 s for the close."""
         return self.n_samples - max(1, min(self.n_samples // 4, round(self.sfreq_hz / 32)))
+
+    def span_hz(self, lowest_bin: int, highest_bin: int) -> tuple[float, float]:
+        """Give the frequencies of two Fourier bins."""
+        if not 0 <= lowest_bin <= highest_bin <= self.n_samples // 2:
+            raise ValueError("the classifier's bins do not fit the rate and window")
+        step_hz = self.sfreq_hz / self.n_samples
+        return lowest_bin * step_hz, highest_bin * step_hz
 
     def fits_rate(self, sfreq_hz: float) -> bool:
         """Allow for sources that state a measured rate, such as 500.02 Hz."""

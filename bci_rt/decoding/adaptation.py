@@ -4,8 +4,10 @@ import numpy as np
 
 from bci_rt.core.arrays import Floats
 
-_PRIOR_TRIALS = 4  # training counts as this many scores of zero
+_PRIOR_TRIALS = 4  # training counts as this many trials
 _MEMORY_TRIALS = 30
+_USUAL_EXCESS = 1.5  # the mean square varies this much by chance
+_STEEPNESS = 1.5  # above 1, as only a part of the usual mean square is noise
 
 
 class Recentring:
@@ -24,3 +26,28 @@ class Recentring:
         self._n_seen = min(self._n_seen + 1, _MEMORY_TRIALS)
         self.centre = self.centre + centred / self._n_seen
         return centred
+
+
+class Tempering:
+    """Lowers the probabilities while the scores are larger than the held-out ones of training.
+
+    The classes rarely move apart on another day. So the excess is drift or noise, and the slope of
+    the probabilities falls as the scores' running mean square grows. No label changes.
+    """
+
+    def __init__(self, usual_size: float | None) -> None:
+        #: What the slope is multiplied by.
+        self.factor = 1.0
+        self._usual_size = usual_size
+        self._ratio = 1.0
+        self._n_seen = _PRIOR_TRIALS
+
+    def __call__(self, scores: Floats) -> float:
+        if self._usual_size:
+            values = scores.tolist()
+            mean = sum(values) / len(values)
+            square = 2 * sum((value - mean) ** 2 for value in values) / (len(values) - 1)
+            self._n_seen = min(self._n_seen + 1, _MEMORY_TRIALS)
+            self._ratio += (square / self._usual_size**2 - self._ratio) / self._n_seen
+            self.factor = max(1.0, self._ratio / _USUAL_EXCESS) ** -_STEEPNESS
+        return self.factor

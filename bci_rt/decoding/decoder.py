@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Protocol, Self
 
 import numpy as np
 from pydantic import (
+    AfterValidator,
     BaseModel,
     BeforeValidator,
     ConfigDict,
@@ -19,13 +20,14 @@ from bci_rt.core.arrays import Floats, Indices
 from bci_rt.core.errors import Notice
 from bci_rt.core.messages import Reason
 from bci_rt.core.window import Window
+from bci_rt.dsp.reference import Referencing
 
 if TYPE_CHECKING:
     from bci_rt.decoding.recipe import TrainingSet
 
 
 class Decoder(Protocol):
-    """Scores a referenced window ``(time, model channel)`` in microvolts, in two steps.
+    """Scores a window ``(time, model channel)`` in microvolts, in two steps.
 
     The split is at a fixed sample, so the arithmetic is the same however the samples arrived.
     """
@@ -65,6 +67,15 @@ def _as_array(value: Any) -> Floats:
 Array = Annotated[Floats, PlainValidator(_as_array), PlainSerializer(lambda array: array.tolist())]
 
 
+def _rising(band_hz: tuple[float, float]) -> tuple[float, float]:
+    if not 0 <= band_hz[0] < band_hz[1]:
+        raise ValueError("it is not a band of frequencies")
+    return band_hz
+
+
+Frequencies = Annotated[tuple[float, float], AfterValidator(_rising)]
+
+
 class Part(BaseModel):
     """A part of a model file."""
 
@@ -94,20 +105,20 @@ class Parameters(Part):
             _KINDS[kind] = cls
 
     @abstractmethod
-    def compile(self, window: Window, channels: Sequence[str]) -> Decoder:
-        """Give the decoder for windows with these channels, among which are its own."""
+    def compile(self, window: Window, channels: Sequence[str], reference: Referencing) -> Decoder:
+        """Give the decoder for unreferenced windows of these channels, among which are its own."""
 
     @abstractmethod
     def scores(self, trials: "TrainingSet", rows: Indices) -> Floats:
         """Give what the decoder would, ``(row, class)``, from what training has measured."""
 
-    def bin_span(self, window: Window) -> tuple[int, ...]:
-        """Give the lowest and highest Fourier bin that it uses, if it uses any."""
-        return ()
+    def span_hz(self, window: Window) -> tuple[float, float] | None:
+        """Give the lowest and highest frequency that it uses, if it has a band."""
+        return None
 
-    def describe(self) -> str:
-        """Give what follows the recipe's name in a summary."""
-        return ""
+    def parts(self) -> "Sequence[tuple[str, float, Parameters]]":
+        """Give the name, the share and the parameters of each classifier that it combines."""
+        return ()
 
     def doubts(self) -> list[Notice]:
         """Once it is compiled, say why it might not decode as it did in training."""

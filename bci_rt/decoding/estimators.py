@@ -1,7 +1,7 @@
 """scikit-learn estimators of our recipes and their steps, with MNE's order of axes."""
 
 import math
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -36,8 +36,8 @@ class RecipeClassifier(ClassifierMixin, _OfTrials):  # type: ignore[misc]
     """One of our recipes, on unfiltered ``(trials, channels, samples)`` in any unit.
 
     ``sfreq`` may be left out for MNE's Epochs, whose channels it then finds by name.
-    ``reference`` is "average" or "none". Unlike
-    ``train``, it leaves out no bad channel or trial.
+    ``reference`` is "average" or "none", and by default the recipe's own. Unlike ``train``, it
+    leaves out no bad channel or trial.
     """
 
     def __init__(
@@ -46,7 +46,7 @@ class RecipeClassifier(ClassifierMixin, _OfTrials):  # type: ignore[misc]
         recipe: str = "f2",
         *,
         band: tuple[float, float] | None = None,
-        reference: str = "average",
+        reference: Literal["average", "none"] | None = None,
     ) -> None:
         self.sfreq = sfreq
         self.recipe = recipe
@@ -55,7 +55,7 @@ class RecipeClassifier(ClassifierMixin, _OfTrials):  # type: ignore[misc]
 
     @naming_keywords
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
-        if self.recipe not in RECIPES or self.reference not in {"average", "none"}:
+        if self.recipe not in RECIPES or self.reference not in {"average", "none", None}:
             raise InputError(
                 f"Got recipe={self.recipe!r} and reference={self.reference!r}. Give one of "
                 f"{listing(RECIPES)}, and 'average' or 'none'."
@@ -93,7 +93,7 @@ class RecipeClassifier(ClassifierMixin, _OfTrials):  # type: ignore[misc]
 
     def _as_set(self, trials: Floats, labels: Indices, bands_hz: Any) -> TrainingSet:
         names, rows = tuple(map(str, range(trials.shape[1]))), np.arange(len(trials))
-        reference = referencing("none" if self.reference == "none" else "average", names)
+        reference = referencing(self.reference or RECIPES[self.recipe].reference, names)
         windows = Windows(
             self.window_,
             names,
@@ -101,7 +101,8 @@ class RecipeClassifier(ClassifierMixin, _OfTrials):  # type: ignore[misc]
             lambda row: reference(trials[row].T - trials[row, :, 0]),
             lambda row: reference(trials[row, :, 0]),
         )
-        return TrainingSet(windows, tuple(map(str, self.classes_)), rows, labels, rows, bands_hz)
+        classes = tuple(map(str, self.classes_))
+        return TrainingSet(windows, classes, rows, labels, rows, bands_hz, np.zeros_like(rows))
 
 
 class MultitaperPower(TransformerMixin, _OfTrials):  # type: ignore[misc]

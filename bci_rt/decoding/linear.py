@@ -1,7 +1,7 @@
-"""Recipes that weigh features. Each states its features once, for training and live alike."""
+"""Recipes that weigh features."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -11,8 +11,7 @@ from bci_rt.core.window import Window
 from bci_rt.decoding.decoder import Array, Decoder, Parameters
 from bci_rt.decoding.measures import Measure
 from bci_rt.decoding.recipe import TrainingSet
-
-_TRIALS_AT_ONCE = 32  # an hour's covariances would not fit in memory several times over
+from bci_rt.dsp.reference import Referencing
 
 
 class Linear(Parameters):
@@ -23,69 +22,97 @@ class Linear(Parameters):
 
     @abstractmethod
     def measure(self, window: Window) -> Measure:
-        """Say what to measure on ``channels``."""
+        """Say what to measure on ``channels``, or on their ``components``."""
 
-    def features(self, measured: Floats) -> Floats:
-        """Turn the measure's value into features. Leading axes, such as the trial's, must stay."""
-        return measured
+    def components(self) -> Floats | None:
+        """Give the spatial filters ``(component, channel)``, if there are any."""
+        return None
 
-    def fitted(self, estimator: Any, trials: TrainingSet) -> Self:
-        """Take the weights from a linear classifier. The training scores get a size of 1."""
-        values = self.values(trials)[trials.rows]
-        weights, bias = fit_weights(estimator, values, trials.labels)
-        size = score_size(weigh(values, weights, bias)) or 1.0
-        return self.with_weights(weights / size, bias / size)
+    def features(self, measure: Measure) -> Callable[[Floats], Floats]:
+        """Give the function from the measure's value to features. Leading axes must stay."""
+        return np.asarray
+
+    def of_trials(self, measure: Measure, trials: TrainingSet, rows: slice) -> Floats:
+        """Give the features of a block of trials, from what training has measured."""
+        measured = measure.of_trials(trials.windows, rows, self.columns(trials.channels))
+        filters = self.components()
+        return self.features(measure)(measured if filters is None else measured @ filters.T)
+
+    def fitted(self, trials: TrainingSet, penalty: float) -> Self:
+        return self.with_weights(*fit_ridge(self.values(trials)[trials.rows], trials, penalty))
 
     def with_weights(self, weights: Floats, bias: Floats) -> Self:
         return self.model_copy(update={"weights": weights, "bias": bias})
 
     def values(self, trials: TrainingSet) -> Floats:
         """Give the features of all rows, ``(row, feature)``. Nothing mixes the rows."""
+        measure = self.measure(trials.window)
 
         def compute() -> Floats:
-            windows, measure = trials.windows, self.measure(trials.window)
-            picks, rows = self.columns(windows.channels), np.array(windows.rows)
-            parts = np.split(rows, range(_TRIALS_AT_ONCE, len(rows), _TRIALS_AT_ONCE))
-            found = [self.features(measure.of_trials(windows, part, picks)) for part in parts]
-            return np.concatenate(found).reshape(len(rows), -1)
+            found = [self.of_trials(measure, trials, rows) for rows in trials.windows.blocks()]
+            return np.concatenate(found).reshape(trials.windows.n_trials, -1)
 
         key = [
             value.tobytes() if isinstance(value, np.ndarray) else value
             for name, value in self
             if name not in {"weights", "bias"}
         ]
-        return trials.once(type(self), key, compute)
+        # A selection changes the measure with every fit, and filters only the key.
+        name = self.kind, None if self.components() is None else measure
+        return trials.once(name, compute, key)
 
     def scores(self, trials: TrainingSet, rows: Indices) -> Floats:
         return weigh(self.values(trials)[rows], self.weights, self.bias)
 
-    def bin_span(self, window: Window) -> tuple[int, ...]:
-        return self.measure(window).bin_span
-
-    def compile(self, window: Window, channels: Sequence[str]) -> Decoder:
-        return _LinearDecoder(self, window, self.columns(channels))
+    def compile(self, window: Window, channels: Sequence[str], reference: Referencing) -> Decoder:
+        mixing, filters = (
+            reference(np.eye(len(channels)))[:, self.columns(channels)],
+            self.components(),
+        )
+        decoder = _LinearDecoder(self, window, mixing if filters is None else mixing @ filters.T)
+        return decoder if decoder.tail_basis.any() else _Ahead(decoder)
 
 
 class _LinearDecoder:
-    def __init__(self, parameters: Linear, window: Window, picks: Indices) -> None:
+    """One product with ``mixing`` references the samples, picks the channels and filters them."""
+
+    def __init__(self, parameters: Linear, window: Window, mixing: Floats) -> None:
         self._measure = parameters.measure(window)
-        self._tail_basis = self._measure.basis(window.n_head)
-        self._features = parameters.features
-        self._picks = picks
-        self._weights, self._bias = parameters.weights, np.r_[0.0, parameters.bias]
-        if len(self._weights) != len(parameters.bias) or self._weights.ndim != 2:
+        self.tail_basis = self._measure.basis(window.n_head)
+        self._features = parameters.features(self._measure)
+        self._mixing = np.ascontiguousarray(mixing)
+        if len(parameters.weights) != len(parameters.bias) or parameters.weights.ndim != 2:
             raise ValueError("the weights do not match the bias")
+        self._weights = np.pad(parameters.weights, ((1, 0), (0, 0)))
+        self._bias = np.r_[0.0, parameters.bias]
 
     def begin(self, head: Floats) -> Floats:
-        return self._measure.coefficients(head.take(self._picks, axis=1))
+        return self._measure.coefficients(head.dot(self._mixing))
 
     def finish(self, begun: Floats, tail: Floats) -> Floats:
-        coefficients = self._tail_basis.dot(tail.take(self._picks, axis=1))
+        coefficients = self.tail_basis.dot(tail.dot(self._mixing))
         coefficients += begun
-        values = self._features(self._measure.value(coefficients)).ravel()
-        scores: Floats = self._bias.copy()
-        scores[1:] += self._weights.dot(values)
+        return self.score(coefficients)
+
+    def score(self, coefficients: Floats) -> Floats:
+        scores: Floats = self._weights.dot(
+            self._features(self._measure.value(coefficients)).ravel()
+        )
+        scores += self._bias
         return scores
+
+
+class _Ahead:
+    """A decoder that needs nothing of the window's tail, and so is done before it closes."""
+
+    def __init__(self, decoder: _LinearDecoder) -> None:
+        self._decoder = decoder
+
+    def begin(self, head: Floats) -> Floats:
+        return self._decoder.score(self._decoder.begin(head))
+
+    def finish(self, begun: Floats, tail: Floats) -> Floats:
+        return begun
 
 
 def weigh(values: Floats, weights: Floats, bias: Floats) -> Floats:
@@ -105,9 +132,21 @@ def fit_weights(estimator: Any, values: Floats, labels: Indices) -> tuple[Floats
     return (weights, bias) if len(bias) == 1 else (weights[1:] - weights[0], bias[1:] - bias[0])
 
 
-def shrinkage_lda(trials: TrainingSet) -> Any:
-    """Give an LDA in which all classes weigh the same."""
-    from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+def fit_ridge(values: Floats, trials: TrainingSet, penalty: float) -> tuple[Floats, Floats]:
+    """Regress the classes on the features of ``trials.rows``, which is a shrinkage LDA.
 
-    priors = np.full(len(trials.classes), 1 / len(trials.classes))
-    return LinearDiscriminantAnalysis(solver="lsqr", shrinkage="auto", priors=priors)
+    ``penalty`` is in units of the features' total variance, so it suits any number of them. The
+    training scores get a size of 1.
+    """
+    from sklearn.linear_model import ridge_regression
+
+    values, emphasis = trials.aligned(values), trials.emphasis
+    mean = emphasis @ values / emphasis.sum()
+    roots, truth = np.sqrt(emphasis)[:, None], np.eye(len(trials.classes))[trials.labels]
+    scaled, targets = (values - mean) * roots, (truth[:, 1:] - truth[:, :1]) * roots
+    alpha = penalty * float(np.vdot(scaled, scaled)) / emphasis.sum() or 1.0
+    weights = ridge_regression(scaled, targets, alpha, solver="cholesky", check_input=False)
+    weights = weights.reshape(targets.shape[1], -1)
+    bias = -weights @ mean
+    size = score_size(weigh(values, weights, bias)) or 1.0
+    return weights / size, bias / size

@@ -1,18 +1,24 @@
 """What recipes measure in a window: live in two steps, and in training once for each trial."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from bci_rt.core.arrays import Floats, Indices
+from bci_rt.core.spill import SpillStore
 from bci_rt.core.window import Window
-from bci_rt.dsp.covariance import BandSpectrum, BinRange
-from bci_rt.dsp.multitaper import Multitaper
+from bci_rt.dsp.covariance import band_gain, tukey
+from bci_rt.dsp.multitaper import Multitaper, band_bins
 
-SHRINKAGE = 0.05
+Band = tuple[float, float]
+
+_TRIALS_IN_A_BLOCK = 64  # an hour's measures would not fit in memory several times over
+_SLOPE_S = 1 / 32  # longer ones waste the start of the window, which often tells most
+_MOST_SLOPE_SHARE = 0.125
 
 
 @dataclass(frozen=True)
@@ -20,10 +26,6 @@ class Measure(ABC):
     """It starts with a linear map, so a window's coefficients are the sum of its parts'."""
 
     window: Window
-
-    @property
-    def bin_span(self) -> tuple[int, ...]:
-        return ()
 
     @abstractmethod
     def coefficients(self, samples: Floats) -> Floats:
@@ -36,7 +38,7 @@ class Measure(ABC):
     def value(self, coefficients: Floats) -> Floats:
         return coefficients
 
-    def of_trials(self, trials: "Windows", rows: Indices, picks: Indices) -> Floats:
+    def of_trials(self, trials: "Windows", rows: slice, picks: Indices) -> Floats:
         """Give the ``value`` of these trials, on these channels."""
         return trials.measured(self)[rows][..., picks]
 
@@ -45,7 +47,7 @@ class Windows:
     """The referenced windows of some trials, and what has been measured in each by itself.
 
     ``read`` gives a row's window ``(time, channel)`` in microvolts, which starts at zero, and
-    ``offsets`` gives what was taken from it for that.
+    ``offsets`` gives what was taken from it for that. Callers must not change a measured value.
     """
 
     def __init__(
@@ -62,28 +64,44 @@ class Windows:
         self.read = read
         self.offsets = offsets
         self.known: dict[Measure, Floats] = {}
+        self._blocks: dict[tuple[Measure, int], Callable[[], Floats]] = {}
+        self._store = SpillStore()
 
     def measured(self, measure: Measure) -> Floats:
-        """Give the value for all trials and channels. Callers must not change it."""
+        """Give the value for all trials and channels."""
         if measure not in self.known:
-            found = (measure.value(measure.coefficients(self.read(at))) for at in self.rows)
-            values = np.empty((self.n_trials, *(first := next(found)).shape))
-            values[0] = first
-            for row, value in enumerate(found, 1):
-                values[row] = value
-            self.known[measure] = values
+            self.known[measure] = self._measure(measure, range(self.n_trials))
         return self.known[measure]
 
-    @property
-    def rows(self) -> range:
-        return range(self.n_trials)
+    def block(self, measure: Measure, rows: slice) -> Floats:
+        """Give the value for one of ``blocks``. It is kept on disk if need be."""
+        if (key := (measure, rows.start)) not in self._blocks:
+            self._blocks[key] = self._store.keep(self._measure(measure, range(self.n_trials)[rows]))
+        return self._blocks[key]()
+
+    def blocks(self) -> Iterator[slice]:
+        size = _TRIALS_IN_A_BLOCK
+        return (slice(start, start + size) for start in range(0, self.n_trials, size))
+
+    def _measure(self, measure: Measure, rows: range) -> Floats:
+        found = (measure.value(measure.coefficients(self.read(at))) for at in rows)
+        first = next(found)
+        values = np.empty((len(rows), *first.shape))
+        values[0] = first
+        for row, value in enumerate(found, 1):
+            values[row] = value
+        return values
 
 
 @dataclass(frozen=True)
-class _Fourier(Measure):
-    @property
-    @abstractmethod
-    def _spectrum(self) -> Multitaper: ...
+class LogPower(Measure):
+    """The log10 of the multitaper power, ``(frequency, channel)``."""
+
+    bins: tuple[int, ...]
+
+    @cached_property
+    def _spectrum(self) -> Multitaper:
+        return Multitaper(self.window.n_samples, self.window.sfreq_hz, np.array(self.bins))
 
     def coefficients(self, samples: Floats) -> Floats:
         return self._spectrum.coefficients(samples)
@@ -91,67 +109,93 @@ class _Fourier(Measure):
     def basis(self, start: int) -> Floats:
         return self._spectrum.basis(start)
 
-
-@dataclass(frozen=True)
-class LogPower(_Fourier):
-    """The log10 of the multitaper power, ``(frequency, channel)``."""
-
-    bins: tuple[int, ...]
-
-    @property
-    def bin_span(self) -> tuple[int, ...]:
-        return min(self.bins), max(self.bins)
-
-    @cached_property
-    def _spectrum(self) -> Multitaper:
-        return Multitaper(self.window.n_samples, self.window.sfreq_hz, np.array(self.bins))
-
     def value(self, coefficients: Floats) -> Floats:
         return self._spectrum.log_power(coefficients)
 
-    def of_trials(self, trials: Windows, rows: Indices, picks: Indices) -> Floats:
+    def of_trials(self, trials: Windows, rows: slice, picks: Indices) -> Floats:
         known = (one for one in trials.known if isinstance(one, LogPower))
         wider = next((one for one in known if set(self.bins) <= set(one.bins)), self)
-        return trials.measured(wider)[np.ix_(rows, np.searchsorted(wider.bins, self.bins), picks)]
+        bins = np.searchsorted(wider.bins, self.bins)
+        return trials.measured(wider)[rows][:, bins[:, None], picks]
 
 
 @dataclass(frozen=True)
-class Covariances(_Fourier):
-    """Each band's covariance ``C``, ``(band, channel, channel)``.
+class Bands(Measure):
+    """Each band's Fourier coefficients ``R``, ``(row, channel)``. Its covariance is ``R' R``.
 
-    With spatial ``filters`` ``(band, filter, channel)``, it is ``F C F'``.
+    This filter bank needs no state, and so no samples outside the window. The rows are the real
+    parts of all bands, and then the imaginary ones. It uses the first ``n_used`` samples.
     """
 
-    bands: tuple[BinRange, ...]
-    shrinkage: float = SHRINKAGE
-    filters: Floats | None = field(default=None, compare=False)
-
-    @property
-    def bin_span(self) -> tuple[int, ...]:
-        if any(first >= stop for first, stop in self.bands):
-            raise ValueError("a band has no bins")
-        return min(first for first, _ in self.bands), max(stop for _, stop in self.bands) - 1
+    bands_hz: tuple[Band, ...]
+    n_used: int
 
     @cached_property
-    def _bank(self) -> BandSpectrum:
-        window = self.window
-        return BandSpectrum(
-            window.n_samples, window.sfreq_hz, self.bands, self.shrinkage, self.filters
+    def bins(self) -> list[Indices]:
+        return [band_bins(self.n_used, self.window.sfreq_hz, band) for band in self.bands_hz]
+
+    @cached_property
+    def freqs_hz(self) -> Floats:
+        return np.concatenate(self.bins) * (self.window.sfreq_hz / self.n_used)
+
+    @cached_property
+    def band_of_row(self) -> Indices:
+        return np.tile(np.repeat(range(len(self.bins)), list(map(len, self.bins))), 2)
+
+    @cached_property
+    def _gains(self) -> Floats:
+        step_hz, pairs = (
+            self.window.sfreq_hz / self.n_used,
+            zip(self.bins, self.bands_hz, strict=True),
         )
+        gains = [band_gain(bins * step_hz, band) / np.sqrt(len(bins)) for bins, band in pairs]
+        return np.tile(np.concatenate(gains), 2)[:, None]
 
-    @property
+    @cached_property
     def _spectrum(self) -> Multitaper:
-        return self._bank.spectrum
+        count, sfreq_hz = self.n_used, self.window.sfreq_hz
+        taper = tukey(count, min(_MOST_SLOPE_SHARE, _SLOPE_S * sfreq_hz / count))
+        return Multitaper(count, sfreq_hz, np.concatenate(self.bins), taper, detrends=True)
 
+    def coefficients(self, samples: Floats) -> Floats:
+        return self._gains * self._spectrum.coefficients(samples[: self.n_used])
+
+    def basis(self, start: int) -> Floats:
+        basis = np.zeros((len(self._gains), self.window.n_samples - start))
+        if start < self.n_used:
+            basis[:, : self.n_used - start] = self._gains * self._spectrum.basis(start)
+        return basis
+
+    def of_trials(self, trials: Windows, rows: slice, picks: Indices) -> Floats:
+        return trials.block(self, rows).take(picks, axis=-1)
+
+    def roots(self) -> list["Bands"]:
+        """Give a measure for each band that keeps its covariance, and no more."""
+        return [_Root(self.window, (band,), self.n_used) for band in self.bands_hz]
+
+    def mean_covariances(
+        self, trials: Windows, weights: Floats, mix: Callable[[Floats], Floats] = np.asarray
+    ) -> Floats:
+        """Give a mean for each row of ``weights`` ``(mean, trial)``, of the signals from ``mix``.
+
+        Each trial is first scaled to a total power of 1, so that no loud one decides the mean.
+        """
+        sums: list[Any] = [0.0] * len(weights)
+        for rows in trials.blocks():
+            block = mix(trials.block(self, rows))
+            power = np.einsum("trc,trc->t", block, block)
+            for at, scales in enumerate(np.sqrt(weights[:, rows] / np.where(power, power, 1))):
+                own = block[scales > 0] * scales[scales > 0, None, None]
+                stacked = own.reshape(-1, block.shape[2])
+                sums[at] += stacked.T @ stacked
+        return np.asarray(sums / weights.sum(axis=1)[:, None, None])
+
+
+@dataclass(frozen=True)
+class _Root(Bands):
     def value(self, coefficients: Floats) -> Floats:
-        return self._bank.covariances(coefficients)
-
-    def of_trials(self, trials: Windows, rows: Indices, picks: Indices) -> Floats:
-        mixing = np.eye(len(trials.channels))[picks]
-        if self.filters is not None:
-            mixing = self.filters @ mixing
-        covariances = trials.measured(replace(self, filters=None))[rows]
-        return np.asarray(mixing @ covariances @ mixing.swapaxes(-1, -2))
+        is_long = len(coefficients) > coefficients.shape[1]
+        return np.asarray(np.linalg.qr(coefficients, "r")) if is_long else coefficients
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from bci_rt.core.markers import HANDS, roles_from_version_1
+from bci_rt.decoding import version_1_recipes  # noqa: F401 - it makes its kinds known
 from bci_rt.decoding.recipes.riemann import upper_triangle
 
 

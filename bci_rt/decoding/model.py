@@ -1,6 +1,7 @@
 """The model file: versioned JSON, checked in full when it is read."""
 
 import json
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Literal, Self
 
@@ -17,6 +18,8 @@ from bci_rt.decoding import skops_text, user_code
 from bci_rt.decoding.decoder import AnyParameters, Part
 from bci_rt.decoding.migration import from_version_1
 from bci_rt.decoding.recipes.estimator import Estimator
+from bci_rt.decoding.repair import Repair
+from bci_rt.dsp.multitaper import band_bins
 from bci_rt.dsp.reference import reference_channels
 
 MODEL_VERSION = 2
@@ -87,10 +90,18 @@ class ModelFile(Part):
     artifact_uv: float = Field(gt=0)
     adapt: bool = False
     slope: float = Field(ge=0)
+    #: The size of the held-out scores, if larger ones are to lower the slope.
+    usual_size: float | None = Field(default=None, ge=1e-100, le=1e100)
+    min_confidence: float = Field(default=0.0, ge=0, lt=1)
+    #: How many trials of each earlier recording it has learnt from.
+    prior: dict[str, int] = Field(default_factory=dict)
     validation: Validation | None
+    #: That of the paper's recipe on the same trials, beside a recipe that combines others.
+    f2_validation: Validation | None = None
     warnings: tuple[Notice, ...]
     controls: tuple[Control, ...] = ()
     classifier: AnyParameters
+    repair: Repair | None = None
 
     @property
     def window(self) -> Window:
@@ -99,37 +110,53 @@ class ModelFile(Part):
     @property
     def freqs_hz(self) -> list[float]:
         """The Fourier frequencies that the classifier uses."""
-        step_hz, span = self.sfreq_hz / self.window.n_samples, self.classifier.bin_span(self.window)
-        return [index * step_hz for index in range(span[0], span[1] + 1)] if span else []
+        window, span_hz = self.window, self.classifier.span_hz(self.window)
+        bins = band_bins(window.n_samples, self.sfreq_hz, span_hz).tolist() if span_hz else []
+        return [index * (self.sfreq_hz / window.n_samples) for index in bins]
+
+    def can_do_without(self, names: Iterable[str]) -> bool:
+        """Tell whether it can repair those of these channels that it has."""
+        lost = set(map(name_key, names)) & set(map(name_key, self.channels))
+        if self.repair is None:
+            return not lost
+        return len(lost) <= self.repair.most and lost <= set(map(name_key, self.repair.channels))
 
     def describe_features(self) -> str:
-        parts, freqs_hz = [f"recipe {self.recipe}{self.classifier.describe()}"], self.freqs_hz
+        mix = listing(f"{100 * share:.0f} % {name}" for name, share, _ in self.classifier.parts())
+        parts = [f"recipe {self.recipe}" + f" ({mix})" * bool(self.classifier.parts())]
+        freqs_hz = self.freqs_hz
         if freqs_hz:
             ends = dict.fromkeys(f"{freq:.4g}" for freq in (freqs_hz[0], freqs_hz[-1]))
             parts.append(f"{'-'.join(ends)} Hz")
         parts.append(f"{self.window_s[0]:.4g} to {self.window_s[1]:.4g} s after the marker")
-        if self.reference != "average":
-            names = reference_channels(self.reference)
+        if names := reference_channels(self.reference):
+            parts.append(f"referenced to {' and '.join(names)}")
+        elif self.reference != "average":
             parts.append(
-                f"referenced to {' and '.join(names)}" if names else "reference as recorded"
+                "reference learnt" if self.reference == "auto" else "reference as recorded"
             )
-        return ", ".join(parts + ["adapting"] * self.adapt)
+        parts += ["adapting"] * self.adapt
+        if self.min_confidence:
+            parts.append(f"answering from a probability of {self.min_confidence:g}")
+        return ", ".join(parts)
 
     @model_validator(mode="after")
     def _check_consistency(self) -> Self:
         if len(set(map(name_key, self.channels))) != len(self.channels):
             raise ValueError("a channel is listed twice")
-        if not {*self.classifier.channels, *reference_channels(self.reference)} <= {*self.channels}:
+        used = {*self.classifier.channels, *reference_channels(self.reference)}
+        if not used.union(self.repair.channels if self.repair else ()) <= {*self.channels}:
             raise ValueError("the classifier uses a channel that is not in `channels`")
         if sorted(self.classes) != sorted(self.markers.classes):
             raise ValueError("`classes` are not those of `markers`")
         try:
-            n_samples = self.window.n_samples
+            freqs_hz = self.freqs_hz
+            for band_hz in self.repair.bands_hz if self.repair else ():
+                band_bins(self.window.n_head, self.sfreq_hz, band_hz)
         except InputError:
-            raise ValueError("`window_s` is not a usable window") from None
+            raise ValueError("`window_s` is no usable window for its bands") from None
         low_hz, high_hz = self.band_hz or (0.0, 0.0)
-        exist = all(0 <= index <= n_samples // 2 for index in self.classifier.bin_span(self.window))
-        if not exist or not all(low_hz - 1e-6 <= freq <= high_hz + 1e-6 for freq in self.freqs_hz):
+        if not all(low_hz - 1e-6 <= freq <= high_hz + 1e-6 for freq in freqs_hz):
             raise ValueError("the classifier's bins do not fit the rate, window and band")
         return self
 
@@ -198,9 +225,9 @@ def _try_out(model: ModelFile) -> None:
     window = model.window
     silence = np.zeros((window.n_samples, len(model.channels)))
     try:
-        decoder = model.classifier.compile(window, model.channels)
+        decoder = model.classifier.compile(window, model.channels, np.asarray)
         scores = decoder.finish(decoder.begin(silence[: window.n_head]), silence[window.n_head :])
-    except (ValueError, IndexError, TypeError):
+    except (ValueError, IndexError, TypeError, InputError):
         scores = np.empty(0)
     if scores.shape != (len(model.classes),):
         raise ValueError("the weights or filters do not match the classes, channels and features")

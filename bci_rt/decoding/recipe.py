@@ -1,23 +1,25 @@
 """What training needs of a recipe, and what a recipe is given."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
-from bci_rt.core.arrays import Indices
+import numpy as np
+
+from bci_rt.core.arrays import Floats, Indices
+from bci_rt.core.channels import Reference
 from bci_rt.core.errors import InputError, Notify
-from bci_rt.core.window import DEFAULT_BAND_HZ, Window
+from bci_rt.core.window import Window
 from bci_rt.decoding.decoder import Parameters
-from bci_rt.decoding.measures import Windows
-from bci_rt.dsp.covariance import BinRange
+from bci_rt.decoding.measures import Band, Windows
 from bci_rt.dsp.multitaper import band_bins, clip_band
 
-Band = tuple[float, float]
 Result = TypeVar("Result")
 
 #: The default of ``--permutations`` for a recipe that is slow to fit.
 FEW_PERMUTATIONS = 39
+_PRIOR_TRIALS = 50  # of today's, are worth as much as all earlier ones
 
 
 @dataclass(frozen=True)
@@ -25,7 +27,8 @@ class TrainingSet:
     """The ``rows`` of ``windows`` to learn from. ``labels`` has each one's index in ``classes``.
 
     Other rows are held out. ``fold_rows`` are those of the whole fold: an inner cross-validation
-    changes ``rows``, and a permutation test ``labels``, but neither changes them.
+    changes ``rows``, and a permutation test ``labels``, but neither changes them. ``origins`` has
+    0 for each window of today, and for each earlier one the number of its recording.
     """
 
     windows: Windows
@@ -34,6 +37,7 @@ class TrainingSet:
     labels: Indices
     fold_rows: Indices
     bands_hz: Mapping[str, Band]
+    origins: Indices
     band_hz: Band = (0.0, 0.0)
     _memory: dict[object, tuple[object, Any]] = field(default_factory=dict)
 
@@ -46,15 +50,39 @@ class TrainingSet:
         return self.windows.channels
 
     @property
-    def bins(self) -> BinRange:
-        """The first Fourier bin of ``band_hz``, and the one after its last."""
-        bins = band_bins(self.window.n_samples, self.window.sfreq_hz, self.band_hz)
-        return int(bins[0]), int(bins[-1]) + 1
+    def has_prior(self) -> bool:
+        return bool(self.origins.any())
+
+    @property
+    def trust(self) -> Floats:
+        """How much each window counts: 1 for those of today."""
+        is_prior = self.origins > 0
+        return np.where(is_prior, min(1, _PRIOR_TRIALS / max(1, is_prior.sum())), 1.0)
+
+    @property
+    def emphasis(self) -> Floats:
+        """The ``trust`` of each of ``rows``, evened out so that all classes weigh the same."""
+        trust = self.trust[self.rows]
+        totals = np.bincount(self.labels, trust)
+        return np.asarray(trust * totals.mean() / totals[self.labels])
+
+    def aligned(self, values: Floats, centre: Floats | float | None = None) -> Floats:
+        """Move each earlier recording's values, among those of ``rows``, to today's ``centre``."""
+        if not self.has_prior:
+            return values
+        origins, moved = self.origins[self.rows], values.copy()
+        for origin in np.unique(origins):
+            labels = self.labels[own := origins == origin]
+            mean = np.average(values[own], axis=0, weights=1 / np.bincount(labels)[labels])
+            centre = mean if centre is None else centre  # today comes first
+            if origin:
+                moved[own] += centre - mean
+        return moved
 
     def part(self, chosen: Indices) -> "TrainingSet":
         return replace(self, rows=self.rows[chosen], labels=self.labels[chosen])
 
-    def once(self, name: object, key: object, compute: Callable[[], Result]) -> Result:
+    def once(self, name: object, compute: Callable[[], Result], key: object = None) -> Result:
         """Give the fold's latest result of that name, unless it was for another ``key``."""
         if name not in self._memory or self._memory[name][0] != key:
             self._memory[name] = key, compute()
@@ -68,7 +96,7 @@ class Recipe:
 
     ``band_hz`` is the default of ``--band``, if it has a band. ``members`` are the recipes that
     it combines, and ``source`` is the file of one that the user wrote. ``check`` may warn of a
-    window, or refuse it.
+    window, or refuse it. ``reference`` is the default of ``--reference``.
     """
 
     name: str
@@ -78,6 +106,9 @@ class Recipe:
     members: tuple["Recipe", ...] = ()
     permutations: int = 199
     source: Path | None = None
+    reference: Reference = "average"
+    #: Whether it is the method of Gonzalez et al., which nothing may change.
+    is_papers: bool = False
     check: Callable[[Window, Notify], None] = lambda window, notify: None
 
     def train(self, trials: TrainingSet) -> Parameters:
@@ -87,7 +118,7 @@ class Recipe:
         """Give its band, or those of its members that suit the rate and the window."""
         self.check(window, notify)
         # Only the paper's band is a promise, so only cutting that or the user's is worth a word.
-        is_promised = given_hz or self.band_hz == DEFAULT_BAND_HZ
+        is_promised = given_hz or self.is_papers
         found: dict[str, Band] = {}
         for name, usual_hz in self.usual_bands_hz.items():
             tell = notify if is_promised and not found else lambda notice: None
@@ -106,6 +137,6 @@ class Recipe:
         return {one.name: one.band_hz for one in self.members or (self,) if one.band_hz}
 
 
-def span(bands_hz: Mapping[str, Band]) -> Band | None:
-    ends_hz = [end for band in bands_hz.values() for end in band]
+def span(bands_hz: Iterable[Band]) -> Band | None:
+    ends_hz = [end for band in bands_hz for end in band]
     return (min(ends_hz), max(ends_hz)) if ends_hz else None

@@ -1,70 +1,54 @@
-"""Covariances between channels within frequency bands, from one window and nothing around it."""
+"""Covariances between channels within a band, from one window and nothing around it."""
 
-import math
-from collections.abc import Sequence
-from itertools import pairwise
+from collections.abc import Callable
 
 import numpy as np
 
 from bci_rt.core.arrays import Floats
-from bci_rt.dsp.multitaper import Multitaper
 
-#: A band as its first Fourier bin and the one after its last.
-BinRange = tuple[int, int]
-
-_SLOPE_SHARE = 0.125  # of the window, at each end
-_POWER_FLOOR = 1e-30
-_MOST_FILTERS = 256  # a damaged model must not decide what is allocated
+POWER_FLOOR = 1e-30  # keeps the logarithm of a silent window finite
+_ORDER = 4
 
 
-def tukey(n_samples: int) -> Floats:
-    """Give a flat taper with cosine ends, so that most of the window counts fully."""
-    edge = np.minimum(position := np.linspace(0, 1, n_samples), 1 - position) / _SLOPE_SHARE
-    return np.asarray(0.5 - 0.5 * np.cos(np.pi * np.minimum(edge, 1)))
+def tukey(n_samples: int, slope_share: float) -> Floats:
+    """Give a flat taper of norm 1, whose cosine ends each take that share of the window."""
+    edge = np.minimum(position := np.linspace(0, 1, n_samples), 1 - position) / slope_share
+    taper = 0.5 - 0.5 * np.cos(np.pi * np.minimum(edge, 1))
+    return np.asarray(taper / np.linalg.norm(taper))
 
 
-class BandSpectrum:
-    """A filter bank in the Fourier domain. It needs no state, and so no samples outside a window.
+def band_gain(freqs_hz: Floats, band_hz: tuple[float, float]) -> Floats:
+    """Give the gain of a Butterworth band-pass that runs both ways: 1/2 at the band's ends."""
+    low, high = band_hz
+    detuning = (freqs_hz - low * high / np.maximum(freqs_hz, 1e-9)) / (high - low)
+    return np.asarray(1 / (1 + detuning ** (2 * _ORDER)))
 
-    A band's covariance is ``C = mean_f Re(x_f x_f^H)`` over its bins, in the unit of a power
-    density. ``shrinkage`` adds that share of the mean variance to every channel's, which keeps
-    ``C`` invertible after an average reference.
+
+def shrunk(covariances: Floats, share: float) -> Floats:
+    """Add that share of the mean variance to every variance, which makes a matrix invertible."""
+    size = covariances.shape[-1]
+    ridge = share / size * np.trace(covariances, axis1=-2, axis2=-1) + POWER_FLOOR
+    return np.asarray(covariances + np.multiply.outer(ridge, np.eye(size)))
+
+
+def matrix_function(symmetric: Floats, function: Callable[[Floats], Floats]) -> Floats:
+    values, vectors = np.linalg.eigh(symmetric)
+    return np.asarray(vectors * function(values)[..., None, :] @ vectors.swapaxes(-1, -2))
+
+
+def log_covariance(rows: Floats, share: float) -> Floats:
+    """Give ``logm(shrunk(R' R, share))`` for rows ``R`` ``(..., row, channel)``.
+
+    With fewer rows than channels, it decomposes the smaller matrix ``R R'``.
     """
-
-    def __init__(
-        self,
-        n_samples: int,
-        sfreq_hz: float,
-        bands: Sequence[BinRange],
-        shrinkage: float,
-        filters: Floats | None = None,
-    ) -> None:
-        """With ``filters`` ``(band, filter, channel)``, give ``F C F'`` without forming ``C``."""
-        taper = tukey(n_samples)
-        bins = np.concatenate([np.arange(*band) for band in bands])
-        self.spectrum = Multitaper(n_samples, sfreq_hz, bins, taper / np.linalg.norm(taper))
-        edges = np.cumsum([0, *(stop - first for first, stop in bands)]).tolist()
-        self._bands = [slice(*ends) for ends in pairwise(edges)]
-        self._shrinkage = shrinkage
-        self._filters = None
-        if filters is not None:
-            if len(filters) != len(bands) or filters.shape[1] > max(
-                filters.shape[2], _MOST_FILTERS
-            ):
-                raise ValueError("the filters do not match the bands and channels")
-            self._filters = [(one.T.copy(), one @ one.T) for one in filters]
-
-    def covariances(self, coefficients: Floats) -> Floats:
-        """Give ``(band, channel, channel)`` from a whole window's coefficients."""
-        n_channels, found = coefficients.shape[-1], []
-        by_bin = coefficients.reshape(2, -1, n_channels)
-        for at, band in enumerate(self._bands):
-            rows = by_bin[:, band].reshape(-1, n_channels) / math.sqrt(band.stop - band.start)
-            ridge = self._shrinkage * float(np.vdot(rows, rows)) / n_channels + _POWER_FLOOR
-            if self._filters:
-                filters, identity = self._filters[at]
-                rows = rows @ filters
-            else:
-                identity = np.eye(n_channels)
-            found.append(rows.T @ rows + ridge * identity)
-        return np.array(found)
+    (n_rows, size), columns = rows.shape[-2:], rows.swapaxes(-1, -2)
+    is_wide = n_rows < size
+    values, vectors = np.linalg.eigh(rows @ columns if is_wide else columns @ rows)
+    ridge = np.add.reduce(values, -1, keepdims=True) * (share / size) + POWER_FLOOR
+    ratios = np.maximum(values / ridge, 1e-12)
+    gains = np.log1p(ratios)
+    if is_wide:
+        vectors, gains = columns @ vectors, gains / (ratios * ridge)
+    logarithm: Floats = vectors * gains[..., None, :] @ vectors.swapaxes(-1, -2)
+    logarithm.reshape(*values.shape[:-1], -1)[..., :: size + 1] += np.log(ridge)
+    return logarithm

@@ -4,10 +4,10 @@ import numpy as np
 
 from bci_rt.core.arrays import Floats, Indices
 from bci_rt.core.errors import InputError, Notice, Notify
+from bci_rt.dsp.covariance import POWER_FLOOR
 from bci_rt.dsp.tapers import slepian_tapers
 
 _MOST_BINS_FOR_MATRIX = 8  # above this the FFT is faster
-_POWER_FLOOR = 1e-30  # keeps the logarithm of a silent channel finite
 
 
 class Multitaper:
@@ -21,16 +21,26 @@ class Multitaper:
     """
 
     def __init__(
-        self, n_samples: int, sfreq_hz: float, bins: Indices, taper: Floats | None = None
+        self,
+        n_samples: int,
+        sfreq_hz: float,
+        bins: Indices,
+        taper: Floats | None = None,
+        *,
+        detrends: bool = False,
     ) -> None:
-        """Use seven Slepian tapers, or the one ``taper``, whose norm must be 1."""
+        """Use seven Slepian tapers, or the one ``taper``, whose norm must be 1.
+
+        With ``detrends``, the window's straight line is taken out together with its mean.
+        """
         tapers, weights = slepian_tapers(n_samples) if taper is None else (taper[None], np.ones(1))
         self._n_samples = n_samples
         self._bins = bins
         self._tapers = tapers * np.sqrt(weights / weights.sum() / sfreq_hz)[:, None]
         self._gain = np.where((bins == 0) | (2 * bins == n_samples), 1.0, np.sqrt(2.0))
-        # What each sample adds to the coefficients through the mean.
-        self._mean_part = self._transform(np.full((n_samples, 1), 1 / n_samples))
+        self._trends = np.vander(np.linspace(-1, 1, n_samples), 1 + detrends).T
+        # What each sample adds to the coefficients through those trends.
+        self._trend_part = self._transform(self._trends.T / np.square(self._trends).sum(axis=1))
         self._matrix = self.basis(0) if len(bins) <= _MOST_BINS_FOR_MATRIX else None
 
     def basis(self, start: int) -> Floats:
@@ -38,22 +48,24 @@ class Multitaper:
         time = np.arange(start, self._n_samples)
         turns = np.outer(self._bins, time) % self._n_samples / self._n_samples
         waves = self._gain[:, None] * np.exp(-2j * np.pi * turns)
-        return _stack_parts(self._tapers[:, None, start:] * waves) - self._mean_part
+        through_trends = self._trend_part @ self._trends[:, start:]
+        return _stack_parts(self._tapers[:, None, start:] * waves) - through_trends
 
     def coefficients(self, samples: Floats) -> Floats:
         """Give the coefficients of a window's first samples ``(time, channel)``, or of all."""
         if self._matrix is not None:
             return self._matrix[:, : len(samples)] @ samples
-        return np.asarray(self._transform(samples) - self._mean_part * samples.sum(axis=0))
+        trends = self._trends[:, : len(samples)] @ samples
+        return np.asarray(self._transform(samples) - self._trend_part @ trends)
 
-    def power(self, coefficients: Floats) -> Floats:
+    def power(self, coefficients: Floats, floor: float = 0.0) -> Floats:
         """Give the power ``(frequency, channel)`` from a whole window's coefficients."""
-        squares = np.square(coefficients).reshape(-1, len(self._bins), coefficients.shape[-1])
-        power: Floats = np.add.reduce(squares)
+        squares = (coefficients * coefficients).reshape(-1, len(self._bins), coefficients.shape[-1])
+        power: Floats = np.add.reduce(squares, initial=floor)
         return power
 
     def log_power(self, coefficients: Floats) -> Floats:
-        logarithm: Floats = np.log10(self.power(coefficients) + _POWER_FLOOR)
+        logarithm: Floats = np.log10(self.power(coefficients, POWER_FLOOR))
         return logarithm
 
     def _transform(self, samples: Floats) -> Floats:

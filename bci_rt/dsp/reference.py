@@ -8,10 +8,13 @@ import numpy as np
 from bci_rt.core.arrays import Flags, Floats
 from bci_rt.core.channels import Reference
 
+#: A linear function of samples ``(..., channel)``.
+Referencing = Callable[[Floats], Floats]
+
 #: With two channels the average reference would make each the mirror of the other.
 MIN_CHANNELS = 3
 # Among fewer, the average would make one electrode's fault look like everyone's.
-_FEWEST_TO_SHOW = 8
+FEWEST_TO_SHOW = 8
 
 
 def rereference(samples: Floats) -> Floats:
@@ -23,15 +26,37 @@ def rereference(samples: Floats) -> Floats:
     return referenced
 
 
+def learnt_reference(covariance: Floats) -> Floats:
+    """Give the matrix that takes as much of the channels' average from each as these data need.
+
+    It leaves of the average no more variance than a typical channel has without it. So a cap gets
+    nearly the common average reference, and nothing is lost where the average is signal, as with
+    bipolar channels.
+    """
+    size = len(covariance)
+    common = covariance.sum() / size
+    own = (np.trace(covariance) - common) / size
+    kept = np.sqrt(own / common) if common > own > 0 else 1.0
+    return np.asarray(np.eye(size) - (1 - kept) / size)
+
+
 def reference_channels(reference: Reference) -> tuple[str, ...]:
     return () if isinstance(reference, str) else reference
 
 
-def referencing(reference: Reference, channels: Sequence[str]) -> Callable[[Floats], Floats]:
-    """Give the function that applies a reference to samples of these channels."""
+def referencing(reference: Reference, channels: Sequence[str]) -> Referencing:
+    """Give the function that applies a reference to samples of these channels.
+
+    With ``auto`` that is left to the recipe, whose weights then hold the reference.
+    """
     if isinstance(reference, str):
         return rereference if reference == "average" else np.asarray
     return partial(_less_mean_of, [channels.index(name) for name in reference])
+
+
+def referencing_for_checks(reference: Reference, channels: Sequence[str]) -> Referencing:
+    """Give the reference under which a window's amplitude is judged."""
+    return referencing("average" if reference == "auto" else reference, channels)
 
 
 def _less_mean_of(columns: list[int], samples: Floats) -> Floats:
@@ -40,7 +65,7 @@ def _less_mean_of(columns: list[int], samples: Floats) -> Floats:
 
 def for_display(samples: Floats, is_sound: Flags) -> Floats:
     """Take the mean of the sound channels from those. The others stay as they came."""
-    if is_sound.sum() < _FEWEST_TO_SHOW:
+    if is_sound.sum() < FEWEST_TO_SHOW:
         return samples
     referenced: Floats = samples - samples[:, is_sound].mean(axis=1, keepdims=True) * is_sound
     return referenced

@@ -96,12 +96,12 @@ class SampleClock:
         """Tell whether samples are missing between the placement and sample ``stop``."""
         stamps = self.stamps.read(placement.checked_from, stop)
         steps = stamps[1:] - stamps[:-1]
-        longest, shortest = steps.max(), steps.min()
+        longest, shortest = float(np.maximum.reduce(steps)), float(np.minimum.reduce(steps))
         if not -_BREAK_S < shortest <= longest < _BREAK_S:  # NaN ends here too
             return True
         nominal_s = len(steps) * self._period_s
         allowed_s = _MOST_SHORTFALL * nominal_s + _MIN_DELAY_S
-        shortfall_s = stamps[-1] - stamps[0] - nominal_s
+        shortfall_s = stamps.item(-1) - stamps.item(0) - nominal_s
         if longest - self._period_s <= placement.tolerance_s and shortfall_s <= allowed_s:
             return False
 

@@ -13,13 +13,14 @@ from bci_rt.core.limits import MAX_SFREQ_HZ
 from bci_rt.core.markers import TRIAL, Marker, MarkerRoles
 from bci_rt.core.messages import Outcome, Prediction, Reason, new_session
 from bci_rt.core.window import DEFAULT_WINDOW_S, Window
-from bci_rt.decoding.adaptation import Recentring
+from bci_rt.decoding.adaptation import Recentring, Tempering
 from bci_rt.decoding.predictor import Predictor
 from bci_rt.engine.cues import REPEAT_S
 from bci_rt.engine.cutter import Trial, TrialCutter, TrialSink
+from bci_rt.engine.lost_channels import LostChannels
 from bci_rt.engine.scorer import WindowScorer
 from bci_rt.engine.triggers import TriggerDetector
-from bci_rt.engine.verdict import Verdict, verdict_fields
+from bci_rt.engine.verdict import verdict_fields
 from bci_rt.engine.window_check import fault_for_any_model
 
 Emit = Callable[[Prediction | Outcome], None]
@@ -43,6 +44,7 @@ class Engine:
         self.predictor: Predictor | None = None
         #: The model's adaptation, which lasts through outages.
         self.recentring: Recentring | None = None
+        self.tempering = Tempering(None)
         #: For a replay: the trials, by onset, on which the live run's decoder failed.
         self.failures: dict[float, Reason] = {}
         self._answers = _Answers(self.session, emit)
@@ -60,9 +62,18 @@ class Engine:
     def is_gain_off(self) -> bool:
         return self._scorer is not None and self._scorer.scale.is_gain_off
 
+    @property
+    def lost(self) -> LostChannels | None:
+        return self._scorer.lost if self._scorer else None
+
+    def had_signal(self, seq: int) -> bool:
+        """Tell whether a trial could be trained on, whatever the model in use has made of it."""
+        return seq not in self._answers.without_signal
+
     def use(self, predictor: Predictor) -> None:
         """Decode with this model from the next window on. Those under way keep theirs."""
         self.recentring = Recentring() if predictor.model.adapt else None
+        self.tempering = Tempering(predictor.model.usual_size)
         self.cutter.use(*self._plan(predictor, self.layout))
         self.cutter.prefers_trigger = predictor.model.trigger is not None
         self.predictor = predictor
@@ -142,7 +153,7 @@ class Engine:
             return predictor.model.window, _Collecting(self._answers, None)
         self._scorer = scorer = WindowScorer(predictor, layout, self._notify)
         return predictor.model.window, _Deciding(
-            self._answers, scorer, self.recentring, self.failures
+            self._answers, scorer, self.recentring, self.tempering, self.failures, layout
         )
 
 
@@ -153,9 +164,12 @@ class _Answers:
         self._session = session
         self._emit = emit
         self._seq = 0
+        self.without_signal: set[int] = set()
 
-    def predict(self, trial: Trial, fields: Mapping[str, Any]) -> None:
+    def predict(self, trial: Trial, fields: Mapping[str, Any], *, has_signal: bool = True) -> None:
         self._seq += 1
+        if not has_signal:
+            self.without_signal.add(self._seq)
         trial.work = Prediction(
             session=self._session,
             seq=self._seq,
@@ -183,24 +197,26 @@ class _Answers:
         )
 
 
+def _fault_of_signal(window: RawSamples | Reason, layout: Layout | None) -> Reason | None:
+    if isinstance(window, str) or layout is None:
+        return window if isinstance(window, str) else "no_signal"
+    columns = [at for at, channel in enumerate(layout.channels) if channel.kind == "eeg"]
+    return fault_for_any_model(window[:, columns] if columns else window, layout.sfreq_hz)
+
+
 class _Collecting:
     """Answers trials while there is no model, or no source."""
 
     def __init__(self, answers: _Answers, layout: Layout | None) -> None:
         self._answers = answers
-        channels = layout.channels if layout else ()
-        self._columns = [at for at, channel in enumerate(channels) if channel.kind == "eeg"]
+        self._layout = layout
 
     def begin(self, trial: Trial, head: RawSamples) -> None:
         """Do nothing ahead of time."""
 
     def close(self, trial: Trial, window: RawSamples | Reason) -> None:
-        if isinstance(window, str):
-            reason = window
-        else:
-            eeg = window[:, self._columns] if self._columns else window
-            reason = fault_for_any_model(eeg, trial.window.sfreq_hz) or "calibrating"
-        self._answers.predict(trial, verdict_fields(reason))
+        fault = _fault_of_signal(window, self._layout)
+        self._answers.predict(trial, verdict_fields(fault or "calibrating"), has_signal=not fault)
 
     def press(self, trial: Trial, truth: str, time_s: float) -> None:
         self._answers.reveal(trial, truth, time_s)
@@ -213,19 +229,23 @@ class _Deciding:
     answers: _Answers
     scorer: WindowScorer
     recentring: Recentring | None
+    tempering: Tempering
     failures: Mapping[float, Reason]
+    layout: Layout
 
     def begin(self, trial: Trial, head: RawSamples) -> None:
         trial.work = self.scorer.begin(head)
 
     def close(self, trial: Trial, window: RawSamples | Reason) -> None:
-        window = self.failures.get(trial.marker.time_s, window)
-        verdict: Verdict = (
-            window if isinstance(window, str) else self.scorer.finish(trial.work, window)
-        )
-        if self.recentring and not isinstance(verdict, str):
+        given = self.failures.get(trial.marker.time_s, window)
+        verdict = given if isinstance(given, str) else self.scorer.finish(trial.work, given)
+        if isinstance(verdict, str):
+            has_signal = not _fault_of_signal(window, self.layout)
+            self.answers.predict(trial, verdict_fields(verdict), has_signal=has_signal)
+            return
+        if self.recentring:
             verdict = self.recentring(verdict)
-        self.answers.predict(trial, self.scorer.fields(verdict))
+        self.answers.predict(trial, self.scorer.fields(verdict, self.tempering(verdict)))
 
     def press(self, trial: Trial, truth: str, time_s: float) -> None:
         self.answers.reveal(trial, truth, time_s)

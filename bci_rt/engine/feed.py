@@ -56,19 +56,22 @@ def _check_cues(recording: Recording, roles: MarkerRoles, notify: Notify) -> Non
         notify(notice)
 
 
+def check_inside_epochs(recording: Recording, start_s: float, end_s: float) -> None:
+    if recording.epoch_s:
+        (first_s, last_s), slack_s = recording.epoch_s, 0.5 / recording.layout.sfreq_hz
+        if start_s < first_s - slack_s or end_s > last_s + slack_s:
+            raise InputError(
+                f"The window {start_s:g} to {end_s:g} s is outside the epochs of "
+                f"{recording.layout.name}, which run from {first_s:g} to {last_s:g} s. "
+                "Train with a --window inside them."
+            )
+
+
 def feed(
     recording: Recording, cutter: TrialCutter, window: Window, chunk_s: float = 0.5
 ) -> Iterator[float]:
     """Pass a whole recording through, pausing after each chunk to give the seconds done."""
-    if recording.epoch_s:
-        start_s, end_s = recording.epoch_s
-        slack_s = 0.5 / window.sfreq_hz
-        if window.start_s < start_s - slack_s or window.end_s > end_s + slack_s:
-            raise InputError(
-                f"The window {window.start_s:g} to {window.end_s:g} s is outside the epochs of "
-                f"{recording.layout.name}, which run from {start_s:g} to {end_s:g} s. "
-                "Train with a --window inside them."
-            )
+    check_inside_epochs(recording, window.start_s, window.end_s)
     cutter.splices, markers = recording.splices, deque(recording.markers)
     lead_s = max(0.0, -window.start_s)
     done = 0

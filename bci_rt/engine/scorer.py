@@ -9,9 +9,12 @@ import numpy as np
 from bci_rt.core.arrays import Floats, RawSamples
 from bci_rt.core.channels import Layout, is_numbered
 from bci_rt.core.errors import Notice, Notify
+from bci_rt.core.messages import Reason
 from bci_rt.decoding.decoder import DecoderError
 from bci_rt.decoding.model import ModelFile
 from bci_rt.decoding.predictor import Predictor
+from bci_rt.dsp.reference import referencing_for_checks
+from bci_rt.engine.lost_channels import LostChannels
 from bci_rt.engine.microvolts import MicrovoltReader
 from bci_rt.engine.scale import ScaleTracker
 from bci_rt.engine.verdict import Verdict, verdict_fields
@@ -19,6 +22,7 @@ from bci_rt.engine.window_check import (
     SILENT_SHARE,
     count_repeats,
     flaw_notice,
+    has_glitch,
     is_flat,
     window_fault,
 )
@@ -32,6 +36,8 @@ class BegunWindow:
     factor: float
     work: Any
     looks_sound: bool
+    #: The columns that are repaired, or else too many for that.
+    bad: tuple[int, ...]
 
 
 class WindowScorer:
@@ -45,13 +51,15 @@ class WindowScorer:
         #: The decoder's latest failure.
         self.failure: Notice | None = None
         self._predictor = predictor
-        self._column = int(predictor.needed[0])
+        self._repairer = predictor.repairer
         self._keeps_offsets = model.classifier.keeps_offsets
-        self._reader = MicrovoltReader(
-            layout, model.window, model.channels, "the model was trained at"
-        )
         self._name = layout.name
         self._notify = notify or (lambda notice: None)
+        MicrovoltReader(
+            layout, model.window, (), "the model was trained at"
+        )  # the rate comes first
+        self.lost = LostChannels(predictor, layout, self._notify)
+        self._reader = MicrovoltReader(layout, model.window, self.lost.to_read)
         self._tracks_scale = notify is not None or not layout.unit_is_certain
         self._reports_repeats = notify is not None
         self.scale = ScaleTracker(
@@ -65,6 +73,9 @@ class WindowScorer:
         self._least_uv = SILENT_SHARE * model.level_uv
         self._sfreq_hz = model.sfreq_hz
         self._artifact_uv = model.artifact_uv
+        self._for_checks = referencing_for_checks(model.reference, model.channels)
+        # No reference can make an artifact of samples that stay within this.
+        self._small_uv = model.artifact_uv / 4
         self._n_head = model.window.n_head
         for notice in filter(None, (_count_notice(model, layout), *model.classifier.doubts())):
             self._notify(notice)
@@ -77,31 +88,79 @@ class WindowScorer:
             self.scale.observe(values)
         if (factor := self.scale.factor) != 1:
             values = self._reader.read(head, origin, factor)
-        referenced = self._predictor.reference(values)
-        looks_sound = (
-            self._is_small(referenced)
-            and not (values[1:] == values[:-1]).all(axis=1).any()
-            and not is_flat(values, self._predictor.needed, self._least_uv)
-        )
-        work = self._predictor.decoder.begin(self._as_wanted(referenced, origin, factor))
-        return BegunWindow(origin, factor, work, looks_sound)
+        bad = self._repairer.find(values, self.lost.absent) if self._repairer else ()
+        return self._begin(values, origin, factor, bad)
 
     @np.errstate(all="ignore")
     def finish(self, head: BegunWindow, window: RawSamples) -> Verdict:
-        predictor, origin, factor = self._predictor, head.origin, head.factor
-        tail = predictor.reference(self._reader.read(window[self._n_head :], origin, factor))
-        may_be_held = len(set(tail[:, self._column].tolist())) < len(tail)
+        tail = self._reader.read(window[self._n_head :], head.origin, head.factor)
+        if head.bad:
+            tail[:, head.bad] = 0
+        # Equal sums are a cheap sign of repeated samples.
+        may_be_held = len(set(np.add.reduce(tail, 1).tolist())) < len(tail)
         if may_be_held or not (head.looks_sound and self._is_small(tail)):
-            values = self._reader.read(window, origin, factor)
-            limits = predictor.needed, self._least_uv, self._artifact_uv, predictor.reference
-            if fault := window_fault(values, self._sfreq_hz, *limits):
-                return fault
-            if self._reports_repeats and (count := count_repeats(values)):
-                self._reports_repeats = False
-                share = count / len(values)
-                self._notify(flaw_notice(self._name, "repeated", share, "one trial's window"))
+            return self._finish_with_care(head, window)
+        return self._decode(head, tail)
+
+    def score(self, window: RawSamples) -> Verdict:
+        """Score a window that is already whole, by the same two steps."""
+        return self.finish(self.begin(window[: self._n_head]), window)
+
+    def fields(self, verdict: Verdict, tempering: float = 1.0) -> dict[str, Any]:
+        """Spell out the verdict on the latest window. ``tempering`` scales the slope."""
+        predictor, model = self._predictor, self._predictor.model
+        slope = tempering * model.slope
+        fields = verdict_fields(verdict, model.classes, slope, predictor.min_confidence)
+        if self.lost.repaired and not isinstance(verdict, str):
+            fields["repaired"] = list(self.lost.repaired)
+        return fields
+
+    def _begin(
+        self, values: Floats, origin: Floats, factor: float, bad: tuple[int, ...]
+    ) -> BegunWindow:
+        if self._is_beyond_repair(bad):
+            return BegunWindow(origin, factor, None, looks_sound=False, bad=bad)
+        sound = self._without(bad, values)
+        looks_sound = (
+            self._is_small(sound)
+            and not self._glitches(bad, values)
+            and not (sound[1:] == sound[:-1]).all(axis=1).any()
+            and not is_flat(sound, self._predictor.needed, self._least_uv)
+        )
+        work = self._predictor.decoder.begin(self._as_wanted(values, origin, factor, bad))
+        return BegunWindow(origin, factor, work, looks_sound, bad)
+
+    def _finish_with_care(self, head: BegunWindow, window: RawSamples) -> Verdict:
+        n_head, values = self._n_head, self._reader.read(window, head.origin, head.factor)
+        fault = self._fault(head.bad, values)
+        if fault and self._repairer and not self._is_beyond_repair(head.bad):
+            # An electrode may have gone in the tail, which the head could not show.
+            bad = self._repairer.find(values[-n_head:] - values[-n_head], head.bad)
+            if bad != head.bad and not (fault := self._fault(bad, values)):
+                head = self._begin(values[:n_head], head.origin, head.factor, bad)
+        if fault:
+            if self._is_beyond_repair(head.bad) and len(head.bad) < len(self._predictor.needed):
+                self.lost.note(head.bad)
+            return fault
+        if self._reports_repeats and (count := count_repeats(self._without(head.bad, values))):
+            self._reports_repeats = False
+            share = count / len(values)
+            self._notify(flaw_notice(self._name, "repeated", share, "one trial's window"))
+        return self._decode(head, values[n_head:])
+
+    def _fault(self, bad: tuple[int, ...], values: Floats) -> Reason | None:
+        is_beyond = self._is_beyond_repair(bad)
+        lost = tuple(set(bad).difference(self._glitches(bad, values)))
+        sound = values if is_beyond else self._without(lost, values)
+        limits = self._predictor.needed, self._least_uv, self._artifact_uv, self._for_checks
+        return window_fault(sound, self._sfreq_hz, *limits) or ("artifact" if is_beyond else None)
+
+    def _decode(self, head: BegunWindow, tail: Floats) -> Verdict:
+        if head.bad or self.lost.repaired or self.lost.is_beyond_repair:
+            self.lost.note(head.bad)
         try:
-            scores = predictor.decoder.finish(head.work, self._as_wanted(tail, origin, factor))
+            wanted = self._as_wanted(tail, head.origin, head.factor, head.bad)
+            scores = self._predictor.decoder.finish(head.work, wanted)
         except DecoderError as error:
             self.failure = error.notice
             self._notify(error.notice)
@@ -110,20 +169,36 @@ class WindowScorer:
             return "nan"
         return scores if math.isfinite(sum(scores.tolist())) else "nan"
 
-    def score(self, window: RawSamples) -> Verdict:
-        """Score a window that is already whole, by the same two steps."""
-        return self.finish(self.begin(window[: self._n_head]), window)
+    def _is_beyond_repair(self, bad: tuple[int, ...]) -> bool:
+        return self._repairer is not None and len(bad) > self._repairer.most
 
-    def fields(self, verdict: Verdict) -> dict[str, Any]:
-        return verdict_fields(verdict, self._predictor.model.classes, self._predictor.model.slope)
+    def _glitches(self, bad: tuple[int, ...], values: Floats) -> list[int]:
+        found = (column for column in bad if column not in self.lost.absent)
+        return [column for column in found if has_glitch(values, column, self._artifact_uv)]
 
-    def _as_wanted(self, referenced: Floats, origin: Floats, factor: float) -> Floats:
+    def _without(self, bad: tuple[int, ...], values: Floats) -> Floats:
+        """For the checks, put a sound channel in the place of each bad one."""
+        if not bad:
+            return values
+        sound = values.copy()
+        sound[:, bad] = values[:, [next(at for at in self._predictor.needed if at not in bad)]]
+        return sound
+
+    def _as_wanted(
+        self, values: Floats, origin: Floats, factor: float, bad: tuple[int, ...]
+    ) -> Floats:
+        """Repair the samples in place, and give a pipeline their offsets back."""
+        if bad and self._repairer:
+            values[:, bad] = 0
+            values[:, bad] = values.dot(self._repairer.weights(bad))
         if not self._keeps_offsets:
-            return referenced
-        return referenced + self._predictor.reference(origin * self._reader.to_uv * factor)
+            return values
+        offsets = origin * self._reader.to_uv * factor
+        offsets[:, bad] = 0
+        return np.asarray(values + offsets)
 
-    def _is_small(self, referenced: Floats) -> bool:
-        return bool(2 * np.maximum.reduce(np.abs(referenced), None) <= self._artifact_uv)
+    def _is_small(self, values: Floats) -> bool:
+        return bool(np.maximum.reduce(np.abs(values), None) <= self._small_uv)
 
 
 def _count_notice(model: ModelFile, layout: Layout) -> Notice | None:

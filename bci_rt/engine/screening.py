@@ -11,12 +11,13 @@ from bci_rt.dsp.mains import signal_level, without_mains
 
 MIN_ARTIFACT_UV = 1500.0  # above the largest blinks
 _ARTIFACT_TIMES_TYPICAL = 10.0
-_NOISY_TIMES_TYPICAL = 5.0
+NOISY_TIMES_TYPICAL = 5.0
 _OFTEN = 0.2  # of the windows
 _RAILED_SHARE = 0.25  # of a window's samples, at its highest or lowest value
 _RAIL_UV = 100_000.0
 _MIN_FOR_MEDIAN_REFERENCE = 8
 _RECENT_WINDOWS = 3
+_STRETCH_WINDOWS = 4
 
 
 @dataclass(frozen=True)
@@ -103,12 +104,29 @@ def screen(windows: Sequence[WindowQuality], artifact_uv: float | None = None) -
     # The lower quartile: a channel that is loud for one class only is signal.
     noise = np.quantile([window.noise_uv[rest] for window in windows], 0.25, axis=0)
     alone = (swings > max(artifact_uv, usual_limit)) & (
-        swings > _NOISY_TIMES_TYPICAL * np.median(swings, axis=1, keepdims=True)
+        swings > NOISY_TIMES_TYPICAL * np.median(swings, axis=1, keepdims=True)
     )
-    noisy = (noise > _NOISY_TIMES_TYPICAL * np.median(noise)) | (alone.mean(axis=0) > _OFTEN)
+    noisy = (noise > NOISY_TIMES_TYPICAL * np.median(noise)) | (alone.mean(axis=0) > _OFTEN)
     faults.update(dict.fromkeys(rest[noisy].tolist(), "noisy"))
     level_uv = float(np.median([window.level_uv for window in windows]))
     return Screening(dict(sorted(faults.items())), artifact_uv, level_uv)
+
+
+def late_faults(windows: Sequence[WindowQuality]) -> dict[int, tuple[str, float]]:
+    """Find the channels that fail on the way, each with the share of the windows before that."""
+    starts = range(0, len(windows) - _STRETCH_WINDOWS + 1, _STRETCH_WINDOWS)
+    stops = [*starts[1:], len(windows)]
+    stretches = [
+        screen(windows[start:stop]).faults for start, stop in zip(starts, stops, strict=False)
+    ]
+    found = {}
+    for column, fault in stretches[-1].items() if stretches else ():
+        last_sound = [at for at, faults in enumerate(stretches) if column not in faults][-1:]
+        n_bad = len(stretches) - 1 - sum(last_sound)
+        is_lasting = n_bad > 1 or fault != "noisy"  # a closing stretch may be a movement
+        if last_sound and column not in stretches[0] and is_lasting:
+            found[column] = fault, (len(stretches) - n_bad) * _STRETCH_WINDOWS / len(windows)
+    return found if len(found) < len(windows[0].nan) else {}  # else it is the amplifier
 
 
 class RecentScreening:

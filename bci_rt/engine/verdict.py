@@ -15,18 +15,21 @@ _NOTHING = dict.fromkeys(("hand", "score", "p_left", "reason", "label", "probabi
 
 
 def verdict_fields(
-    verdict: Verdict, classes: Sequence[str] = HANDS, slope: float = 0.0
+    verdict: Verdict, classes: Sequence[str] = HANDS, slope: float = 0.0, least: float = 0.0
 ) -> dict[str, Any]:
     """Spell out a verdict, also for clients that know only the two hands.
 
     ``score`` and ``p_left`` weigh a predicted hand against the other one, or in a model without
-    that, against the second best class. So their signs always agree with ``hand``.
+    that, against the second best class. So their signs always agree with ``hand``. A class
+    with less than the ``least`` probability is withheld.
     """
     if isinstance(verdict, str):
         return _NOTHING | {"reason": verdict}
     scores = verdict.tolist()
     ranks = sorted(range(len(scores)), key=scores.__getitem__)
     label, odds = classes[ranks[-1]], probabilities(scores, slope)
+    if odds[ranks[-1]] < least:
+        return _NOTHING | {"reason": "unsure"}
     fields = {**_NOTHING, "label": label, "probabilities": dict(zip(classes, odds, strict=True))}
     if classes == HANDS:  # the usual case, on the path to every prediction
         fields.update(hand=label, score=scores[1] - scores[0], p_left=odds[0])

@@ -11,6 +11,7 @@ from bci_rt.core.errors import Notice
 from bci_rt.core.messages import Reason
 from bci_rt.dsp.mains import swing
 from bci_rt.dsp.reference import rereference
+from bci_rt.engine.screening import NOISY_TIMES_TYPICAL
 
 # What a window may have of repeated samples, and of lost ones, as drivers that correct their
 # drift produce them: this share, and in a row this many or this long, whichever is more.
@@ -80,6 +81,18 @@ def is_flat(values_uv: Floats, needed: Indices | Flags, least_uv: float) -> bool
     """Tell whether a needed channel is constant, or the whole signal all but gone."""
     is_constant = not values_uv[:, needed].any(axis=0).all()
     return is_constant or bool(max(values_uv.max(), -values_uv.min()) < least_uv)
+
+
+def has_glitch(values_uv: Floats, column: int, artifact_uv: float) -> bool:
+    """Tell a spike or a few missing values in an otherwise sound channel from a lost one."""
+    own = values_uv[:, column]
+    if not np.isfinite(own[[0, -1]]).all():
+        return False
+    is_gross = ~(np.abs(own - np.median(own[np.isfinite(own)])) <= artifact_uv / 2)
+    if not is_gross.any() or is_gross[0] or is_gross[-1]:
+        return False
+    steps = np.median(np.nan_to_num(np.abs(np.diff(values_uv, axis=0)), nan=np.inf), axis=0)
+    return bool(0 < steps[column] < NOISY_TIMES_TYPICAL * np.median(steps))
 
 
 def window_fault(

@@ -1,13 +1,16 @@
 """Whether a recording can be trained on, and with which options to try."""
 
+import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import combinations
 
+import numpy as np
+
 from bci_rt.core.markers import HANDS, MarkerRoles, matches, option_for, same_marker
 from bci_rt.core.recording import Recording
-from bci_rt.core.window import DEFAULT_BAND_HZ, DEFAULT_WINDOW_S, MIN_SAMPLES
+from bci_rt.core.window import DEFAULT_WINDOW_S, MIN_SAMPLES
 from bci_rt.engine.cues import unclear_markers
 from bci_rt.engine.timing import UNUSABLE
 from bci_rt.evaluation.trials import MIN_TRIALS_PER_CLASS
@@ -17,6 +20,9 @@ _CONVENTIONS = (("769", "770"), ("T1", "T2"))  # of GDF, and of PhysioNet's moto
 _LEFT, _RIGHT = (re.compile(rf"(?<![a-z]){hand}", re.IGNORECASE) for hand in ("left", "right"))
 _MOST_COMPARED = 30
 _LONG_WINDOW_S = (0.0, 1.0)
+_IMAGERY_S = (0.5, 3.5)
+_SHORTEST_IMAGERY_S = 2.5
+_REST_S = 1.5  # at least this lies between two trials of imagery
 
 
 @dataclass(frozen=True)
@@ -46,10 +52,9 @@ def advise(recording: Recording, found: Inspection) -> Advice:
     if unclear and is_grave and not recording.run:
         return Advice(f"Not usable as it is. {unclear.message}")
     options = [] if roles == (recording.roles or MarkerRoles()) else _flags(roles)
-    if window_s := _window(recording):
+    if window_s := _window(recording, roles):
         options += ["--window", *(f"{end_s:.6g}" for end_s in window_s)]
-    if found.spectrum_end_hz < sum(DEFAULT_BAND_HZ) / 2:
-        options += ["--recipe", "auto"]
+    options += ["--recipe", "auto"]
     verdict = "Usable, but see the problems." if found.warnings else "Usable."
     guess = " The markers in this command are a guess: put in those of your hands."
     return Advice(verdict + guess * is_guess, options)
@@ -93,8 +98,15 @@ def _flags(roles: MarkerRoles) -> list[str]:
     return [word for option in options for word in option.split(" ", 1)]
 
 
-def _window(recording: Recording) -> tuple[float, float] | None:
-    """Give a window where the default one would be refused."""
+def _window(recording: Recording, roles: MarkerRoles) -> tuple[float, float] | None:
+    """Give a window for trials as long as those of imagery, or where the default is refused."""
+    onsets_s = [one.time_s for one in recording.markers if roles.starts_trial(one.text)]
+    first_s, last_s = recording.epoch_s or (
+        0.0,
+        float(np.median(np.diff(onsets_s if onsets_s[1:] else [0, 0]))) - _REST_S,
+    )
+    if not roles.trial and first_s <= _IMAGERY_S[0] and last_s >= _SHORTEST_IMAGERY_S:
+        return _IMAGERY_S[0], min(_IMAGERY_S[1], math.floor(2 * last_s + 1e-6) / 2)
     (start_s, end_s), sfreq_hz = DEFAULT_WINDOW_S, recording.layout.sfreq_hz
     is_too_short = (end_s - start_s) * sfreq_hz < MIN_SAMPLES
     if span_s := recording.epoch_s:

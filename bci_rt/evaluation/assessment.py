@@ -16,12 +16,14 @@ from bci_rt.decoding.model import ModelFile, Validation
 from bci_rt.evaluation import statistics
 from bci_rt.evaluation.controls import Finding, run_controls
 from bci_rt.evaluation.paper import PaperRow, Spectra, paper_protocol, spectra
+from bci_rt.evaluation.patterns import Evidence, model_evidence
 from bci_rt.evaluation.permutation import Permutations, permutation_test
 from bci_rt.evaluation.study import Stages, Study, quietly
 from bci_rt.evaluation.sweeps import Sweeps, sweep
 from bci_rt.evaluation.training import final_model, training_summary
 
 _ALPHA = 0.05
+_CONFIDENCES = (0.0, 0.4, 0.5, 0.55, 0.6, 0.65, 0.7, 0.75, 0.8, 0.85, 0.9, 0.95, 0.99)
 _CONFOUNDS = {
     "eyes": "the eyes",
     "muscle": "muscles",
@@ -46,6 +48,7 @@ class Assessment:
     paper: PaperRow | None
     spectra: Spectra | None = None
     sweeps: Sweeps | None = None
+    evidence: Sequence[Evidence] = ()
 
     @property
     def is_simulated(self) -> bool:
@@ -55,6 +58,12 @@ class Assessment:
     def is_above_chance(self) -> bool:
         is_rare = self.permutations is None or self.permutations.p_value <= _ALPHA
         return self.validation.above_chance and is_rare
+
+    @property
+    def by_confidence(self) -> list[statistics.Answered]:
+        """What each ``--min-confidence`` would leave, the one that was given among them."""
+        levels = sorted({*_CONFIDENCES, self.model.min_confidence})
+        return [statistics.answered(self.trials, level) for level in levels]
 
     def confounds(self, result: str) -> list[str]:
         return [_CONFOUNDS[one.code] for one in self.model.controls if one.result == result]
@@ -81,6 +90,7 @@ class Assessment:
             "n_permutations": len(shuffled.accuracies) if shuffled else 0,
             "confusion": self.confusion,
             "calibration": reliability,
+            "by_confidence": list(map(asdict, self.by_confidence)),
             "itr": asdict(self.transfer_rate),
             "paper": asdict(self.paper) if self.paper else None,
             "simulated": self.is_simulated,
@@ -91,7 +101,8 @@ class Assessment:
         sweeping = partial(progress, "Trying other windows and bands")
         with threadpool_limits(1):
             sweeps = sweep(self.study, self.validation, sweeping)
-            return replace(self, spectra=spectra(self.study), sweeps=sweeps)
+            evidence = model_evidence(self.study, self.model)
+            return replace(self, spectra=spectra(self.study), sweeps=sweeps, evidence=evidence)
 
 
 def _joined(words: list[str], last: str) -> str:

@@ -9,9 +9,10 @@ from bci_rt.core.arrays import Indices
 from bci_rt.core.channels import Channel, Layout
 from bci_rt.core.errors import InputError
 from bci_rt.decoding.adaptation import Recentring
+from bci_rt.decoding.measures import Band
 from bci_rt.decoding.model import ModelFile
 from bci_rt.decoding.predictor import Predictor
-from bci_rt.decoding.recipe import Band, Recipe, TrainingSet, span
+from bci_rt.decoding.recipe import Recipe, TrainingSet, span
 from bci_rt.engine.scorer import WindowScorer
 from bci_rt.engine.verdict import Verdict
 from bci_rt.evaluation.screener import Screened, Screener
@@ -31,21 +32,23 @@ class Fitter:
 
     def prepare(self, indices: Indices) -> tuple[Screened, TrainingSet]:
         trial_set, screened = self.screener.trial_set, self.screener.screen(indices.tolist())
-        rows = screened.kept
-        if min(trial_set.counts(rows).values()) < MIN_TO_FIT:
+        rows = np.r_[screened.kept, screened.kept_prior]
+        every = trial_set.trials + trial_set.prior
+        labels = np.array([trial_set.classes.index(every[at].truth) for at in rows], np.intp)
+        if np.bincount(labels, minlength=len(trial_set.classes)).min() < MIN_TO_FIT:
             raise InputError(
-                f"A fold has only {trial_set.describe(rows)} trials to train on, without those "
-                "that overlap its test trials. Record more trials, or give a shorter --window."
+                f"A fold has only {trial_set.describe(screened.kept)} trials to train on, without "
+                "those that overlap its test trials. Record more, or give a shorter --window."
             )
-        labels = trial_set.labels[rows]
+        origins = np.array([0] * len(trial_set.trials) + [one.run for one in trial_set.prior])
         return screened, TrainingSet(
-            screened.windows, trial_set.classes, rows, labels, rows, self.bands_hz
+            screened.windows, trial_set.classes, rows, labels, rows, self.bands_hz, origins
         )
 
     def fit(self, indices: Indices) -> ModelFile:
         trial_set, window = self.screener.trial_set, self.screener.trial_set.window
         screened, trials = self.prepare(indices)
-        screening = screened.screening
+        screening, classifier = screened.screening, self.recipe.train(trials)
         return ModelFile(
             recipe=self.recipe.name,
             classes=trial_set.classes,
@@ -53,7 +56,7 @@ class Fitter:
             trigger=trial_set.trigger,
             sfreq_hz=window.sfreq_hz,
             window_s=(window.start_s, window.end_s),
-            band_hz=span(self.bands_hz),
+            band_hz=span(self.bands_hz.values()),
             channels=screened.channels,
             reference=trial_set.reference,
             left_out={trial_set.channels[at]: fault for at, fault in screening.faults.items()},
@@ -64,7 +67,8 @@ class Fitter:
             slope=0.0,
             validation=None,
             warnings=(),
-            classifier=self.recipe.train(trials).for_file(),
+            classifier=classifier.for_file(),
+            repair=screened.learn_repair(classifier.span_hz(window)),
         )
 
     def score(self, model: ModelFile, indices: Indices) -> list[Verdict]:

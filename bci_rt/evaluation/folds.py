@@ -45,12 +45,13 @@ def make_folds(trial_set: TrialSet, usable: Flags) -> Folds:
     # Unshuffled, each fold takes a consecutive stretch of each class's usable trials.
     fold_of = np.zeros(len(trials), int)
     kept = np.flatnonzero(usable)
-    for fold, (_, test) in enumerate(StratifiedKFold(_N_FOLDS).split(kept, labels[kept])):
+    n_folds = min(_N_FOLDS, int(np.bincount(labels[kept]).min()))  # fewer only beside a prior
+    for fold, (_, test) in enumerate(StratifiedKFold(n_folds).split(kept, labels[kept])):
         fold_of[kept[test]] = fold
     splits = []
-    for fold in range(_N_FOLDS):
+    for fold in range(n_folds):
         test = np.flatnonzero(fold_of == fold)
         near = np.abs(onsets_s[:, None] - onsets_s[test]) < window_s - 1e-9
         shares_samples = (near & (runs[:, None] == runs[test])).any(axis=1)
         splits.append((np.flatnonzero(~shares_samples), test))
-    return Folds(splits, f"{_N_FOLDS} consecutive folds")
+    return Folds(splits, f"{n_folds} consecutive folds")

@@ -55,7 +55,8 @@ def permutation_test(
 
 
 def _n_correct(study: Study, trials: TrainingSet, test: Indices, labels: Indices) -> int:
-    trials = replace(trials, labels=labels[trials.rows])
+    today = trials.rows[trials.rows < len(labels)]  # the earlier trials keep their labels
+    trials = replace(trials, labels=np.r_[labels[today], trials.labels[len(today) :]])
     if test.size and np.bincount(trials.labels, minlength=len(trials.classes)).min() >= MIN_TO_FIT:
         with suppress(DecoderError):
             scores = study.recipe.train(trials).scores(trials, test)

@@ -1,30 +1,40 @@
 """Finding the bad channels and trials among some trials, without their labels."""
 
+import math
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from bci_rt.core.arrays import Floats, Indices
 from bci_rt.core.errors import InputError, listing
 from bci_rt.core.messages import Reason
-from bci_rt.decoding.measures import Windows
-from bci_rt.dsp.reference import reference_channels, referencing
+from bci_rt.decoding.measures import Band, Windows
+from bci_rt.decoding.repair import Repair, learn_repair
+from bci_rt.dsp.reference import reference_channels, referencing, referencing_for_checks
 from bci_rt.engine.screening import Screening, screen
 from bci_rt.engine.window_check import SILENT_SHARE, window_fault
 from bci_rt.evaluation.trials import Signal, TrialSet
 
+_TRIALS_FOR_REPAIR = 128
+
 
 @dataclass(frozen=True)
 class Screened:
-    """``faults`` is by trial number. ``channels`` are those of ``windows`` and of the reference."""
+    """``faults`` is by trial number. ``channels`` are those of ``windows`` and of the reference.
+
+    The rows of ``windows`` go on with the earlier trials, of which ``kept_prior`` are usable.
+    """
 
     screening: Screening
     faults: dict[int, Reason]
     kept: Indices
     channels: tuple[str, ...]
     windows: Windows
+    kept_prior: Indices
+    learn_repair: Callable[[Band | None], Repair | None]
 
 
 class Screener:
@@ -35,23 +45,34 @@ class Screener:
         self._artifact_uv = artifact_uv
         self._signals = {
             index: trial.signal
-            for index, trial in enumerate(trial_set.trials)
+            for index, trial in enumerate(trial_set.trials + trial_set.prior)
             if isinstance(trial.signal, Signal)
         }
         # What is known of a trial depends only on the good channels, which most folds share.
         self._good: _GoodChannels | None = None
+        self._prior = [index for index in self._signals if index >= len(trial_set.trials)]
+        qualities = [self._signals[index].quality for index in self._prior]
+        self._earlier = screen(qualities, artifact_uv) if qualities else None
 
     def screen(self, indices: Sequence[int]) -> Screened:
         qualities = [self._signals[index].quality for index in indices if index in self._signals]
         if not qualities:
             raise InputError("A fold has no trials to train on. Give a shorter --window.")
         screening = screen(qualities, self._artifact_uv)
+        if self._earlier:
+            faults_of_all = dict(sorted((self._earlier.faults | screening.faults).items()))
+            screening = replace(screening, faults=faults_of_all)
         if self._good is None or self._good.bad != screening.faults:
             self._good = _GoodChannels(self.trial_set, self._signals, screening.faults)
         found = {index: self._good.fault(index, screening) for index in indices}
         faults = {index: fault for index, fault in found.items() if fault}
         kept = np.array([index for index in indices if index not in faults], np.intp)
-        return Screened(screening, faults, kept, self._good.names, self._good.windows)
+        good, earlier = self._good, self._earlier
+        prior = np.array(
+            [at for at in self._prior if earlier and not good.fault(at, earlier)], np.intp
+        )
+        repair = partial(good.learn_repair, kept)
+        return Screened(screening, faults, kept, good.names, good.windows, prior, repair)
 
 
 class _GoodChannels:
@@ -79,12 +100,25 @@ class _GoodChannels:
         self._picks = [names.index(name) for name in used]
         self._needed = np.array([name not in bad_names for name in names])
         self._reference = referencing(trial_set.reference, names)
-        count = len(trial_set.trials)
-        self.windows = Windows(trial_set.window, used, count, self._read, self._offsets)
+        self._for_checks = referencing_for_checks(trial_set.reference, names)
+        self._trials = trial_set.trials + trial_set.prior
+        self.windows = Windows(trial_set.window, used, len(self._trials), self._read, self._offsets)
+        self._step = step = math.ceil(len(trial_set.trials) / _TRIALS_FOR_REPAIR)
+        self._unreferenced = Windows(
+            trial_set.window,
+            tuple(name for name in names if name not in bad_names),
+            len(trial_set.trials[::step]),
+            lambda row: self._as_recorded(row * step)[:, self._needed],
+            self._offsets,
+        )
+
+    def learn_repair(self, kept: Indices, span_hz: Band | None) -> Repair | None:
+        rows = kept[kept % self._step == 0] // self._step
+        return learn_repair(self._unreferenced, rows, len(self._set.channels), span_hz)
 
     @np.errstate(all="ignore")
     def fault(self, index: int, screening: Screening) -> Reason | None:
-        signal = self._set.trials[index].signal
+        signal = self._trials[index].signal
         if isinstance(signal, str):
             return signal
         least_uv = SILENT_SHARE * screening.level_uv
@@ -93,19 +127,22 @@ class _GoodChannels:
         if (key := (index, least_uv, screening.artifact_uv)) not in self._faults:
             values_uv, sfreq_hz = self._own(signal.values_uv), self._set.window.sfreq_hz
             self._faults[key] = window_fault(
-                values_uv, sfreq_hz, self._needed, *key[1:], self._reference
+                values_uv, sfreq_hz, self._needed, *key[1:], self._for_checks
             )
         return self._faults[key]
 
     def _own(self, values: Floats) -> Floats:
         return values.take(self._columns, axis=-1).astype(np.float64)
 
-    def _read(self, index: int) -> Floats:
+    def _as_recorded(self, index: int) -> Floats:
         """Give zeros for a trial without a signal. Nothing is learnt from it, or said of it."""
         signal = self._signals.get(index)
         if signal is None or signal.quality.nan[self._columns].any():
-            return np.zeros((self._set.window.n_samples, len(self._picks)))
-        return self._reference(self._own(signal.values_uv)).take(self._picks, axis=-1)
+            return np.zeros((self._set.window.n_samples, len(self._columns)))
+        return self._own(signal.values_uv)
+
+    def _read(self, index: int) -> Floats:
+        return self._reference(self._as_recorded(index)).take(self._picks, axis=-1)
 
     def _offsets(self, index: int) -> Floats:
         return self._reference(self._own(self._signals[index].offset_uv))[self._picks]

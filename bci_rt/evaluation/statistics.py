@@ -3,10 +3,13 @@
 import math
 from dataclasses import dataclass
 from itertools import pairwise
+from statistics import fmean
 
 import numpy as np
 
 from bci_rt.core.arrays import Floats, Indices
+from bci_rt.decoding.adaptation import Tempering
+from bci_rt.decoding.linear import score_size
 from bci_rt.decoding.probabilities import fit_slope
 from bci_rt.engine.verdict import verdict_fields
 from bci_rt.evaluation.study import HeldOut, Study
@@ -50,11 +53,25 @@ class Reliability:
 
 
 @dataclass(frozen=True)
+class Answered:
+    """What a ``--min-confidence`` leaves: the share of all trials, and the accuracy on those."""
+
+    min_confidence: float
+    share: float
+    accuracy: float | None
+
+
+@dataclass(frozen=True)
 class TransferRate:
     """Wolpaw's information transfer rate. Cut epochs have no pace, and so no rate a minute."""
 
     bits_per_trial: float
     bits_per_minute: float | None
+
+
+def usual_size(study: Study, scores: Floats) -> float | None:
+    """Give the size of held-out scores, for ``Tempering``. The paper's method has none."""
+    return None if study.recipe.is_papers or not len(scores) else score_size(scores) or None
 
 
 def trial_results(study: Study, held_out: HeldOut) -> tuple[TrialResult, ...]:
@@ -63,13 +80,15 @@ def trial_results(study: Study, held_out: HeldOut) -> tuple[TrialResult, ...]:
     for _, test in study.folds.splits:
         others = np.setdiff1d(np.flatnonzero(held_out.answered), test)
         slope = fit_slope(held_out.scores[others], trial_set.labels[others])
+        tempering = Tempering(usual_size(study, held_out.scores[others]))
         for at in test.tolist():
-            trial = trial_set.trials[at]
+            trial, verdict = trial_set.trials[at], held_out.verdicts[at]
+            factor = 1.0 if isinstance(verdict, str) else tempering(verdict)
             results[at] = TrialResult(
                 study.recordings[trial.run].layout.name,
                 trial.onset_s,
                 trial.truth,
-                **verdict_fields(held_out.verdicts[at], trial_set.classes, slope),
+                **verdict_fields(verdict, trial_set.classes, factor * slope),
             )
     return tuple(results[at] for at in sorted(results))
 
@@ -98,6 +117,15 @@ def reliability(probabilities: Floats, labels: Indices) -> Reliability:
     )
     errors = np.square(probabilities - np.eye(n_classes)[labels]).sum(axis=1)
     return Reliability(float(errors.mean() / 2), bins)
+
+
+def answered(trials: tuple[TrialResult, ...], min_confidence: float) -> Answered:
+    hits = [
+        one.label == one.truth
+        for one in trials
+        if one.probabilities and max(one.probabilities.values()) >= min_confidence
+    ]
+    return Answered(min_confidence, len(hits) / len(trials), fmean(hits) if hits else None)
 
 
 def bits_per_trial(accuracy: float, n_classes: int) -> float:

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -22,8 +22,9 @@ from bci_rt.engine.verdict import Verdict
 from bci_rt.evaluation.fitting import Fitter
 from bci_rt.evaluation.folds import make_folds
 from bci_rt.evaluation.screener import Screener
-from bci_rt.evaluation.trials import MIN_TRIALS_PER_CLASS, TrialSet, collect_trials
+from bci_rt.evaluation.trials import TrialSet, collect_trials
 from bci_rt.io.electrodes import directions
+from bci_rt.io.recordings import open_prior
 
 #: Told the name of a stage, and the share of it that is done.
 Stages = Callable[[str, float], None]
@@ -84,10 +85,13 @@ class Study:
         progress: Progress = quietly,
         *,
         screener: Screener | None = None,
+        earlier: Sequence[Recording] | None = None,
     ) -> None:
+        """``screener`` and ``earlier`` spare cutting the trials and opening ``--prior`` again."""
         if not recordings:
             raise InputError("There is no recording to train on. Give at least one.")
-        if average := next((one for one in recordings if one.is_average), None):
+        earlier = open_prior(settings) if earlier is None else earlier
+        if average := next((one for one in (*recordings, *earlier) if one.is_average), None):
             raise InputError(
                 f"{average.layout.name} holds averages, and training needs single trials. Give "
                 "the continuous recording or its epochs."
@@ -95,11 +99,15 @@ class Study:
         self.recipe = find_recipe(settings.recipe)
         wanted = settings.roles(recordings[0].roles).texts
         self.recordings = recordings = [one.with_markers_for(wanted) for one in recordings]
+        self.earlier = earlier = [one.with_markers_for(wanted) for one in earlier]
         self.settings = settings
-        self.notices: list[Notice] = [notice for one in recordings for notice in one.notices]
+        self.notices: list[Notice] = [
+            note for one in (*recordings, *earlier) for note in one.notices
+        ]
         if screener is None:
-            trial_set = collect_trials(recordings, settings, self.notices.append, progress)
-            _check_distinct(trial_set, recordings)
+            notify = self.notices.append
+            trial_set = collect_trials(recordings, earlier, settings, self.recipe, notify, progress)
+            _check_distinct(trial_set, [*recordings, *earlier])
             screener = Screener(trial_set, settings.artifact_uv)
         self.screener = screener
         self.trial_set = trial_set = screener.trial_set
@@ -114,6 +122,8 @@ class Study:
             self.whole = screener.screen(range(len(trials)))
             faults = self.whole.faults
         _check_enough(trial_set, faults, recordings)
+        #: How many usable trials each earlier recording has.
+        self.n_prior = _count_prior(trial_set, self.whole.kept_prior, earlier, len(recordings))
         usable = np.isin(np.arange(len(trials)), self.whole.kept)
         self.folds = make_folds(trial_set, usable)
 
@@ -128,7 +138,11 @@ class Study:
         update = {"window": (window.start_s, window.end_s)} | changes
         is_recut = not changes.keys().isdisjoint({"window", "channels", "exclude", "reference"})
         settings = self.settings.model_copy(update=update)
-        return Study(self.recordings, settings, screener=None if is_recut else self.screener)
+        screener = None if is_recut else self.screener
+        reference = (find_recipe(settings.recipe) if "recipe" in changes else self.recipe).reference
+        if screener and not settings.reference and reference != self.recipe.reference:
+            screener = Screener(replace(self.trial_set, reference=reference), settings.artifact_uv)
+        return Study(self.recordings, settings, screener=screener, earlier=self.earlier)
 
     def cross_validate(self, progress: Progress = quietly) -> HeldOut:
         trial_set, splits = self.trial_set, self.folds.splits
@@ -148,7 +162,7 @@ def counted(counts: Mapping[Any, int]) -> str:
 def _check_distinct(trial_set: TrialSet, recordings: Sequence[Recording]) -> None:
     """Refuse a copy of a recording: its trials would be tested on themselves."""
     first_run: dict[int, int] = {}
-    for trial in trial_set.trials:
+    for trial in trial_set.trials + trial_set.prior:
         if isinstance(trial.signal, str) or not trial.signal.quality.level_uv:
             continue
         run = first_run.setdefault(hash(trial.signal.values_uv.tobytes()), trial.run)
@@ -157,6 +171,24 @@ def _check_distinct(trial_set: TrialSet, recordings: Sequence[Recording]) -> Non
                 f"{recordings[run].layout.name} and {recordings[trial.run].layout.name} hold the "
                 "same trials, which would inflate the accuracy. Give each recording once."
             )
+
+
+def _count_prior(
+    trial_set: TrialSet, kept: Indices, earlier: Sequence[Recording], first_run: int
+) -> dict[str, int]:
+    """Refuse a recording that lacks a class: its centre would not be that of the others."""
+    usable = [trial_set.prior[at - len(trial_set.trials)] for at in kept]
+    counts: Counter[str] = Counter()
+    for run, recording in enumerate(earlier, first_run):
+        truths = [trial.truth for trial in usable if trial.run == run]
+        if lacking := [name for name in trial_set.classes if name not in truths]:
+            raise InputError(
+                f"{recording.layout.name} has no usable trial of {listing(lacking)}, and each "
+                "recording of --prior needs every class. Leave it out, or check it with "
+                "`bci-rt info`."
+            )
+        counts[recording.layout.name] += len(truths)
+    return dict(counts)
 
 
 def _check_enough(
@@ -171,11 +203,11 @@ def _check_enough(
                 "recording of that class."
             )
     usable: Indices = np.setdiff1d(np.arange(len(trial_set.trials)), np.array([*faults], np.intp))
-    if min(trial_set.counts(usable).values()) < MIN_TRIALS_PER_CLASS:
+    if min(trial_set.counts(usable).values()) < trial_set.fewest_per_class:
         lost = Counter(faults.values())
         raise InputError(
             f"Too few trials: {trial_set.describe(usable)} are usable"
             + (f" (unusable: {counted(lost)})" if lost else "")
-            + f", and training needs {MIN_TRIALS_PER_CLASS} of each class. Record more trials, "
-            "or give several recordings."
+            + f", and training needs {trial_set.fewest_per_class} of each class. Record more "
+            "trials, or give several recordings."
         )

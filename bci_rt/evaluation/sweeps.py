@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from bci_rt.core.errors import InputError
 from bci_rt.core.recording import Progress
+from bci_rt.decoding.measures import Band
 from bci_rt.decoding.model import Validation
-from bci_rt.decoding.recipe import Band
 from bci_rt.evaluation.study import Study
 
 _LENGTHS = (0.25, 0.5, 0.75, 1.5)  # times that of the window

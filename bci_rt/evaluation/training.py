@@ -1,6 +1,7 @@
 """From recordings to a model with its cross-validated accuracy and its controls."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,17 +14,21 @@ from bci_rt.core.files import check_writable
 from bci_rt.core.markers import HANDS
 from bci_rt.core.recording import Recording
 from bci_rt.core.settings import Settings
-from bci_rt.decoding.model import ModelFile, Validation
+from bci_rt.decoding.model import Control, ModelFile, Validation
 from bci_rt.decoding.probabilities import fit_slope
 from bci_rt.decoding.recipes.estimator import Estimator
+from bci_rt.decoding.recipes.slow import Slow
+from bci_rt.decoding.recipes.spectral import F2
 from bci_rt.decoding.skops_text import only_here
 from bci_rt.dsp.reference import MIN_CHANNELS
 from bci_rt.dsp.spectrum import SpectrumFacts
 from bci_rt.engine.signal_facts import opening_spectrum
 from bci_rt.evaluation.controls import Finding, run_controls
+from bci_rt.evaluation.statistics import usual_size
 from bci_rt.evaluation.study import HeldOut, Stages, Study, counted, quietly
 from bci_rt.io.recordings.formats import is_named_like_a_recording
 
+_LEANING = 0.2  # of the evidence
 _USUAL_HIGH_PASS_HZ = 0.2  # up to here it is as likely the amplifier's, and changes a window little
 
 
@@ -56,16 +61,42 @@ def final_model(study: Study, held_out: HeldOut, findings: Sequence[Finding]) ->
     return model.model_copy(
         update={
             "slope": fit_slope(scores[answered], study.trial_set.labels[answered]),
+            "usual_size": usual_size(study, scores[answered]),
+            "min_confidence": study.settings.min_confidence or 0.0,
+            "prior": study.n_prior,
             "validation": held_out.validation,
+            "f2_validation": _with_papers_recipe(study),
             "controls": controls,
             "warnings": (
                 *study.notices,
                 *_filters(study, model),
                 *_notices(model, held_out.validation),
                 *confounds,
+                *_unchecked_gaze(model, controls),
             ),
         }
     )
+
+
+def _with_papers_recipe(study: Study) -> Validation | None:
+    if study.recipe.members:
+        with suppress(InputError):  # the rate may be too low for its band
+            return study.varied(recipe=F2.name, band=None, adapt=False).cross_validate().validation
+    return None
+
+
+def _unchecked_gaze(model: ModelFile, controls: Sequence[Control]) -> Iterator[Notice]:
+    share = sum(share for _, share, one in model.classifier.parts() if isinstance(one, Slow))
+    if share >= _LEANING and any(
+        one.code == "eyes" and one.result == "not_run" for one in controls
+    ):
+        message = (
+            f"{100 * share:.0f} % of this model's evidence is slow potentials, which a glance "
+            "towards a cue or a cursor also makes, and gaze could not be checked here. So the "
+            "model may read the eyes and not the brain. Record electrodes by the eyes, or use "
+            "--recipe riemann."
+        )
+        yield Notice("gaze", message)
 
 
 def training_summary(model: ModelFile) -> dict[str, Any]:
@@ -75,7 +106,10 @@ def training_summary(model: ModelFile) -> dict[str, Any]:
         **{f"n_{hand}": found.counts.get(hand, 0) for hand in HANDS if found},
         **model.model_dump(
             include={"recipe", "classes", "reference", "adapt", "left_out", "warnings", "controls"}
+            | {"min_confidence", "prior"}
         ),
+        "members": {name: share for name, share, _ in model.classifier.parts()},
+        "f2_accuracy": model.f2_validation.accuracy if model.f2_validation else None,
         "window": model.window_s,
         "band": model.band_hz,
         "channels": model.classifier.channels,

@@ -17,6 +17,7 @@ from bci_rt.core.recording import Progress, Recording
 from bci_rt.core.settings import Settings
 from bci_rt.core.spill import SpillStore
 from bci_rt.core.window import DEFAULT_WINDOW_S, MAX_SECONDS, Window
+from bci_rt.decoding.recipe import Recipe
 from bci_rt.dsp.reference import reference_channels
 from bci_rt.engine.cues import response_times
 from bci_rt.engine.cutter import Trial, TrialCutter
@@ -27,6 +28,7 @@ from bci_rt.engine.screening import WindowQuality, measure
 from bci_rt.engine.window_check import count_repeats, flaw_notice
 
 MIN_TRIALS_PER_CLASS = 5
+MIN_WITH_PRIOR = 2
 FASTEST_PLAUSIBLE_S = 0.1  # a quicker press cannot be a reaction to the stimulus
 
 
@@ -59,6 +61,7 @@ class TrialSet:
     """The trials of all recordings, in order, with what they have in common.
 
     ``channels`` are the windows' columns: ``used_channels``, and those only of the reference.
+    ``prior`` are the trials of earlier recordings, which are trained on and never tested.
     """
 
     trials: tuple[LabelledTrial, ...]
@@ -69,6 +72,7 @@ class TrialSet:
     roles: MarkerRoles
     trigger: str | None
     n_numbered: int = 0
+    prior: tuple[LabelledTrial, ...] = ()
 
     @property
     def classes(self) -> tuple[str, ...]:
@@ -78,6 +82,10 @@ class TrialSet:
     def labels(self) -> Indices:
         """Each trial's index in ``classes``."""
         return np.array([self.classes.index(trial.truth) for trial in self.trials], np.intp)
+
+    @property
+    def fewest_per_class(self) -> int:
+        return MIN_WITH_PRIOR if self.prior else MIN_TRIALS_PER_CLASS
 
     def counts(self, rows: Indices | slice = slice(None)) -> dict[str, int]:
         counts = np.bincount(self.labels[rows], minlength=len(self.classes))
@@ -89,10 +97,15 @@ class TrialSet:
 
 
 def channels_for(
-    layouts: Sequence[Layout], settings: Settings
+    layouts: Sequence[Layout], settings: Settings, recipe: Recipe
 ) -> tuple[tuple[str, ...], tuple[str, ...], Reference]:
     """Give the channels to read, those to decode from, and the reference as it is spelt."""
-    layout, reference = layouts[0], settings.reference
+    layout, reference = layouts[0], settings.reference or recipe.reference
+    if reference == "auto" != recipe.reference:
+        raise InputError(
+            f"The recipe {recipe.name} finds no reference by itself. Give --recipe auto, or "
+            "--reference average, none or some channels."
+        )
     used = choose_channels(layouts, settings.channels, settings.exclude)
     columns = layout.columns(
         reference_channels(reference), "Give --reference some of those, average or none."
@@ -106,15 +119,23 @@ def channels_for(
 
 
 def collect_trials(
-    recordings: Sequence[Recording], settings: Settings, notify: Notify, progress: Progress
+    recordings: Sequence[Recording],
+    earlier: Sequence[Recording],
+    settings: Settings,
+    recipe: Recipe,
+    notify: Notify,
+    progress: Progress,
 ) -> TrialSet:
-    first = recordings[0]
+    """Count the runs through ``recordings``, and on through the ``earlier`` ones."""
+    first, n_today = recordings[0], len(recordings)
     roles = settings.roles(first.roles)
-    check_markers(recordings, roles, notify)
-    channels, used, reference = channels_for([one.layout for one in recordings], settings)
+    check_markers([*recordings, *earlier], roles, notify)
+    layouts = [one.layout for one in (*recordings, *earlier)]
+    channels, used, reference = channels_for(layouts, settings, recipe)
     window = _choose_window(recordings, settings, roles)
     check_window(recordings[0].layout.name, window.n_samples)
-    readers = [MicrovoltReader(one.layout, window, channels) for one in recordings]
+    recordings = [*recordings, *earlier]
+    readers = [MicrovoltReader(layout, window, channels) for layout in layouts]
 
     trials: list[LabelledTrial] = []
     by_trigger: list[float] = []  # the share of each recording's trials
@@ -151,11 +172,21 @@ def collect_trials(
     if n_marked_bad:
         message = f"{n_marked_bad} trial(s) were left out, as they touch a span that is marked BAD."
         notify(Notice("marked_bad", message))
+    prior = tuple(trial for trial in trials if trial.run >= n_today)
+    trials = [trial for trial in trials if trial.run < n_today]
     for notice in filter(None, (_unequal_gains(recordings, trials), _unused_hands(first, roles))):
         notify(notice)
     trigger = first.trigger if by_trigger[0] >= 0.5 else None
     return TrialSet(
-        tuple(trials), channels, used, reference, window, roles, trigger, first.layout.n_numbered
+        tuple(trials),
+        channels,
+        used,
+        reference,
+        window,
+        roles,
+        trigger,
+        first.layout.n_numbered,
+        prior,
     )
 
 

@@ -1,84 +1,98 @@
-"""Collecting labelled trials during a run, and switching to the model that they give."""
+"""Training during a run, at first and again later, and switching to each new model."""
 
 import json
+import os
 import subprocess
 import sys
 import time
-from collections import Counter, deque
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from itertools import chain, count
 from pathlib import Path
+from typing import Any
 
 from bci_rt.core.channels import Layout
 from bci_rt.core.errors import IncompleteError, InputError, Notice, listing
-from bci_rt.core.messages import HAD_WINDOW, CalibrationStatus, Outcome, Prediction
-from bci_rt.core.settings import TRAINING_OPTIONS, Settings
+from bci_rt.core.messages import CalibrationStatus
+from bci_rt.core.settings import TRAINING_OPTIONS
 from bci_rt.core.window import DEFAULT_WINDOW_S, Window
 from bci_rt.decoding import skops_text
 from bci_rt.decoding.model import ModelFile, parse_model, write_model
 from bci_rt.decoding.recipes import find_recipe
-from bci_rt.evaluation.trials import FASTEST_PLAUSIBLE_S, MIN_TRIALS_PER_CLASS, channels_for
+from bci_rt.engine.microvolts import MicrovoltReader
+from bci_rt.evaluation.trials import MIN_TRIALS_PER_CLASS, MIN_WITH_PRIOR, channels_for
 from bci_rt.live.child import start_child
 from bci_rt.live.events import EventBus
-from bci_rt.live.plan import check_model_path
+from bci_rt.live.labelled_trials import LabelledTrials
+from bci_rt.live.plan import Plan, check_model_path, like_model, usual_model_path
 from bci_rt.live.recorder import Recorder
+from bci_rt.live.requests import RefusedError
 from bci_rt.live.session import Session
 
 _MORE_AFTER_FAILURE = 10
-_UNLABELLED_BEFORE_WARNING = 3
 _POLL_S = 0.05
 _SETTLE_S = 0.3  # for the samples up to the last key press
 _TRAINER = [sys.executable, "-m", "bci_rt.evaluation.trainer"]
 
 
 class Calibration:
-    """Trains from the run's recording, so the model is the one that `train` would make of it."""
+    """Trains from the run's recording, so a model is the one that `train` would make of it.
 
-    def __init__(
-        self, settings: Settings, path: Path, session: Session, recorder: Recorder, bus: EventBus
-    ) -> None:
-        self.status = CalibrationStatus("collecting", 0, settings.calibrate or 0)
-        self._settings = settings
-        self._path = path
+    ``status`` is that of ``--calibrate``. Later models come with ``--retrain`` or on request.
+    """
+
+    def __init__(self, plan: Plan, session: Session, recorder: Recorder, bus: EventBus) -> None:
+        n_first = plan.settings.calibrate
+        self.status = CalibrationStatus("collecting", 0, n_first) if n_first else None
+        self._plan = plan
+        self._path = self._first_path = plan.new_model_path or usual_model_path(plan.record_path)
         self._session = session
         self._recorder = recorder
         self._bus = bus
-        self._answers: deque[Prediction | Outcome] = deque()
-        self._whole: set[int] = set()
-        self._counts: Counter[str] = Counter()
-        self._has_labels = False
-        self._until_s = float("-inf")
+        self._trials = LabelledTrials(session, bus)
+        self._n_due = n_first or plan.settings.retrain
+        self._n_trained = 0
+        self._is_asked = self._is_busy = False
         self._unsaved: ModelFile | None = None
-        session.listeners.append(self._take)
+
+    @property
+    def is_training(self) -> bool:
+        return self._is_asked or self._is_busy
+
+    @property
+    def has_saved(self) -> bool:
+        return bool(self._n_trained) and self._unsaved is None
 
     def check(self, layout: Layout) -> None:
         """Refuse now what training would refuse after the participant's work."""
-        settings = self._settings
-        channels_for([layout], settings)
-        window = Window.from_seconds(*(settings.window or DEFAULT_WINDOW_S), layout.sfreq_hz)
-        find_recipe(settings.recipe).bands(settings.band, window, lambda notice: None)
+        if self._plan.new_model_path:
+            settings, earlier = self._plan.settings, self._plan.earlier
+            recipe = find_recipe(settings.recipe)
+            channels, _, _ = channels_for([layout, *earlier], settings, recipe)
+            window = Window.from_seconds(*(settings.window or DEFAULT_WINDOW_S), layout.sfreq_hz)
+            recipe.bands(settings.band, window, lambda notice: None)
+            for other in earlier:
+                MicrovoltReader(other, window, channels, "the stream has")
 
-    def run(self, stopped: Callable[[], bool]) -> None:
-        model = None
-        while model is None:
-            if not self._collect(stopped):
-                return
-            self.status = replace(self.status, state="training")
-            self._bus.tell(f"Training on {self.status.n_trials} trials.")
+    def ask(self) -> None:
+        """Have a model trained on all labelled trials so far."""
+        if self._is_first:
+            raise RefusedError("The calibration is not done yet. Ask again once it is.")
+        time.sleep(2 * _POLL_S)  # for the newest trial to be counted
+        if scarce := self._scarce():
+            raise RefusedError(f"There are too few labelled trials. Training needs {scarce}.")
+        self._is_asked = True
+
+    def run(self, stopped: Callable[[], bool], *, only_once: bool) -> None:
+        while not (only_once and self.has_saved) and self._wait_until_due(stopped):
+            self._is_busy, self._is_asked = True, False
             try:
-                model = self._train(stopped)
-            except InputError as error:
-                n_wanted = self.status.n_trials + _MORE_AFTER_FAILURE
-                self.status = replace(self.status, state="collecting", n_wanted=n_wanted)
-                message = f"Training failed, and is tried again at {n_wanted} trials. {error}"
-                self._bus.report(Notice("calibration", message))
-        self._bus.resolve("calibration")
-        self._session.use_model(model, self._settings.pipeline_timeout)
-        self._announce(model)
-        self._unsaved = model
-        while not self._save(model) and not stopped():
-            time.sleep(1.0)
+                self._replace_model(stopped)
+            finally:
+                self._is_busy = False
+            while self._unsaved and not self._save(self._unsaved) and not stopped():
+                time.sleep(1.0)
 
     def check_saved(self) -> None:
         if self._unsaved and not self._save(self._unsaved):
@@ -88,63 +102,67 @@ class Calibration:
             )
 
     @property
-    def is_saved(self) -> bool:
-        return self.status.state == "done" and self._unsaved is None
+    def _is_first(self) -> bool:
+        return self.status is not None and self.status.state != "done"
 
-    def _take(self, message: Prediction | Outcome) -> None:
-        if self.status.state != "done":
-            self._answers.append(message)
+    def _show(self, **changes: Any) -> None:
+        self.status = self.status and replace(self.status, **changes)
 
-    def _collect(self, stopped: Callable[[], bool]) -> bool:
+    def _scarce(self) -> str | None:
+        fewest = MIN_WITH_PRIOR if self._plan.earlier else MIN_TRIALS_PER_CLASS
+        short = [name for name in self._session.roles.classes if self._trials.counts[name] < fewest]
+        return f"{fewest} trials of each class; it is short of {listing(short)}" if short else None
+
+    def _wait_until_due(self, stopped: Callable[[], bool]) -> bool:
         while not stopped():
-            is_enough = self.status.n_trials >= self.status.n_wanted
-            classes = self._session.roles.classes
-            scarce = [name for name in classes if self._counts[name] < MIN_TRIALS_PER_CLASS]
-            if is_enough and not scarce:
-                return True
-            if is_enough:
-                message = (
-                    f"Calibration goes on until it has {MIN_TRIALS_PER_CLASS} trials of each "
-                    f"class; it is short of {listing(scarce)}."
-                )
+            n_trials = self._trials.counts.total()
+            if self._is_first:
+                self._show(n_trials=n_trials)
+            if self._is_asked or (self._n_due and n_trials >= self._n_due):
+                if not (scarce := self._scarce()):
+                    return True
+                message = f"Calibration goes on until it has {scarce}."
                 self._bus.report(Notice("calibration", message))
-            if self._answers:
-                self._count(self._answers.popleft())
-            else:
+            if not self._trials.count_next(needs_labels=self._n_due is not None):
                 time.sleep(_POLL_S)
         return False
 
-    def _count(self, message: Prediction | Outcome) -> None:
-        """Count a trial once it has both a whole window and a plausible label."""
-        time_s = message.onset
-        if message.seq == _UNLABELLED_BEFORE_WARNING + 1 and not self._has_labels:
-            text = (
-                f"No trial has had a class yet (wanted {self._session.roles.describe()}). If the "
-                "experiment names them otherwise, restart with --left, --right and --class."
-            )
-            self._bus.report(Notice("no_labels", text))
-        if message.truth:
-            self._has_labels = True
-            self._bus.resolve("no_labels")
-        if isinstance(message, Outcome):
-            if message.response_s < FASTEST_PLAUSIBLE_S:
-                return
-            time_s += message.response_s
-        elif message.reason in HAD_WINDOW:
-            self._whole.add(message.seq)
-        if message.truth and message.seq in self._whole:
-            self._counts[message.truth] += 1
-            self._until_s = max(self._until_s, time_s)
-            self.status = replace(self.status, n_trials=self._counts.total())
+    def _replace_model(self, stopped: Callable[[], bool]) -> None:
+        is_first, settings = self._is_first, self._plan.settings
+        while not is_first and self._trials.count_next(needs_labels=False):
+            pass  # those that came while the last model was trained
+        n_trials = self._trials.counts.total()
+        self._show(state="training" if is_first else "done")
+        self._bus.tell(f"Training on {n_trials} trials.")
+        self._n_due = settings.retrain and n_trials + settings.retrain
+        try:
+            model = self._train(stopped)
+        except InputError as error:
+            outlook = "the model in use stays"
+            if is_first:
+                self._n_due = n_trials + _MORE_AFTER_FAILURE
+                self._show(state="collecting", n_wanted=self._n_due)
+                outlook = f"is tried again at {self._n_due} trials"
+            self._bus.report(Notice("calibration", f"Training failed, and {outlook}. {error}"))
+            return
+        if model:
+            self._bus.resolve("calibration")
+            self._session.use_model(model, settings.pipeline_timeout)
+            self._announce(model, n_trials)
+            if self._n_trained or not self._plan.new_model_path:
+                self._path = _free_path(self._first_path)
+            self._unsaved, self._n_trained = model, n_trials
+            self._save(model)
 
     def _train(self, stopped: Callable[[], bool]) -> ModelFile | None:
         time.sleep(_SETTLE_S)
         self._recorder.wait_until_written(stopped)
-        settings = {name: getattr(self._settings, name) for name in TRAINING_OPTIONS}
+        chosen = like_model(self._plan.settings, self._plan.model)
+        settings = {name: getattr(chosen, name) for name in TRAINING_OPTIONS}
         is_named = isinstance(settings["recipe"], str)
         job = {
             "path": str(self._recorder.path),
-            "until_s": self._until_s,
+            "until_s": self._trials.until_s,
             "estimator": None if is_named else skops_text.dumps(settings.pop("recipe")),
             "settings": settings | vars(self._session.roles),
             "module_path": sys.path,
@@ -158,18 +176,24 @@ class Calibration:
             trainer.kill()
         return None
 
-    def _announce(self, model: ModelFile) -> None:
+    def _announce(self, model: ModelFile, n_trials: int) -> None:
         found = model.validation
         assert found is not None
-        self.status = replace(
-            self.status, accuracy=found.accuracy, interval=found.interval, warnings=model.warnings
+        self._show(
+            n_trials=n_trials,
+            accuracy=found.accuracy,
+            interval=found.interval,
+            warnings=model.warnings,
         )
         for warning in model.warnings:
             self._bus.post(warning)
         for control in model.controls:
             if control.result == "not_run":
                 self._bus.post(Notice(control.code, control.message))
-        self._bus.tell(f"The new model has taken over. Cross-validated accuracy: {found}.")
+        beside = model.f2_validation and f" The paper's recipe f2 gets {model.f2_validation}."
+        self._bus.tell(
+            f"The new model has taken over. Cross-validated accuracy: {found}.{beside or ''}"
+        )
 
     def _save(self, model: ModelFile) -> bool:
         try:
@@ -182,8 +206,14 @@ class Calibration:
             self._unsaved = None
             self._bus.resolve("calibration")
             self._bus.tell(f"Saved the model as {self._path}.")
-        self.status = replace(self.status, state="done")
+        self._show(state="done")
         return self._unsaved is None
+
+
+def _free_path(path: Path) -> Path:
+    """Give the path, or if that is taken, the first free one of ``name-2.json`` and so on."""
+    others = (path.with_stem(f"{path.stem}-{number}") for number in count(2))
+    return next(one for one in chain([path], others) if not os.path.lexists(one))
 
 
 def _result(stdout: bytes, stderr: bytes, exit_status: int) -> ModelFile:

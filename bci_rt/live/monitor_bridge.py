@@ -9,7 +9,7 @@ from contextlib import suppress
 
 from bci_rt.core.errors import Notice
 from bci_rt.core.markers import Marker
-from bci_rt.core.messages import HAD_WINDOW, Outcome, Prediction, Status
+from bci_rt.core.messages import NO_FAULT, Outcome, Prediction, Status
 from bci_rt.core.settings import Settings
 from bci_rt.core.window import DEFAULT_WINDOW_S
 from bci_rt.decoding.model import ModelFile
@@ -53,7 +53,7 @@ class MonitorBridge:
         self._web = web
         self._plan = plan
         recipe = find_recipe(plan.settings.recipe if plan.settings.calibrate else Settings().recipe)
-        self._planned_hz = plan.settings.band or span(recipe.usual_bands_hz)
+        self._planned_hz = plan.settings.band or span(recipe.usual_bands_hz.values())
         self._session = session
         self._bus = bus
         self._check = check
@@ -96,7 +96,7 @@ class MonitorBridge:
     def _take(self, event: Event) -> None:
         if isinstance(event, Status):
             self._status = event
-        elif isinstance(event, Prediction) and event.reason in HAD_WINDOW:
+        elif isinstance(event, Prediction) and event.reason in NO_FAULT:
             window = self._session.window
             last_s = event.onset + window.end_s - 1 / window.sfreq_hz
             self._answers.append(Answer(event, round(local_clock() - last_s, 6)))

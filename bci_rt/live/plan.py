@@ -3,27 +3,32 @@
 import os
 import time
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from bci_rt.core.errors import InputError
+from bci_rt.core.channels import Layout
+from bci_rt.core.errors import InputError, listing
 from bci_rt.core.files import check_writable
 from bci_rt.core.limits import MAX_SFREQ_HZ
 from bci_rt.core.markers import MarkerRoles
-from bci_rt.core.settings import TRAINING_OPTIONS, Settings, flag_of
+from bci_rt.core.settings import DECODING_OPTIONS, TRAINING_OPTIONS, Settings, flag_of
 from bci_rt.core.window import DEFAULT_WINDOW_S, Window
 from bci_rt.decoding import skops_text
 from bci_rt.decoding.model import ModelFile, read_model
+from bci_rt.decoding.predictor import exclusions
 from bci_rt.decoding.recipes import find_recipe
 from bci_rt.decoding.recipes.estimator import Estimator
+from bci_rt.engine.feed import check_inside_epochs, check_markers
+from bci_rt.io.recordings import open_prior
 
 
 @dataclass(frozen=True)
 class Plan:
     """Without a model, or a ``new_model_path`` for a calibration, it only records or monitors.
 
-    ``hold`` is a reason for which the task page may not start a task.
+    ``hold`` is a reason for which the task page may not start a task. ``exclude`` are the channels
+    that ``model`` is to repair, and ``earlier`` the layouts of the recordings of ``--prior``.
     """
 
     settings: Settings
@@ -32,6 +37,8 @@ class Plan:
     new_model_path: Path | None = None
     is_simulated: bool = False
     hold: str | None = None
+    exclude: tuple[str, ...] = ()
+    earlier: tuple[Layout, ...] = ()
 
     @property
     def roles(self) -> MarkerRoles:
@@ -51,7 +58,9 @@ def make_plan(
 ) -> Plan:
     """``given`` names the options that are not from a config, which may serve `train` too."""
     is_calibrating = settings.calibrate is not None
-    if not is_calibrating and (unused := [name for name in TRAINING_OPTIONS if name in given]):
+    will_train = is_calibrating or settings.retrain is not None
+    only_training = [name for name in TRAINING_OPTIONS if name not in DECODING_OPTIONS]
+    if not will_train and (unused := [name for name in only_training if name in given]):
         raise InputError(
             f"{flag_of(unused[0])} is for training, and a model remembers its own. Leave it out, "
             "or add --calibrate N."
@@ -60,35 +69,45 @@ def make_plan(
         model, new_model_path = None, model
     if isinstance(model, Path):
         model = read_model(model, trust=trust)
-    if not is_calibrating:
-        if model is None and record_path is None and settings.monitor is None:
-            raise InputError(
-                "There is no model to decode with. Give --model with a file from `bci-rt train`, "
-                "or --calibrate N to train on the run's first N trials. --record and --monitor "
-                "also work without one."
-            )
+    if not (model or is_calibrating) and (
+        will_train or (not record_path and settings.monitor is None)
+    ):
+        raise InputError(
+            "There is no model to decode with. Give --model with a file from `bci-rt train`, "
+            "or --calibrate N to train on the run's first N trials. --record and --monitor "
+            "also work without one."
+        )
+    exclude = exclusions(settings, model, insists="exclude" in given and not is_calibrating)
+    if not will_train:
         if new_model_path:
             raise InputError("-o is for the model of a calibration. Add --calibrate N, or drop it.")
-        return Plan(settings, model, record_path)
+        return Plan(settings, model, record_path, exclude=exclude)
 
-    settings = _like_model(settings, model) if model else settings
+    settings = like_model(settings, model)
     _check_recipe(settings.recipe)
     Window.from_seconds(*(settings.window or DEFAULT_WINDOW_S), MAX_SFREQ_HZ)
-    if new_model_path is None:
-        new_model_path = Path(time.strftime("model-%Y%m%d-%H%M%S.json"))
-        if record_path:
-            new_model_path = record_path.with_name(f"{record_path.stem}-model.json")
+    new_model_path = new_model_path or usual_model_path(record_path)
     if not (record_path and os.path.lexists(record_path)):  # or that is the error to give
         check_model_path(new_model_path)
-    return Plan(settings, model, record_path, new_model_path)
+    plan = Plan(settings, model, record_path, new_model_path, exclude=exclude)
+    return replace(plan, earlier=_check_prior(settings, plan.roles))
 
 
-def _like_model(settings: Settings, model: ModelFile) -> Settings:
-    """Calibrate as the model was trained, where no option says otherwise."""
+def usual_model_path(record_path: Path | None) -> Path:
+    if record_path:
+        return record_path.with_name(f"{record_path.stem}-model.json")
+    return Path(time.strftime("model-%Y%m%d-%H%M%S.json"))
+
+
+def like_model(settings: Settings, model: ModelFile | None) -> Settings:
+    """Train as the model was trained, where no option says otherwise."""
+    if model is None:
+        return settings
     kept: dict[str, Any] = {
         "adapt": model.adapt,
         "window": model.window_s,
-        "reference": model.reference,
+        "reference": None if model.reference in {"average", "auto"} else model.reference,
+        "min_confidence": model.min_confidence,
     }
     if "recipe" not in settings.model_fields_set:
         own = model.classifier
@@ -97,6 +116,25 @@ def _like_model(settings: Settings, model: ModelFile) -> Settings:
         kept["band"] = model.band_hz if find_recipe(kept["recipe"]).band_hz else None
     unset = kept.keys() - settings.model_fields_set
     return settings.model_copy(update={name: kept[name] for name in unset})
+
+
+def _check_prior(settings: Settings, roles: MarkerRoles) -> tuple[Layout, ...]:
+    """Meet the faults of the earlier recordings before the participant has done any trial."""
+    if not all(isinstance(one, str) for one in settings.prior):
+        raise InputError("A calibration trains in another process. Give --prior as paths.")
+    earlier = [
+        one.with_markers_for(roles.texts) for one in open_prior(Settings(prior=settings.prior))
+    ]
+    for recording in earlier:
+        check_markers([recording], roles, lambda notice: None)
+        seen = {roles.role(marker.text) for marker in recording.markers}
+        if lacking := [name for name in roles.classes if name not in seen]:
+            raise InputError(
+                f"{recording.layout.name} has no trial of {listing(lacking)}, and each recording "
+                "of --prior needs every class. Leave it out, or correct the markers."
+            )
+        check_inside_epochs(recording, *(settings.window or DEFAULT_WINDOW_S))
+    return tuple(one.layout for one in earlier)
 
 
 def _check_recipe(chosen: object) -> None:

@@ -47,16 +47,30 @@ class Mark(_Request):
     ago: float = Field(default=0.0, ge=-2, le=5)
 
 
-_ANY: TypeAdapter[Since | StatusRequest | Mark] = TypeAdapter(
-    Annotated[Since | StatusRequest | Mark, Field(discriminator="request")]
+class Retrain(_Request):
+    """Asks for a new model, from all labelled trials so far."""
+
+    request: Literal["retrain"]
+
+
+#: The requests that only a live run answers.
+LiveRequest = StatusRequest | Mark | Retrain
+
+_ANY: TypeAdapter[Since | LiveRequest] = TypeAdapter(
+    Annotated[Since | LiveRequest, Field(discriminator="request")]
 )
 
-_KINDS: dict[str, type[_Request]] = {"since": Since, "status": StatusRequest, "mark": Mark}
+_KINDS: dict[str, type[_Request]] = {
+    "since": Since,
+    "status": StatusRequest,
+    "mark": Mark,
+    "retrain": Retrain,
+}
 
-Handler = Callable[[StatusRequest | Mark], dict[str, Any]]
+Handler = Callable[[LiveRequest], dict[str, Any]]
 
 
-def _only_since(request: StatusRequest | Mark) -> dict[str, Any]:
+def _only_since(request: LiveRequest) -> dict[str, Any]:
     raise RefusedError("This is a replay, which answers only `since`. Use `bci-rt run`.")
 
 
@@ -99,7 +113,7 @@ class RequestServer:
         return b'%b,"predictions":[%b]}' % (to_json(self._head).encode()[:-1], bodies)
 
 
-def _parse(frames: list[bytes]) -> Since | StatusRequest | Mark:
+def _parse(frames: list[bytes]) -> Since | LiveRequest:
     if len(frames) != 1:
         raise RefusedError(f"The request has {len(frames)} frames. {_EXAMPLE}")
     if len(frames[0]) > LARGEST_REQUEST_BYTES:
@@ -112,7 +126,9 @@ def _parse(frames: list[bytes]) -> Since | StatusRequest | Mark:
         error = failure.errors()[0]
     if len(error["loc"]) < 2:
         if error["type"].startswith("union_tag"):
-            raise RefusedError(f"`request` must be one of since, status and mark. {_EXAMPLE}")
+            raise RefusedError(
+                f"`request` must be one of since, status and mark, or retrain. {_EXAMPLE}"
+            )
         raise RefusedError(f"The request is not a JSON object. {_EXAMPLE}")
     kind, key = error["loc"][:2]
     if error["type"] == "extra_forbidden":

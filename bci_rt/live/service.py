@@ -30,7 +30,7 @@ from bci_rt.live.marker_sources import MarkerSources
 from bci_rt.live.monitor_bridge import MonitorBridge
 from bci_rt.live.plan import Plan
 from bci_rt.live.reconnecting import StreamDiscovery
-from bci_rt.live.requests import Mark, RefusedError, RequestServer, StatusRequest
+from bci_rt.live.requests import LiveRequest, Mark, RefusedError, RequestServer, Retrain
 from bci_rt.live.session import Session
 from bci_rt.live.signal_check import SignalCheck
 from bci_rt.live.sliding import SlidingScorer
@@ -57,15 +57,17 @@ class LiveService:
         self._stop = stop
         self._has_run = False
         roles = plan.roles
-        started = Started(roles, model.window_s if model else settings.window or DEFAULT_WINDOW_S)
+        window_s = model.window_s if model else settings.window or DEFAULT_WINDOW_S
+        started = Started(roles, window_s, plan.exclude, settings.min_confidence)
         self._storage = Storage(plan.record_path, bus, for_calibration=bool(plan.new_model_path))
         recorder = self._storage.recorder
         self.session = session = Session(started, ports.publisher, bus, recorder)
         if model:
             session.use_model(model, settings.pipeline_timeout)
         self._calibration = None
-        if plan.new_model_path and recorder:
-            self._calibration = Calibration(settings, plan.new_model_path, session, recorder, bus)
+        if (model or plan.new_model_path) and recorder:
+            self._calibration = Calibration(plan, session, recorder, bus)
+        self._may_retrain = bool(plan.record_path or settings.retrain)
         self._check = SignalCheck(session, bus)
 
         # An experiment is worth waiting for; a plain run that finds nothing is likelier a mistake.
@@ -98,6 +100,14 @@ class LiveService:
     def status(self) -> Status:
         return self.session.between_trials(partial(self._compose_status, self._status.state))
 
+    def retrain(self) -> None:
+        if not (self._calibration and self._may_retrain):
+            raise RefusedError(
+                "This run cannot retrain, which needs a model and a recording of the trials. "
+                "Start it with --record, and with --model or --calibrate N."
+            )
+        self._calibration.ask()
+
     def _start_threads(self) -> None:
         start, stop, session, settings = (
             self.workers.start,
@@ -128,8 +138,8 @@ class LiveService:
             start("calibration", partial(self._calibrate, self._calibration))
 
     def _calibrate(self, calibration: Calibration) -> None:
-        calibration.run(self._stop)
-        if calibration.is_saved:
+        calibration.run(self._stop, only_once=not self._may_retrain)
+        if calibration.has_saved:
             self._storage.discard_if_temporary()
 
     def _finish(self) -> None:
@@ -156,8 +166,10 @@ class LiveService:
             return (layout.names[layout.trigger_column(name)],)
         return live_triggers(layout, self.session.roles)
 
-    def _handle(self, request: StatusRequest | Mark) -> dict[str, Any]:
-        if isinstance(request, StatusRequest):
+    def _handle(self, request: LiveRequest) -> dict[str, Any]:
+        if isinstance(request, Retrain):
+            self.retrain()
+        if not isinstance(request, Mark):
             return vars(self.status())
         time_s, roles = local_clock() - request.ago, self.session.roles
         given = request.marker
@@ -222,7 +234,10 @@ class LiveService:
             n_correct=tally.n_correct,
             recording=self._storage.status(),
             calibration=self._calibration_status(),
+            n_models=session.n_models,
+            is_training=bool(self._calibration and self._calibration.is_training),
             bad_channels=self._check.bad_channels,
+            repaired=session.repaired,
             problems=self.bus.problems,
         )
 

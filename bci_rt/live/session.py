@@ -68,7 +68,7 @@ class Session:
         self, started: Started, publisher: Publisher, bus: EventBus, recorder: Recorder | None
     ) -> None:
         self.tally = Tally()
-        self.n_samples = self.n_connections = 0
+        self.n_samples = self.n_connections = self.n_models = 0
         self.has_trials = False
         self.signal_is_alive = self.is_silent = False
         self.cue_sources: set[str] = set()
@@ -125,8 +125,20 @@ class Session:
         """What adaptation takes from the next trial's scores."""
         return recentring.centre if (recentring := self._engine.recentring) else 0.0
 
+    @property
+    def tempering(self) -> float:
+        return self._engine.tempering.factor
+
+    @property
+    def repaired(self) -> tuple[str, ...]:
+        return lost.repaired if (lost := self._engine.lost) else ()
+
+    def had_signal(self, seq: int) -> bool:
+        return self._engine.had_signal(seq)
+
     def use_model(self, model: ModelFile, time_limit_s: float) -> None:
-        predictor, entry = Predictor(model), ModelUsed(model.model_dump(mode="json"))
+        predictor = Predictor(model, self._started.exclude, self._started.min_confidence)
+        entry = ModelUsed(model.model_dump(mode="json"))
         if model.classifier.runs_code:
             predictor.decoder = TimeLimited(predictor, time_limit_s)
         for code in _OF_A_MODEL:
@@ -134,6 +146,7 @@ class Session:
         with self._lock:
             self._engine.use(predictor)
             self._apply(entry)
+            self.n_models += 1
 
     def take_presses(self) -> bool:
         """Go on as if ``--trial flash`` had been given, if that is still possible."""
@@ -198,6 +211,11 @@ class Session:
             clash = self._cutter.cues.sources.clash(now_s - _ECHO_DUE_S)
             if not self._engine.is_gain_off:
                 self._bus.resolve("gain", "The amplitude is like that of training again.")
+            if lost := self._engine.lost:
+                if not lost.is_beyond_repair:
+                    self._bus.resolve("beyond_repair", "Enough channels are sound again.")
+                if not lost.repaired:
+                    self._bus.resolve("repaired")
         if clash:
             self._bus.report(clash.notice)
         else:

@@ -102,6 +102,8 @@ class SignalCheck:
         predictor = self._session.predictor
         eeg = [channel.name for channel in layout.channels if channel.kind == "eeg"]
         needed = set(map(name_key, predictor.model.channels if predictor else eeg))
+        needed -= set(map(name_key, predictor.exclude if predictor else ()))
+        needed &= set(map(name_key, layout.names))
         to_uv = np.array([channel.to_uv or 1.0 for channel in layout.channels])
         columns = [at for at, name in enumerate(layout.names) if name_key(name) in needed]
         self._n_looks += 1

@@ -50,12 +50,13 @@ class SlidingScorer:
         if newest.has_gap or not math.isfinite(newest.time_s):
             return _without("gap")
         if self._scoring is None or self._scoring[0] is not predictor.model:
-            self._scoring = predictor.model, WindowScorer(Predictor(predictor.model), layout, None)
+            own = Predictor(predictor.model, predictor.exclude, predictor.min_confidence)
+            self._scoring = predictor.model, WindowScorer(own, layout, None)
         scorer = self._scoring[1]
         verdict = scorer.score(newest.samples)
         if not isinstance(verdict, str):
             verdict = verdict - session.score_centre
-        return newest.time_s, scorer.fields(verdict)
+        return newest.time_s, scorer.fields(verdict, session.tempering)
 
 
 def _without(reason: Reason) -> tuple[float, dict[str, Any]]:

@@ -28,7 +28,7 @@ class TimeLimited:
         # A first call often loads or compiles something, which should cost no trial.
         model, window = predictor.model, predictor.model.window
         shape = window.n_samples, len(model.channels)
-        noise = predictor.reference(np.random.default_rng(0).normal(0, model.level_uv, shape))
+        noise = np.random.default_rng(0).normal(0, model.level_uv, shape)
         with suppress(DecoderError):
             self._within(_WARM_UP_S, self.begin(noise[: window.n_head]), noise[window.n_head :])
 

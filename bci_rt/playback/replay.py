@@ -41,6 +41,7 @@ class Replay:
 
     A recording of ``run`` is met in the order in which that run met it. Given no model or one that
     the run used, its models take over when they did then, and the answers are the run's own.
+    ``exclude`` then adds to the run's, and ``min_confidence`` replaces it.
     """
 
     def __init__(
@@ -51,31 +52,42 @@ class Replay:
         notify: Notify,
         *,
         trust: bool = False,
+        exclude: tuple[str, ...] = (),
+        min_confidence: float | None = None,
     ) -> None:
         recording = recording.with_markers_for(roles.texts)
         run, name = recording.run, recording.layout.name
         contents = run.models if run else ()
         given = [model if model and is_same_model(model, one) else None for one in contents]
         self._follows_run = run is not None and (model is None or any(given))
+        own = (
+            (run.started.exclude, run.started.min_confidence)
+            if run and self._follows_run
+            else ((), None)
+        )
+        exclude = tuple(dict.fromkeys(own[0] + exclude))
+        options = exclude, own[1] if min_confidence is None else min_confidence
         # Before any output. Trust in a given model does not reach to the run's other ones.
         self._models = [
-            Predictor(same or parse_model(content, f"in {name}", trust=trust))
+            Predictor(same or parse_model(content, f"in {name}", trust=trust), *options)
             for same, content in zip(given, contents, strict=True)
             if self._follows_run
         ]
-        self._is_comparable = self._follows_run and run is not None and roles == run.roles
+        self._is_comparable = bool(
+            self._follows_run and run and roles == run.roles and options == own
+        )
         self._ready: deque[Prediction | Outcome] = deque()
         self._notify = notify = cache(notify)  # each warning once, however many connections
         #: Once ``messages`` has ended: how many predictions equal those that the run recorded.
         self.n_confirmed = 0
         if run and self._follows_run:
-            self._engine = Engine(roles, self._ready.append, notify, run.window_s)
+            self._engine = Engine(roles, self._ready.append, notify, run.started.window_s)
             for one in run.predictions if self._is_comparable else ():
                 if one.get("reason") in _FAILURES:  # which need not happen twice
                     self._engine.failures[one.get("onset", math.nan)] = one["reason"]
         elif model:
             self._engine = Engine(roles, self._ready.append, notify)
-            self._engine.use(predictor := Predictor(model))
+            self._engine.use(predictor := Predictor(model, *options))
             if run is None:
                 recording = _with_models_trigger(recording, model.trigger, roles)
             WindowScorer(predictor, recording.layout, notify)  # refuses a misfit before any output

@@ -13,9 +13,12 @@ from bci_rt.evaluation.sweeps import Sweeps
 from bci_rt.report.controls import accuracy_rows, accuracy_table, controls_section
 from bci_rt.report.drawing import GREY, INK, RIGHT, accuracy_points, draw, label, named_accuracies
 from bci_rt.report.page import SIMULATED_NOTE, Page, Panel, Section, Tone
+from bci_rt.report.patterns import patterns_section
 from bci_rt.report.spectra import spectra_section
 from bci_rt.report.tables import Cell, Table, confusion_table, paper_table
 from bci_rt.report.wording import PAPER_NOTE, facts
+
+_FEWEST_ANSWERED = 5
 
 
 def evaluation_page(found: Assessment, subject: str) -> Page:
@@ -25,6 +28,9 @@ def evaluation_page(found: Assessment, subject: str) -> Page:
     notes += [one.message for one in found.model.warnings]
     notes += [one.message for one in found.model.controls if one.result == "not_run"]
     sections = [controls_section(found), _accuracy_section(found, subject)]
+    if found.evidence:
+        channels, places = found.study.whole.windows.channels, found.study.places
+        sections.append(patterns_section(found.evidence, found.model.classes, channels, places))
     if found.sweeps:
         sections.append(_sweeps_section(found.sweeps, found.validation.chance))
     if found.spectra:
@@ -35,7 +41,7 @@ def evaluation_page(found: Assessment, subject: str) -> Page:
 
 def _accuracy_section(found: Assessment, subject: str) -> Section:
     counted = "Trials without a prediction count as wrong."
-    panels = [_calibration(found)]
+    panels = [_calibration(found), _answered(found)]
     if found.permutations:
         panels.insert(0, _permutations(found.permutations, found.validation.accuracy))
     matrix, is_wide = confusion_table(found.confusion), len(found.confusion) > 3
@@ -91,6 +97,33 @@ def _calibration(found: Assessment) -> Panel:
     names = ("p_left", "share_left") if classes == HANDS else ("probability", "share")
     table = Table("calibration", ("n_trials", *names), list(map(astuple, bins)))
     return Panel("Calibration", caption, table, draw(paint))
+
+
+def _answered(found: Assessment) -> Panel:
+    levels, n_trials = found.by_confidence, len(found.trials)
+    # Of the levels that leave the same trials, the highest; a handful of trials tells nothing.
+    points = {one.share: one for one in levels if one.share * n_trials >= _FEWEST_ANSWERED}
+
+    def paint(figure: Figure) -> None:
+        axes, labelled = figure.subplots(), np.inf
+        course = [(100 * share, 100 * (one.accuracy or 0)) for share, one in points.items()]
+        axes.plot(*np.reshape(course, (-1, 2)).T, "o-", color=INK, clip_on=False)
+        for point, one in zip(course, points.values(), strict=True):
+            if labelled - point[0] >= 7:
+                labelled, text = point[0], f"{one.min_confidence:g}"
+                axes.annotate(
+                    text, point, (0, -14), textcoords="offset points", size=8, ha="center"
+                )
+        axes.axhline(100 * found.validation.chance, color=GREY, linestyle="--", linewidth=1)
+        axes.set(xlabel="Trials answered (%)", ylabel="Accuracy on those (%)", xlim=(0, 100))
+        axes.set_ylim(min([100 * found.validation.chance, *(y for _, y in course)]) - 10, 100)
+
+    caption = (
+        "Withholding unsure answers trades their number for accuracy. The figures at the points "
+        "are values of --min-confidence. The further left a point is, the fewer trials it rests on."
+    )
+    table = Table("answered", ("min_confidence", "share", "accuracy"), list(map(astuple, levels)))
+    return Panel("Answering only when sure", caption, table, draw(paint))
 
 
 def _trials(found: Assessment) -> Panel:

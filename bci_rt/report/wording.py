@@ -1,5 +1,6 @@
 """Results in words, for both the terminal and the pages."""
 
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from bci_rt.core.errors import listing
@@ -20,6 +21,13 @@ def control_results(model: ModelFile) -> str:
     return listing(f"{one.code} {RESULTS[one.result]}" for one in model.controls)
 
 
+def _further_facts(model: ModelFile) -> Iterator[tuple[str, str]]:
+    if model.f2_validation:
+        yield "Paper", f"its recipe f2 gets {model.f2_validation}"
+    if model.prior:
+        yield "Prior", f"{sum(model.prior.values())} more trials, of {listing(model.prior, 4)}"
+
+
 def model_facts(model: ModelFile) -> list[tuple[str, str]]:
     found, chosen = model.validation, listing(model.classifier.channels, 12)
     checked = found and [
@@ -28,6 +36,7 @@ def model_facts(model: ModelFile) -> list[tuple[str, str]]:
     ]
     return [
         *(checked or ()),
+        *_further_facts(model),
         ("Features", model.describe_features()),
         ("Channels", f"{chosen} (of {len(model.channels)} good ones)"),
         ("Controls", control_results(model)),
@@ -44,12 +53,27 @@ def facts(found: "Assessment") -> list[tuple[str, str]]:
     if rate.bits_per_minute is not None:
         bits += f", {rate.bits_per_minute:.1f} a minute"
     brier, guessing = found.reliability.brier, (1 - 1 / len(checked.counts)) / 2
+    sure = [
+        (
+            "Sure",
+            f"{100 * one.share:.0f} % of the trials reach a probability of {one.min_confidence:g}"
+            + (
+                ""
+                if one.accuracy is None
+                else f", and {100 * one.accuracy:.1f} % of those are right"
+            ),
+        )
+        for one in found.by_confidence
+        if 0 < one.min_confidence == found.model.min_confidence
+    ]
     n_unanswered = sum(checked.unanswered.values())
     return [
         ("Accuracy", f"{100 * checked.accuracy:.1f} % (95 % interval {low}-{high} %)"),
         ("Chance", chance),
         ("Trials", f"{checked.describe_trials()}, {n_unanswered} without a prediction"),
         ("Folds", checked.folds),
+        *_further_facts(found.model),
+        *sure,
         ("Features", found.model.describe_features()),
         ("Transfer", bits),
         ("Brier", "-" if brier is None else f"{brier:.3f} (0 is perfect, {guessing:.2f} guessing)"),

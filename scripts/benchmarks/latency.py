@@ -1,17 +1,22 @@
 """Measure latency, CPU and memory. Run it while nothing else is running.
 
-The contenders take turns, each in a process of its own. This process
-plays the amplifier and the subscriber, and times from just before it pushes a window's last
-chunk until it has the prediction. "record" is ``bci-rt run --record``. "+4" adds four subscribers
-in processes of their own, and the latencies are then those of all five. "monitor" is ``--monitor``,
-and "pages" has both of its pages open and at work in Chromium. Their CPU and memory are the
-decoding process's alone. A trial that some subscriber gets no score for counts as "missed".
+The contenders take turns, each in a process of its own. This process plays the amplifier and the
+subscriber, and times from just before it pushes a window's last chunk until it has the prediction.
+
+"bci-rt" is ``bci-rt run``, and "peer" a plain loop around the same steps in MNE, pyRiemann and
+scikit-learn. ":csp" gives either another recipe than f2, and "@3" a window of 3 s, on a fifth of
+the trials. "record" is ``bci-rt run --record``. "+4" adds four subscribers in processes of their
+own, and the latencies are then those of all five. "monitor" is ``--monitor``, and "pages" has both
+of its pages open and at work in Chromium. Their CPU and memory are the decoding process's alone. A
+trial that some subscriber gets no score for counts as "missed".
 """
 
 import argparse
 import json
+import math
 import os
 import platform
+import re
 import select
 import subprocess
 import sys
@@ -37,11 +42,15 @@ from bci_rt.io.recordings import open_recording
 from bci_rt.io.zeromq import Subscriber
 from bci_rt.simulation.simulator import write_simulation
 
-SFREQ_HZ, CHUNK, WINDOW = 2048, 16, 512
-CHUNKS_PER_TRIAL = 64  # a trial every 0.5 s
+SFREQ_HZ, CHUNK = 2048, 16
+WINDOW_S = PAUSE_S = 0.25
 WARM_UP_TRIALS = 4
 PATIENCE_TRIALS = 20  # for how long the last answer is awaited
-CONTENDERS = ("floor", "peer", "bci-rt", "record", "record+4", "floor+4", "monitor", "pages")
+RECIPES = ("", ":csp", ":riemann", ":auto", ":auto@3")
+CONTENDERS = (
+    *("floor", "floor@3", *(kind + recipe for recipe in RECIPES for kind in ("peer", "bci-rt"))),
+    *("record", "record+4", "floor+4", "monitor", "pages"),
+)
 RATIOS = (
     ("record", "bci-rt"),
     ("record+4", "bci-rt"),
@@ -78,6 +87,12 @@ class Measured:
         }
 
 
+def parse(name: str) -> tuple[str, tuple[str, float], int]:
+    """Give a contender's kind, its model's recipe and window, and its further subscribers."""
+    kind, recipe, window_s, n_more = re.split(r"^([\w-]+):?(\w*)@?(\d*)\+?(\d*)$", name)[1:-1]
+    return kind, (recipe or "f2", float(window_s or WINDOW_S)), int(n_more or 0)
+
+
 def start(name: str, model: Path, address: str, web_port: int) -> psutil.Popen:
     if name not in {"floor", "peer"}:
         words = ["-m", "bci_rt", "run", "-m", model, "--publish", address, "--lsl-scope", "machine"]
@@ -95,7 +110,10 @@ def start(name: str, model: Path, address: str, web_port: int) -> psutil.Popen:
 class Amplifier:
     """Pushes a recording round and round in real time, and times the answers."""
 
-    def __init__(self, recording: Recording, subscriber: Subscriber) -> None:
+    def __init__(self, recording: Recording, subscriber: Subscriber, window_s: float) -> None:
+        self._n_window, self._n_trial = (
+            round(seconds * SFREQ_HZ / CHUNK) for seconds in (window_s, window_s + PAUSE_S)
+        )
         self._samples = np.concatenate(list(recording.blocks()))
         self._eeg = sample_outlet("benchmark", recording.layout)
         self._markers = marker_outlet("benchmark-markers")
@@ -114,7 +132,7 @@ class Amplifier:
     def trial(self, *, is_marked: bool = True) -> float:
         """Send one trial, and give its onset."""
         onset_s = self._started_s + self._n_chunks * CHUNK / SFREQ_HZ
-        for index in range(CHUNKS_PER_TRIAL):
+        for index in range(self._n_trial):
             last_s = onset_s + ((index + 1) * CHUNK - 1) / SFREQ_HZ
             while self._is_owed and (left_s := last_s - local_clock()) > 0:
                 received = self._subscriber.receive(max(left_s, 0.001))
@@ -128,7 +146,7 @@ class Amplifier:
                 self._markers.push_sample(["left"], onset_s)
             at = self._n_chunks % (len(self._samples) // CHUNK) * CHUNK
             chunk = self._samples[at : at + CHUNK]
-            if is_marked and index == WINDOW // CHUNK - 1:
+            if is_marked and index == self._n_window - 1:
                 self._pushed_s[onset_s] = time.perf_counter()
             self._eeg.push_chunk(chunk, last_s)
             self._n_chunks += 1
@@ -162,23 +180,24 @@ def both_pages(web_port: int, amplifier: Amplifier) -> Iterator[None]:
 
 def run_round(name: str, recording: Recording, model: Path, trials: int, into: Measured) -> None:
     address, web_port = free_address(), free_port()
-    kind, _, n_more = name.partition("+")
+    kind, (_, window_s), n_more = parse(name)
+    share = 1 if window_s == WINDOW_S else 1 / 5
     process = start(kind, model, address, web_port)
     subscribe = [sys.executable, LOOPS, "subscriber", address]
-    others = [psutil.Popen(subscribe, stdout=subprocess.PIPE) for _ in range(int(n_more or 0))]
+    others = [psutil.Popen(subscribe, stdout=subprocess.PIPE) for _ in range(n_more)]
     try:
         for other in others:
             other.stdout.readline()
         with Subscriber(address, ("prediction",)) as subscriber, ExitStack() as stack:
-            amplifier = Amplifier(recording, subscriber)
+            amplifier = Amplifier(recording, subscriber, window_s)
             amplifier.wait_for_reader()
             if name == "pages":
                 stack.enter_context(both_pages(web_port, amplifier))
-            for _ in range(WARM_UP_TRIALS):
+            for _ in range(math.ceil(share * WARM_UP_TRIALS)):
                 amplifier.trial()
             cpu_s, started = sum(process.cpu_times()[:2]), time.monotonic()
             memory_mb = process.memory_info().rss / 1e6
-            onsets_s = [amplifier.trial() for _ in range(trials)]
+            onsets_s = [amplifier.trial() for _ in range(math.ceil(share * trials))]
             into.cpu_s += sum(process.cpu_times()[:2]) - cpu_s
             into.wall_s += time.monotonic() - started
             into.memory_mb.append(process.memory_info().rss / 1e6)
@@ -201,16 +220,19 @@ def run_round(name: str, recording: Recording, model: Path, trials: int, into: M
 
 def report(results: dict[str, Any]) -> None:
     print(f"{results['machine']}\n")
-    print("         trials  missed  median ms  99th ms  CPU %  memory MB  growth MB")
+    print(" " * 15 + "trials  missed  median ms  99th ms  CPU %  memory MB  growth MB")
     for name in filter(results.get, CONTENDERS):
         row = "{trials:7d}{missed:8d}{median_ms:11.3f}{p99_ms:9.3f}{cpu_percent:7.2f}"
-        print(f"{name:8}" + (row + "{memory_mb:11.0f}{growth_mb:11.1f}").format(**results[name]))
-    floor, peer, ours = map(results.get, CONTENDERS[:3])
+        print(f"{name:14}" + (row + "{memory_mb:11.0f}{growth_mb:11.1f}").format(**results[name]))
     print()
-    if floor and peer and ours:
-        print(f"Median latency: {ours['median_ms'] / floor['median_ms']:.2f} x the floor, ", end="")
-        print(f"{peer['median_ms'] / ours['median_ms']:.1f} x faster than the peer")
-        print(f"CPU: {ours['cpu_percent'] / floor['cpu_percent']:.2f} x the floor")
+    for recipe in RECIPES:
+        floor = results.get("floor" + "@3" * ("@" in recipe))
+        if floor and (ours := results.get(f"bci-rt{recipe}")):
+            latency, cpu = (ours[key] / floor[key] for key in ("median_ms", "cpu_percent"))
+            line = f"{recipe[1:] or 'f2'}: {latency:.2f} x the floor, at {cpu:.2f} x its CPU"
+            if peer := results.get(f"peer{recipe}"):
+                line += f"; {peer['median_ms'] / ours['median_ms']:.1f} x faster than the peer"
+            print(line)
     for name, plain in (pair for pair in RATIOS if set(pair) <= results.keys()):
         usual, slowest = (
             results[name][key] / results[plain]["median_ms"] for key in ("median_ms", "slowest_ms")
@@ -230,15 +252,19 @@ def main() -> None:
     set_scope("machine")
     measured = {name: Measured() for name in arguments.only}
     with tempfile.TemporaryDirectory() as folder:
-        path, model = Path(folder, "session.xdf"), Path(folder, "model.json")
+        path = Path(folder, "session.xdf")
         simulation = Simulation(sfreq=SFREQ_HZ, n_channels=arguments.n_channels, trials=200)
         write_simulation(simulation, path)
-        recording = open_recording(path, Settings())
-        write_model(train_model([recording], Settings()), model)
+        recording, models = open_recording(path, Settings()), {}
+        for recipe, window_s in {parse(name)[1] for name in arguments.only}:
+            model = train_model([recording], Settings(recipe=recipe, window=(0, window_s)))
+            print(model.describe_features(), file=sys.stderr)
+            models[recipe, window_s] = Path(folder, f"{recipe}-{window_s}.json")
+            write_model(model, models[recipe, window_s])
         for number in range(arguments.rounds):
             for name in np.roll(arguments.only, number).tolist():
                 print(f"Round {number + 1}: {name}", file=sys.stderr)
-                run_round(name, recording, model, arguments.trials, measured[name])
+                run_round(name, recording, models[parse(name)[1]], arguments.trials, measured[name])
     results = {name: one.summary() for name, one in measured.items()}
     machine = f"{platform.system()}, {os.cpu_count()} cores, Python {platform.python_version()}"
     results |= {"machine": machine}

@@ -19,28 +19,12 @@ from bci_rt.io.lsl.library import pylsl, set_scope
 
 
 def peer_decoder(model: dict) -> Callable[[np.ndarray], float]:
-    """Decode with MNE and scikit-learn, on the model's five channels and one BLAS thread."""
-    from mne.time_frequency import psd_array_multitaper
-    from sklearn.pipeline import make_pipeline
-    from sklearn.preprocessing import StandardScaler
-    from sklearn.svm import LinearSVC
+    """Decode with the model's own steps in the usual libraries, on one BLAS thread."""
+    from own_pipelines import own_pipeline
     from threadpoolctl import threadpool_limits
 
     threadpool_limits(1)
-    picks = [model["channels"].index(name) for name in model["classifier"]["channels"]]
-
-    def features(window: np.ndarray) -> np.ndarray:
-        referenced = window[:, picks] - window.mean(axis=1, keepdims=True)
-        power, _ = psd_array_multitaper(
-            referenced.T, model["sfreq_hz"], *model["band_hz"], normalization="full", verbose=False
-        )
-        return np.log10(power).reshape(1, -1)
-
-    # Only the time is compared, and that does not depend on the weights.
-    shape = 20, round(np.ptp(model["window_s"]) * model["sfreq_hz"]), len(model["channels"])
-    examples = np.concatenate([features(x) for x in np.random.default_rng(0).normal(size=shape)])
-    pipeline = make_pipeline(StandardScaler(), LinearSVC()).fit(examples, np.arange(20) % 2)
-    return lambda window: float(pipeline.decision_function(features(window))[0])
+    return own_pipeline(model)
 
 
 def subscribe(address: str) -> None:

@@ -17,9 +17,13 @@ def clean(model, session):
     return answers(replayed(session, model))
 
 
-@pytest.mark.parametrize("at", [0, 40, 124])
+@pytest.mark.parametrize(
+    ("at", "repairs"), [(0, False), (1, True), (40, True), (123, True), (124, False)]
+)
 @pytest.mark.parametrize(("added", "reason"), [(np.nan, "nan"), (np.inf, "nan"), (1e4, "artifact")])
-def test_a_bad_sample_spoils_its_trial_only(model, session, clean, at, added, reason):
+def test_a_bad_sample_spoils_its_trial_only(model, session, clean, at, repairs, added, reason):
+    """At the window's edge it may be an electrode that comes or goes, which a model may repair."""
+    model = model if repairs else model.model_copy(update={"repair": None})
     samples = samples_of(session)
     samples[onset_sample(session, 2) + at, -1] += added
     messages = replayed(changed(session, samples), model)
@@ -27,7 +31,8 @@ def test_a_bad_sample_spoils_its_trial_only(model, session, clean, at, added, re
     assert (messages[2].hand, messages[2].score, messages[2].p_left) == (None, None, None)
 
 
-def test_a_flat_selected_channel_gives_no_hand(model, session, clean):
+def test_a_flat_selected_channel_gives_no_hand_if_it_cannot_be_repaired(model, session, clean):
+    model = model.model_copy(update={"repair": None})
     samples = samples_of(session)
     samples[onset_sample(session, 2) :][:125, session.layout.names.index("C3")] = 262_144
     assert answers(replayed(changed(session, samples), model)) == [*clean[:2], "flat", *clean[3:]]

@@ -8,8 +8,10 @@ import mne
 import numpy as np
 import pytest
 from scipy.stats import entropy
-from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+from sklearn.linear_model import RidgeClassifier
 from sklearn.metrics import brier_score_loss, confusion_matrix
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
 
 import bci_rt
 from bci_rt.core.markers import MarkerRoles
@@ -83,7 +85,7 @@ def test_every_recipe_decodes_another_day_as_its_fit_would(four, recipe):
     assert accuracy < 0.4 if recipe == "slow" else accuracy > 0.7  # nothing slow is planted
 
 
-def test_slow_is_scikit_learns_lda(four):
+def test_slow_is_scikit_learns_ridge_classifier(four):
     model = Study([four], Settings(classes=FOUR, recipe="slow")).fitter.fit(np.arange(80))
 
     def features(recording):
@@ -92,7 +94,7 @@ def test_slow_is_scikit_learns_lda(four):
         means = np.array([samples[:, at : at + 125].reshape(8, 5, 25).mean(2) for at in starts])
         return (means[..., 1:] - means[..., :1]).reshape(len(starts), -1)
 
-    lda = LinearDiscriminantAnalysis(solver="lsqr", shrinkage="auto")
+    lda = make_pipeline(StandardScaler(), RidgeClassifier(alpha=4 * 8))  # the number of features
     lda.fit(features(four), [marker.text for marker in four.markers])
     later = simulated(seed=1)
     assert [one.label for one in replayed(later, model)] == lda.predict(features(later)).tolist()

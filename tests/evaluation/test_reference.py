@@ -28,7 +28,7 @@ def test_it_is_mnes_even_from_channels_that_are_not_decoded(calibration, session
     )
 
 
-def test_a_bad_reference_is_refused_in_training_and_costs_the_trial_later(calibration, session):
+def test_a_bad_reference_is_refused_in_training_and_repaired_later(calibration, session):
     settings, column = Settings(reference="O1,O2"), calibration.layout.names.index("O1")
     samples = samples_of(calibration)
     samples[:, column] += np.random.default_rng(0).normal(0, 300, len(samples))
@@ -39,7 +39,7 @@ def test_a_bad_reference_is_refused_in_training_and_costs_the_trial_later(calibr
     samples = samples_of(session)
     samples[onset_sample(session, 2) :][:125, column] = 0
     model = train_model([calibration], settings)
-    assert replayed(changed(session, samples), model)[2].reason == "flat"
+    assert replayed(changed(session, samples), model)[2].repaired == ["O1"]
 
 
 def test_the_amplifiers_own_flat_reference_may_be_part_of_it(calibration):

@@ -18,7 +18,8 @@ def test_a_message_is_one_frame_of_topic_and_json(session, model):
         (frame,) = client.recv_multipart()
     topic, body = frame.decode().split(" ", 1)
     keys = ["v", "session", "seq", "onset", "hand", "score", "p_left", "truth", "reason"]
-    assert (topic, list(json.loads(body))) == ("prediction", [*keys, "label", "probabilities"])
+    keys += ["label", "probabilities", "repaired"]
+    assert (topic, list(json.loads(body))) == ("prediction", keys)
 
 
 @pytest.mark.parametrize("text", ["5556", "localhost:5556", "tcp://127.0.0.1:5556"])

@@ -9,14 +9,24 @@ import numpy as np
 import pytest
 
 from bci_rt import load_model
+from bci_rt.client import Client
 from bci_rt.core.markers import Marker
 from bci_rt.core.settings import Settings, Simulation
 from bci_rt.decoding.model import read_model
 from bci_rt.evaluation.training import train_model
 from bci_rt.io.recordings import open_recording
 from bci_rt.simulation.simulator import simulate
-from tests.lab import ended, replay_of, stopped, with_patch, without_session
-from tests.support import answers, assert_refused, changed, cli, in_memory, replayed, samples_of
+from tests.lab import PATIENCE_S, ended, replay_of, stopped, with_patch, without_session
+from tests.support import (
+    ROOT,
+    answers,
+    assert_refused,
+    changed,
+    cli,
+    in_memory,
+    replayed,
+    samples_of,
+)
 
 
 @pytest.fixture(autouse=True)
@@ -114,6 +124,62 @@ def test_dead_and_unlabelled_trials_do_not_count(lab, session):
     assert (lab.of("status")[-1]["calibration"]["n_trials"]) == 4
 
 
+def test_it_finishes_though_the_old_model_answers_no_trial(lab, model_path, calibration, tmp_path):
+    recording = changed(calibration, samples_of(calibration) * [*[1] * 10, 0, 0])
+    lab.connect(model_path, recording, "--calibrate", 20, "-o", tmp_path / "new.json")
+    push(lab, recording, 0, 20)
+    lab.wait_for_problem("beyond_repair", "F4, P3")
+    wait_for_calibration(lab, "done")
+    push(lab, recording, 20, 24)
+    assert [one["reason"] for one in lab.take("prediction", 24)] == ["flat"] * 20 + [None] * 4
+    lab.wait_for_status(lambda status: "beyond_repair" not in str(status["problems"]))
+
+
+def test_it_retrains_on_request_and_by_count_and_the_replay_agrees(
+    lab, calibration, session_path, tmp_path
+):
+    path, options = tmp_path / "a.xdf", {"recipe": "csp", "adapt": True, "prior": str(session_path)}
+    words = "--recipe", "csp", "--adapt", "--prior", session_path, "--min-confidence", 0.6
+    process = lab.connect(
+        None, calibration, "--calibrate", 10, "--retrain", 30, "--record", path, *words
+    )
+    assert "not done yet" in lab.ask(request="retrain")["error"]
+    push(lab, calibration, 0, 10)
+    wait_for_calibration(lab, "done")
+    push(lab, calibration, 10, 25)
+    lab.take("prediction", 25)
+    with Client(lab.address) as client:
+        assert client.retrain(2 * PATIENCE_S)
+    push(lab, calibration, 25, 55)
+    lab.wait_for_status(lambda status: status["n_models"] == 3 and not status["is_training"])
+    push(lab, calibration, 55, 65)
+    live = lab.take("prediction", 65)
+    stopped(process)
+
+    for name, count in (("a-model", 10), ("a-model-2", 25), ("a-model-3", 55)):
+        so_far = changed(calibration, markers=calibration.markers[:count])
+        expected = train_model([so_far], Settings(**options))
+        found = read_model(tmp_path / f"{name}.json")
+        np.testing.assert_allclose(found.classifier.weights, expected.classifier.weights, rtol=1e-6)
+    assert replay_of(path) == without_session(live)
+
+
+def test_a_run_retrains_like_its_model_if_it_is_recorded(lab, model_path, session, tmp_path):
+    process = lab.connect(model_path, session)
+    assert "--record" in lab.ask(request="retrain")["error"]
+    stopped(process)
+    lab.connect(model_path, session, "--record", tmp_path / "a.xdf")
+    assert "short of left, right" in lab.ask(request="retrain")["error"]
+    push(lab, session, 0, 12)
+    lab.take("prediction", 12)
+    assert lab.ask(request="retrain")["is_training"]
+    status = lab.wait_for_status(
+        lambda status: status["n_models"] == 2 and not status["is_training"]
+    )
+    assert status["calibration"] is None
+    assert read_model(tmp_path / "a-model.json").validation.n_trials == 12
+
+
 def test_the_trials_of_an_unfinished_calibration_are_kept(lab, session, tmp_path):
     process = lab.connect(None, session, "--calibrate", 50, "-o", tmp_path / "m.json")
     push(lab, session, 0, 12)
@@ -132,6 +198,9 @@ def test_the_trials_of_an_unfinished_calibration_are_kept(lab, session, tmp_path
         (["--calibrate", 20, "--window", 1, 0], "START before END"),
         (["--calibrate", 20, "--band", 300, 400], "250"),
         (["--calibrate", 20, "--channels", "C3,Nope"], "Nope"),
+        (["--calibrate", 20, "--prior", "nowhere.xdf"], "nowhere.xdf"),
+        (["--calibrate", 20, "--prior", ROOT / "tests/formats/recording-v1.xdf"], "recording-v1"),
+        (["--retrain", 20], "--calibrate N"),
         (["--band", 8, 30], "add --calibrate"),
     ],
 )

@@ -35,9 +35,10 @@ def test_another_rate(lab, model_path, session):
     assert_refused(ended(lab.run(model_path)), "1000 Hz", "trained at 500 Hz")
 
 
-def test_a_missing_channel(lab, model_path, session):
-    lab.offer_eeg(session.layout.names[1:])
-    assert_refused(ended(lab.run(model_path)), "lacks the channels C3", "It has C4", "--exclude")
+def test_more_missing_channels_than_can_be_repaired(lab, model_path, session):
+    lab.offer_eeg(session.layout.names[2:])
+    phrases = "lacks the channels C3, C4", "It has Fp1", "can do without 1", "--exclude"
+    assert_refused(ended(lab.run(model_path)), *phrases)
 
 
 def test_a_port_in_use(lab, model_path):

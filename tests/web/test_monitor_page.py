@@ -5,7 +5,7 @@ import psutil
 import pytest
 from scipy.stats import binomtest
 
-from tests.lab import flood, stopped
+from tests.lab import flood, replay_of, stopped, without_session
 from tests.support import changed, samples_of
 
 expect = pytest.importorskip("playwright.sync_api").expect
@@ -115,3 +115,28 @@ def test_a_late_page_and_one_that_reconnects_show_the_whole_history(
     process.kill()
     expect(page.locator("#state")).to_contain_text("No connection")
     expect(page.locator("#eeg")).to_contain_text("Unknown")
+
+
+def test_lost_electrodes_in_the_messages_on_the_page_and_in_the_replay(
+    lab, site, open_page, model_path, session, tmp_path
+):
+    words = "--record", (path := tmp_path / "a.xdf"), "--state-rate", 5, "--min-confidence", 0.51
+    process = lab.connect(model_path, session, *site.flags, *words, "--exclude", "Pz")
+    lab.stream(session)
+    page = open_page()
+    expect(page.locator("#eeg")).to_contain_text("repairing Pz")
+    expect(page.locator("#state")).to_have_class("tile good")
+    lab.wait_until(lambda: any(one["repaired"] == ["Pz"] for one in lab.of("state")))
+    assert lab.trial()["repaired"] == lab.ask(request="status")["repaired"] == ["Pz"]
+
+    lab.stream(session, lambda chunk: chunk * [*[1] * 11, 0])
+    expect(page.locator("#state")).to_have_class("tile warning")
+    assert lab.trial()["reason"] == "flat"
+    expect(page.locator("#state")).to_have_class("tile bad")
+    expect(page.locator("#problems .bad")).to_contain_text("Pz, P3")
+    lab.stream(session)
+    lab.wait_for_status(lambda status: not status["bad_channels"])
+    assert lab.trial()["repaired"] == ["Pz"]
+    expect(page.locator("#state")).to_have_class("tile good")
+    stopped(process)
+    assert replay_of(path) == without_session(lab.of("prediction"))

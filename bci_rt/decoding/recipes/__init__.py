@@ -16,8 +16,8 @@ _FILES = (
 RECIPES = {
     recipe.name: recipe
     for file in _FILES
-    for recipe in vars(import_module(f"{__name__}.{file}")).values()
-    if isinstance(recipe, Recipe)
+    for name, recipe in vars(import_module(f"{__name__}.{file}")).items()
+    if isinstance(recipe, Recipe) and not name.startswith("_")
 }
 
 

@@ -1,19 +1,34 @@
 """``auto``: a weighted sum of other recipes, with weights from an inner cross-validation."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from bci_rt.core.arrays import Floats, Indices
-from bci_rt.core.window import Window
+from bci_rt.core.window import MIN_SAMPLES, Window
 from bci_rt.decoding.decoder import AnyParameters, Decoder, Parameters, Part
 from bci_rt.decoding.linear import Linear, score_size
-from bci_rt.decoding.recipe import FEW_PERMUTATIONS, Recipe, TrainingSet
-from bci_rt.decoding.recipes import csp, riemann, slow, spectral
+from bci_rt.decoding.measures import Band
+from bci_rt.decoding.recipe import FEW_PERMUTATIONS, Recipe, TrainingSet, span
+from bci_rt.decoding.recipes import csp, riemann, slow
+from bci_rt.dsp.reference import Referencing
 
-_MEMBERS = (spectral.F2, csp.RECIPE, riemann.RECIPE, slow.RECIPE)
+# The upper mu band, and the first half of a trial, can be told apart only in a long window.
+_LONG_WINDOW_S = 1.0
+_OF_LONG_WINDOWS = (
+    Recipe("mu", "", partial(riemann.fit, most_copies=1), (10.0, 15.0)),
+    Recipe("early", "", partial(riemann.fit, most_copies=1, share=0.5), (8.0, 32.0)),
+)
+#: What tells the hands apart in most people. These share the weight until the trials disagree.
+_EXPECTED = (riemann.RECIPE, replace(csp.RECIPE, band_hz=(8.0, 32.0)), *_OF_LONG_WINDOWS)
+_GAMMA = Recipe("gamma", "", csp.fit, (32.0, 200.0))
+_MEMBERS = (*_EXPECTED, _GAMMA, slow.RECIPE)
+_PENALTY = 8.0
+_LEAST_SHARE = 0.03  # below it, a member is not worth its time
 _INNER_FOLDS = 5
 _FEWEST_PER_CLASS = 3  # so that every inner fold has two to train on
 
@@ -40,77 +55,105 @@ class Sum(Parameters):
             raise ValueError("a sum holds only linear classifiers")
         return self
 
-    def compile(self, window: Window, channels: Sequence[str]) -> Decoder:
-        members = [(one.weight, one.classifier.compile(window, channels)) for one in self.members]
+    def compile(self, window: Window, channels: Sequence[str], reference: Referencing) -> Decoder:
+        members = [
+            (one.weight, one.classifier.compile(window, channels, reference))
+            for one in self.members
+        ]
         return _SumDecoder(members)
 
     def scores(self, trials: TrainingSet, rows: Indices) -> Floats:
         parts = (one.weight * one.classifier.scores(trials, rows) for one in self.members)
         return np.asarray(sum(parts))
 
-    def bin_span(self, window: Window) -> tuple[int, ...]:
-        ends = [end for one in self.members for end in one.classifier.bin_span(window)]
-        return (min(ends), max(ends)) if ends else ()
+    def span_hz(self, window: Window) -> Band | None:
+        spans_hz = (one.classifier.span_hz(window) for one in self.members)
+        return span(filter(None, spans_hz))
 
-    def describe(self) -> str:
+    def parts(self) -> list[tuple[str, float, Parameters]]:
         members = sorted(self.members, key=lambda one: -one.share)
-        return f" ({', '.join(f'{100 * one.share:.0f} % {one.recipe}' for one in members)})"
+        return [(one.recipe, one.share, one.classifier) for one in members]
 
 
 class _SumDecoder:
     def __init__(self, members: list[tuple[float, Decoder]]) -> None:
-        self._members = members
+        self._weights = np.array([weight for weight, _ in members])
+        self._members = [decoder for _, decoder in members]
 
     def begin(self, head: Floats) -> list[Any]:
-        return [decoder.begin(head) for _, decoder in self._members]
+        return [decoder.begin(head) for decoder in self._members]
 
     def finish(self, begun: list[Any], tail: Floats) -> Floats:
         pairs = zip(self._members, begun, strict=True)
-        return np.asarray(sum(weight * one.finish(part, tail) for (weight, one), part in pairs))
+        scores: Floats = self._weights.dot([one.finish(part, tail) for one, part in pairs])
+        return scores
 
 
-def stacking_weights(scores: Floats, labels: Indices) -> Floats:
+def stacking_weights(scores: Floats, labels: Indices, emphasis: Floats, expected: Floats) -> Floats:
     """Weigh members by their held-out ``scores`` ``(trial, class, member)``.
 
-    This is logistic regression with a ridge penalty of 1, no intercept and no negative weight: a
-    member that was wrong by chance is dropped, not turned round. All classes weigh the same.
+    This is logistic regression with a ridge penalty towards the ``expected`` weights, no intercept
+    and no negative weight: a member that was wrong by chance is dropped, not turned round.
     """
     from scipy.optimize import minimize
     from scipy.special import log_softmax
 
-    n_trials, n_classes, n_members = scores.shape
-    truth = np.eye(n_classes)[labels]
-    emphasis = (n_trials / n_classes / np.bincount(labels)[labels])[:, None]
+    truth, emphasis = np.eye(scores.shape[1])[labels], emphasis[:, None]
 
     def loss(weights: Floats) -> tuple[float, Floats]:
-        log_p = log_softmax(scores @ weights, axis=1)
-        gradient = weights + np.tensordot(emphasis * (np.exp(log_p) - truth), scores)
-        return weights @ weights / 2 - (emphasis * truth * log_p).sum(), gradient
+        log_p, pull = log_softmax(scores @ weights, axis=1), _PENALTY * (weights - expected)
+        gradient = pull + np.tensordot(emphasis * (np.exp(log_p) - truth), scores)
+        return pull @ (weights - expected) / 2 - (emphasis * truth * log_p).sum(), gradient
 
-    found = minimize(loss, np.full(n_members, 0.1), jac=True, bounds=[(0, None)] * n_members)
-    return np.asarray(found.x)
+    return np.asarray(minimize(loss, expected, jac=True, bounds=[(0, None)] * len(expected)).x)
+
+
+def _inner_folds(trials: TrainingSet) -> Indices:
+    """Give each fold a consecutive stretch of each class, of today and of the earlier trials."""
+    groups = 2 * trials.labels + (trials.origins[trials.rows] > 0)
+    folds = np.empty(len(groups), np.intp)
+    for group in np.unique(groups):
+        count = np.count_nonzero(own := groups == group)
+        folds[own] = np.arange(count) * _INNER_FOLDS // count
+    return folds
 
 
 def _weigh(recipes: Sequence[Recipe], trials: TrainingSet) -> tuple[Floats, Floats]:
     """Give each member's weight, for scores that are divided by the size that comes with it."""
-    from sklearn.model_selection import StratifiedKFold
-
-    equal, rows, labels = np.ones(len(recipes)), trials.rows, trials.labels
-    if (n_scarcest := np.bincount(labels).min()) < _FEWEST_PER_CLASS:
-        return equal / len(equal), equal
-    held_out = np.empty((len(rows), len(trials.classes), len(recipes)))
-    for train, test in StratifiedKFold(min(_INNER_FOLDS, n_scarcest)).split(rows, labels):
+    expected = np.array([one in _EXPECTED for one in recipes], float)
+    expected = expected / expected.sum() if expected.any() else expected + 1 / len(expected)
+    rows, labels, folds = trials.rows, trials.labels, _inner_folds(trials)
+    if np.bincount(labels).min() < _FEWEST_PER_CLASS:
+        return expected, np.ones(len(recipes))
+    held_out: Floats = np.empty((len(rows), len(trials.classes), len(recipes)))
+    for fold in np.unique(folds):
+        rest, test = trials.part(np.flatnonzero(folds != fold)), folds == fold
         for at, recipe in enumerate(recipes):
-            held_out[test, :, at] = recipe.train(trials.part(train)).scores(trials, rows[test])
+            held_out[test, :, at] = recipe.train(rest).scores(trials, rows[test])
+    held_out = trials.aligned(held_out, centre=0.0)
     sizes = np.maximum([score_size(held_out[..., at]) for at in range(len(recipes))], 1e-12)
-    shares = stacking_weights(held_out / sizes, labels)
-    return (shares if shares.any() else 0.01 * equal), sizes
+    shares = stacking_weights(held_out / sizes, labels, trials.emphasis, expected)
+    return (shares if shares.any() else 0.01 * expected), sizes
+
+
+def _suits(recipe: Recipe, trials: TrainingSet) -> bool:
+    """Pass over a member that the window cannot serve, or that ``--band`` makes a repeat."""
+    if recipe.band_hz is None:
+        return True
+    band_hz, length_s = trials.bands_hz.get(recipe.name), trials.window.length_s
+    if band_hz is None or (recipe is _GAMMA and band_hz == trials.bands_hz.get(csp.RECIPE.name)):
+        return False
+    has_bins = (
+        band_hz[1] - band_hz[0]
+    ) * length_s >= 2 and trials.window.n_samples >= 2 * MIN_SAMPLES
+    return recipe not in _OF_LONG_WINDOWS or (length_s > _LONG_WINDOW_S - 0.01 and has_bins)
 
 
 def _fit(trials: TrainingSet) -> Sum:
     """Combine rather than choose, which a few dozen trials cannot do reliably."""
-    recipes = [one for one in _MEMBERS if one.band_hz is None or one.name in trials.bands_hz]
+    recipes = [one for one in _MEMBERS if _suits(one, trials)]
     shares, sizes = _weigh(recipes, trials)
+    shares = np.where(shares < _LEAST_SHARE * shares.sum(), 0, shares)
     members = tuple(
         Member(
             recipe=recipe.name,
@@ -121,10 +164,14 @@ def _fit(trials: TrainingSet) -> Sum:
         for recipe, share, size in zip(recipes, shares, sizes, strict=True)
         if share > 0
     )
-    channels = dict.fromkeys(name for one in members for name in one.classifier.channels)
-    return Sum(channels=tuple(channels), members=members)
+    return Sum(channels=trials.channels, members=members)
 
 
 RECIPE = Recipe(
-    "auto", "the best mix of f2, csp, riemann and slow", _fit, None, _MEMBERS, FEW_PERMUTATIONS
+    "auto",
+    "the best mix of csp, riemann and slow, with a reference of its own",
+    _fit,
+    members=_MEMBERS,
+    permutations=FEW_PERMUTATIONS,
+    reference="auto",
 )

@@ -1,67 +1,96 @@
 """``csp``: common spatial patterns in each octave, their log power, and shrinkage LDA."""
 
 import math
+from collections.abc import Callable
 from itertools import combinations, pairwise
+from typing import Any
 
 import numpy as np
 from pydantic import Field
 
 from bci_rt.core.arrays import Floats
 from bci_rt.core.window import Window
-from bci_rt.decoding.decoder import Array
-from bci_rt.decoding.linear import Linear, shrinkage_lda
-from bci_rt.decoding.measures import SHRINKAGE, Covariances
+from bci_rt.decoding.decoder import Array, Frequencies
+from bci_rt.decoding.linear import Linear
+from bci_rt.decoding.measures import Band, Bands
 from bci_rt.decoding.recipe import Recipe, TrainingSet
-from bci_rt.dsp.covariance import BinRange
-from bci_rt.dsp.reference import MIN_CHANNELS
+from bci_rt.dsp.covariance import POWER_FLOOR, shrunk
+from bci_rt.dsp.reference import MIN_CHANNELS, learnt_reference
 
 N_FILTERS = 4  # in each band, for each pair of classes
+SHRINKAGE = 0.05
+PENALTY = 0.5
 _LOWEST_OCTAVE_HZ = 4.0
+_MOST_FILTERS = 256  # a damaged model must not decide what is allocated
 
 
-class Csp(Linear):
+class BandPower(Linear):
     """The features are the log power through ``filters`` ``(band, filter, channel)``."""
 
-    kind: str = "csp"
-    bands: tuple[BinRange, ...] = Field(min_length=1, max_length=16)
-    shrinkage: float = Field(default=SHRINKAGE, gt=0, le=1)
+    kind: str = "band_power"
+    bands_hz: tuple[Frequencies, ...] = Field(min_length=1, max_length=16)
     filters: Array
 
-    def measure(self, window: Window) -> Covariances:
-        return Covariances(window, self.bands, self.shrinkage, self.filters)
+    def measure(self, window: Window) -> Bands:
+        if self.filters.shape[1] > _MOST_FILTERS:
+            raise ValueError("there are too many filters")
+        return Bands(window, self.bands_hz, window.n_samples)
 
-    def features(self, measured: Floats) -> Floats:
-        return np.asarray(np.log(measured.diagonal(axis1=-2, axis2=-1)))
+    def span_hz(self, window: Window) -> Band:
+        return self.bands_hz[0][0], self.bands_hz[-1][1]
+
+    def components(self) -> Floats:
+        return self.filters.reshape(-1, len(self.channels))
+
+    def features(self, measure: Any) -> Callable[[Floats], Floats]:
+        band_of_filter = np.repeat(range(len(self.bands_hz)), self.filters.shape[1])
+        is_own = 1.0 * (measure.band_of_row[:, None] == band_of_filter)
+        return lambda rows: np.log(np.add.reduce(rows * rows * is_own, initial=POWER_FLOOR))
+
+    def of_trials(self, measure: Any, trials: TrainingSet, rows: slice) -> Floats:
+        powers = []
+        for root, filters in zip(measure.roots(), self.filters, strict=True):
+            block = trials.windows.block(root, rows)
+            filtered = block.reshape(-1, block.shape[2]) @ filters.T
+            powers.append(np.square(filtered).reshape(*block.shape[:2], -1).sum(axis=1))
+        return np.asarray(np.log(np.hstack(powers) + POWER_FLOOR))
 
 
-def octaves(trials: TrainingSet) -> tuple[BinRange, ...]:
-    """Split the band into octaves from its low end. Under half an octave joins the one below."""
-    (first, stop), (low_hz, high_hz) = trials.bins, trials.band_hz
-    step_hz = trials.window.sfreq_hz / trials.window.n_samples
-    edges, edge_hz = [first], 2 * max(low_hz, _LOWEST_OCTAVE_HZ)
+def octaves(band_hz: Band, step_hz: float) -> tuple[Band, ...]:
+    """Split a band into octaves from its low end, each with a Fourier frequency inside.
+
+    Under half an octave joins the one below.
+    """
+    low_hz, high_hz = band_hz
+    edges, edge_hz = [low_hz], 2 * max(low_hz, _LOWEST_OCTAVE_HZ)
     while edge_hz * math.sqrt(2) <= high_hz:
-        if edges[-1] < (edge := math.ceil(edge_hz / step_hz - 1e-9)) < stop:
-            edges.append(edge)
+        if min(edge_hz - edges[-1], high_hz - edge_hz) >= step_hz:
+            edges.append(edge_hz)
         edge_hz *= 2
-    return tuple(pairwise([*edges, stop]))
+    return tuple(pairwise([*edges, high_hz]))
 
 
-def _fit(trials: TrainingSet) -> Csp:
+def _filters(means: Floats) -> Floats:
+    """Give the filters ``(filter, channel)`` for the classes' mean covariances."""
     from pyriemann.spatialfilters import CSP
 
-    bands, n_channels, n_classes = octaves(trials), len(trials.channels), len(trials.classes)
-    covariances = trials.windows.measured(Covariances(trials.window, bands))
-    # CSP needs only the classes' means, and weighing rows spares a copy of all covariances.
-    shares = np.zeros((n_classes, len(covariances)))
-    shares[trials.labels, trials.rows] = 1 / np.bincount(trials.labels)[trials.labels]
-    means = np.tensordot(shares, covariances, 1).swapaxes(0, 1)
-    csp = CSP(min(N_FILTERS, n_channels - (n_channels >= MIN_CHANNELS)))
-    pairs = list(map(list, combinations(range(n_classes), 2)))
-    filters = [
-        np.vstack([csp.fit(own[at], np.arange(2)).filters_ for at in pairs]) for own in means
-    ]
-    found = Csp(channels=trials.channels, bands=bands, filters=np.array(filters))
-    return found.fitted(shrinkage_lda(trials), trials)
+    reference = learnt_reference(means.mean(axis=0))
+    # The average reference leaves one dimension empty.
+    is_empty = means.sum() < 1e-9 and len(reference) >= MIN_CHANNELS
+    csp = CSP(min(N_FILTERS, len(reference) - int(is_empty)))
+    means = shrunk(reference @ means @ reference, SHRINKAGE)
+    pairs = map(list, combinations(range(len(means)), 2))
+    return np.vstack([csp.fit(means[at], np.arange(2)).filters_ for at in pairs]) @ reference
 
 
-RECIPE = Recipe("csp", "spatially filtered rhythms", _fit, (8.0, 200.0))
+def fit(trials: TrainingSet) -> BandPower:
+    window = trials.window
+    bands = Bands(window, octaves(trials.band_hz, 1 / window.length_s), window.n_samples)
+    shares = np.zeros((len(trials.classes), trials.windows.n_trials))
+    shares[trials.labels, trials.rows] = trials.emphasis
+    filters = [_filters(root.mean_covariances(trials.windows, shares)) for root in bands.roots()]
+    found = BandPower(channels=trials.channels, bands_hz=bands.bands_hz, filters=np.array(filters))
+    return found.fitted(trials, PENALTY)
+
+
+RECIPE = Recipe("csp", "spatially filtered rhythms", fit, (8.0, 200.0))

@@ -14,6 +14,7 @@ from bci_rt.core.window import Window
 from bci_rt.decoding import skops_text, user_code
 from bci_rt.decoding.decoder import Decoder, DecoderError, Parameters
 from bci_rt.decoding.recipe import FEW_PERMUTATIONS, Recipe, TrainingSet
+from bci_rt.dsp.reference import Referencing
 
 _VOLTS_PER_UV = 1e-6
 _LEAST_PROBABILITY = 1e-12
@@ -55,15 +56,18 @@ class Estimator(Parameters):
             user_code.search_in(Path(folder))
         return skops_text.loads(self.skops)
 
-    def compile(self, window: Window, channels: Sequence[str]) -> Decoder:
-        return _EstimatorDecoder(_Scoring(self.load(), self.codes), self.columns(channels))
+    def compile(self, window: Window, channels: Sequence[str], reference: Referencing) -> Decoder:
+        return _EstimatorDecoder(
+            _Scoring(self.load(), self.codes), self.columns(channels), reference
+        )
 
     def scores(self, trials: TrainingSet, rows: Indices) -> Floats:
         return _Scoring(self._fitted, self.codes)(_in_volts(trials, rows))
 
 
 class _EstimatorDecoder:
-    def __init__(self, scoring: "_Scoring", picks: Indices) -> None:
+    def __init__(self, scoring: "_Scoring", picks: Indices, reference: Referencing) -> None:
+        self._reference = reference
         self._scoring = scoring
         self._picks = picks
 
@@ -71,7 +75,7 @@ class _EstimatorDecoder:
         return head
 
     def finish(self, begun: Floats, tail: Floats) -> Floats:
-        volts = _VOLTS_PER_UV * np.concatenate((begun, tail)).T[self._picks]
+        volts = _VOLTS_PER_UV * self._reference(np.concatenate((begun, tail))).T[self._picks]
         return np.asarray(self._scoring(np.ascontiguousarray(volts)[None])[0])
 
 

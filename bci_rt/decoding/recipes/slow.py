@@ -1,11 +1,16 @@
 """``slow``: the course of the potential over the window, and shrinkage LDA."""
 
+import numpy as np
 from pydantic import Field
 
+from bci_rt.core.arrays import Floats
 from bci_rt.core.window import Window
-from bci_rt.decoding.linear import Linear, shrinkage_lda
+from bci_rt.decoding.linear import Linear, fit_ridge
 from bci_rt.decoding.measures import SegmentMeans
 from bci_rt.decoding.recipe import Recipe, TrainingSet
+from bci_rt.dsp.reference import learnt_reference
+
+PENALTY = 1.0
 
 
 class Slow(Linear):
@@ -19,7 +24,18 @@ class Slow(Linear):
 
 
 def _fit(trials: TrainingSet) -> Slow:
-    return Slow(channels=trials.channels).fitted(shrinkage_lda(trials), trials)
+    found, n_channels = Slow(channels=trials.channels), len(trials.channels)
+    values = trials.aligned(found.values(trials)[trials.rows])
+    by_channel = (values - values.mean(axis=0)).reshape(-1, n_channels)
+    reference = learnt_reference(by_channel.T @ by_channel)
+
+    def referenced(rows: Floats) -> Floats:
+        return (rows.reshape(-1, n_channels) @ reference).reshape(rows.shape)
+
+    values = referenced(values)
+    scales = np.maximum(values.std(axis=0), 1e-12)
+    weights, bias = fit_ridge(values / scales, trials, PENALTY)
+    return found.with_weights(referenced(weights / scales), bias)
 
 
 RECIPE = Recipe("slow", "slow potentials", _fit)

@@ -5,14 +5,18 @@ That is multitaper power, selection by discriminative power, and a linear SVM.
 
 from functools import partial
 
+import numpy as np
 from pydantic import Field
 
 from bci_rt.core.arrays import Floats, Indices
 from bci_rt.core.window import DEFAULT_BAND_HZ, Window
 from bci_rt.decoding.discriminative import Selection, select_features
 from bci_rt.decoding.linear import Linear, fit_weights
-from bci_rt.decoding.measures import LogPower
+from bci_rt.decoding.measures import Band, LogPower
 from bci_rt.decoding.recipe import Recipe, TrainingSet
+from bci_rt.dsp.multitaper import band_bins
+
+_SELECTIONS: dict[Selection, str] = {"f1": "at one frequency", "f2": "on five channels"}
 
 
 class Spectral(Linear):
@@ -23,6 +27,9 @@ class Spectral(Linear):
 
     def measure(self, window: Window) -> LogPower:
         return LogPower(window, self.bins)
+
+    def span_hz(self, window: Window) -> Band:
+        return window.span_hz(min(self.bins), max(self.bins))
 
 
 def fit_svm(values: Floats, labels: Indices) -> tuple[Floats, Floats]:
@@ -40,14 +47,20 @@ def fit_svm(values: Floats, labels: Indices) -> tuple[Floats, Floats]:
 
 
 def _fit(selection: Selection, trials: TrainingSet) -> Spectral:
-    bins = tuple(range(*trials.bins))
-    power = trials.windows.measured(LogPower(trials.window, bins))
-    freqs, picks = select_features(power, trials.labels, selection, rows=trials.rows)
+    window = trials.window
+    bins = tuple(band_bins(window.n_samples, window.sfreq_hz, trials.band_hz).tolist())
+    power, rows = trials.windows.measured(LogPower(window, bins)), trials.rows
+    if trials.has_prior:
+        power, rows = trials.aligned(power[rows]), np.arange(len(rows))
+    freqs, picks = select_features(power, trials.labels, selection, rows=rows)
     chosen = Spectral(
         channels=tuple(trials.channels[at] for at in picks), bins=tuple(bins[at] for at in freqs)
     )
-    return chosen.with_weights(*fit_svm(chosen.values(trials)[trials.rows], trials.labels))
+    values = trials.aligned(chosen.values(trials)[trials.rows])
+    return chosen.with_weights(*fit_svm(values, trials.labels))
 
 
-F1 = Recipe("f1", "the paper's method at one frequency", partial(_fit, "f1"), DEFAULT_BAND_HZ)
-F2 = Recipe("f2", "the paper's method on five channels", partial(_fit, "f2"), DEFAULT_BAND_HZ)
+F1, F2 = (
+    Recipe(name, f"the paper's method {how}", partial(_fit, name), DEFAULT_BAND_HZ, is_papers=True)
+    for name, how in _SELECTIONS.items()
+)

@@ -43,6 +43,7 @@ def fingerprint(person: Person, settings: Settings) -> str:
     beside = (sidecar(path, kind) for path in person.paths for kind in ("events", "channels"))
     paths |= {*filter(None, beside), *([Path(settings.montage)] if settings.montage else [])}
     paths |= {*filter(None, [find_recipe(settings.recipe).source])}
+    paths |= set(map(Path, settings.prior))
     stats = [(path.name, path.stat()) for path in sorted(paths) if path.exists()]
     files = [(name, stat.st_size, stat.st_mtime_ns) for name, stat in stats]
     content = repr((version("bci-rt"), settings.model_dump_json(), files))

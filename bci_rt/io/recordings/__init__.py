@@ -28,6 +28,16 @@ def as_recording(data: Any, name: str, settings: Settings) -> Recording:
     return _finished(with_event_codes(from_mne(MneData(data), name, settings), data), settings)
 
 
+def open_prior(settings: Settings) -> list[Recording]:
+    """Open the recordings of ``--prior``. A table of events that is named is not theirs."""
+    own = (
+        settings
+        if settings.events == (NO_EVENTS,)
+        else settings.model_copy(update={"events": None})
+    )
+    return [as_recording(one, f"prior {at}", own) for at, one in enumerate(settings.prior, 1)]
+
+
 def settings_for_each(paths: Sequence[object], settings: Settings) -> list[Settings]:
     """Hand each recording its own table of events."""
     if not settings.events or settings.events == (NO_EVENTS,):

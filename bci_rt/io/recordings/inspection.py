@@ -12,7 +12,7 @@ from bci_rt.core.window import DEFAULT_BAND_HZ, MIN_SAMPLES
 from bci_rt.dsp.spectrum import SpectrumFacts
 from bci_rt.engine.clock import find_gaps
 from bci_rt.engine.cues import REPEAT_S, Repeats
-from bci_rt.engine.screening import measure, screen
+from bci_rt.engine.screening import late_faults, measure, screen
 from bci_rt.engine.signal_facts import opening_spectrum
 from bci_rt.engine.timing import timing_problems
 from bci_rt.engine.window_check import count_repeats, flaw_notice
@@ -30,6 +30,12 @@ class ChannelReport:
     type: str
     std_uv: float | None
     fault: str | None
+    #: When the fault began, in a channel that was sound at first.
+    fault_from_s: float | None = None
+
+    def describe_fault(self) -> str:
+        since = "" if self.fault_from_s is None else f" from about {self.fault_from_s:.0f} s"
+        return (self.fault or "") + since
 
 
 @dataclass(frozen=True)
@@ -67,11 +73,17 @@ def inspect(recording: Recording, progress: Progress | None = None) -> Inspectio
     layout = recording.layout
     std, n_missing, windows = _scan(recording, progress)
     to_uv = np.array([one.to_uv or 1.0 if one.is_voltage else 1.0 for one in layout.channels])
-    faults = _channel_faults(recording, windows, to_uv)
+    faults, onsets_s = _channel_faults(recording, windows, to_uv)
     if recording.unit_factor < 1:  # a test signal can truly be that large, so show it as stated
         to_uv[[one.is_voltage for one in layout.channels]] /= recording.unit_factor
     channels = [
-        ChannelReport(one.name, one.kind, value if np.isfinite(value) else None, faults.get(at))
+        ChannelReport(
+            one.name,
+            one.kind,
+            value if np.isfinite(value) else None,
+            faults.get(at),
+            onsets_s.get(at),
+        )
         for at, (one, value) in enumerate(zip(layout.channels, (std * to_uv).tolist(), strict=True))
     ]
     good = [one.name for one in channels if one.type == "eeg" and not one.fault]
@@ -126,15 +138,21 @@ def _scan(recording: Recording, progress: Progress | None) -> tuple[Floats, int,
     return std, int((len(recording.stamps_s) - count).sum()), windows
 
 
-def _channel_faults(recording: Recording, windows: list[Floats], to_uv: Floats) -> dict[int, str]:
-    layout = recording.layout
+def _channel_faults(
+    recording: Recording, windows: list[Floats], to_uv: Floats
+) -> tuple[dict[int, str], dict[int, float]]:
+    """Give the faults by column, and the time of those that begin on the way and then last."""
+    layout, onsets_s = recording.layout, {}
     eeg = [column for column, channel in enumerate(layout.channels) if channel.kind == "eeg"]
     faults = {column: "marked bad" for column in eeg if layout.channels[column].marked_bad}
     if eeg and len(windows[0]) >= MIN_SAMPLES:
         scaled = (window[:, eeg] * to_uv[eeg] for window in windows)
         qualities = [measure(window - window[0], window[0], layout.sfreq_hz) for window in scaled]
         faults |= {eeg[at]: fault for at, fault in screen(qualities).faults.items()}
-    return faults
+        for at, (fault, share) in late_faults(qualities).items():
+            faults.setdefault(eeg[at], fault)
+            onsets_s[eeg[at]] = round(share * recording.duration_s, 1)
+    return faults, onsets_s
 
 
 def _repeated_samples(recording: Recording, windows: list[Floats], good: list[str]) -> list[Notice]:
@@ -164,7 +182,7 @@ def _signal_problems(
 ) -> Iterator[Notice]:
     if not any(channel.type == "eeg" for channel in channels):
         yield Notice("no_eeg", "No channel is EEG. Name some with `train --channels`.")
-    if bad := [f"{channel.name} ({channel.fault})" for channel in channels if channel.fault]:
+    if bad := [f"{one.name} ({one.describe_fault()})" for one in channels if one.fault]:
         yield Notice("bad_channels", f"Bad channels: {listing(bad, 256)}.")
     if n_missing:
         yield Notice("nan", f"{n_missing} values are NaN or infinite.")

@@ -81,8 +81,7 @@ def read_run_recording(path: Path, settings: Settings) -> Recording:
         markers=tuple(sorted(scan.markers, key=lambda marker: marker.time_s)),
         blocks=file.blocks,
         run=RunLog(
-            scan.started.roles,
-            scan.started.window_s,
+            scan.started,
             tuple(scan.models),
             tuple(scan.predictions),
             tuple(scan.outcomes),

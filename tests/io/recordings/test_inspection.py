@@ -70,7 +70,7 @@ def test_the_markers_to_try(session, counts, options, is_guess):
         session, markers=tuple(Marker(at / 20, text) for at, text in enumerate(texts))
     )
     advice = advise(recording, inspect(recording))
-    assert (advice.options and advice.options[1::2], "guess" in advice.verdict) == (
+    assert (advice.options and advice.options[1:-2:2], "guess" in advice.verdict) == (
         options,
         is_guess,
     )
@@ -92,3 +92,9 @@ def test_the_suggested_command_trains(calibration, tmp_path):
     assert json.loads(trained)["accuracy"] > 0.8
     replay = cli("replay", "é b.csv", "--sfreq", 500, "-m", "model.json", "--json", cwd=tmp_path)
     assert len(replay.stdout.splitlines()) == 80
+
+
+@pytest.mark.parametrize(("interval", "window"), [(1.5, []), (8, ["--window", "0.5", "3.5"])])
+def test_the_advice_leads_to_auto_and_to_a_long_window_for_slow_trials(interval, window):
+    recording = simulate(Simulation(n_channels=4, trials=10, interval=interval))
+    assert advise(recording, inspect(recording)).options == [*window, "--recipe", "auto"]

@@ -15,6 +15,7 @@ export const REASONS = {
   clock: "marker on another clock",
   stopped: "the run stopped",
   calibrating: "calibrating",
+  unsure: "not sure enough",
   decoder_error: "the pipeline failed",
   decoder_slow: "the pipeline was too slow",
 };

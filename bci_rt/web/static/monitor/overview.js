@@ -15,7 +15,8 @@ const OFFLINE = [
   "No connection",
   "The service does not answer, so what you see is old. Look at its terminal. This page keeps trying.",
 ];
-const GRAVE = /^(recording|lag|clock|clock_step|rate|gain|channel_count|markers_outside|markers_clash|eeg_silent|.*_refused|.*_failed)$/;
+const BEYOND_REPAIR = ["bad", "Channels lost"];
+const GRAVE = /^(beyond_repair|recording|lag|clock|clock_step|rate|gain|channel_count|markers_outside|markers_clash|eeg_silent|.*_refused|.*_failed)$/;
 const LOST = { no_signal: "eeg_missing", no_markers: "markers_missing" };
 const SLOW_S = 0.1;
 const RECENT_TRIALS = 200;
@@ -23,7 +24,7 @@ const RECENT_TRIALS = 200;
 export function showOverview(run, isConnected) {
   const { setup, status } = run;
   const isOffline = !isConnected && status?.state !== "stopped";
-  const [tone, word, advice] = isOffline ? OFFLINE : STATES[status?.state ?? "waiting"];
+  const [tone, word, advice] = isOffline ? OFFLINE : stateOf(status);
   const isLive = Boolean(isConnected && setup && status && status.state !== "stopped");
   fill("state", tone, word);
   document.title = `${word} \u2013 bci-rt monitor`;
@@ -46,6 +47,13 @@ export function showOverview(run, isConnected) {
   fill("latency", ...latency(run));
 }
 
+function stateOf(status) {
+  if (status?.state !== "running") return STATES[status?.state ?? "waiting"];
+  if (status.problems.some(({ code }) => code === "beyond_repair")) return BEYOND_REPAIR;
+  const isMended = Object.keys(status.bad_channels).every((name) => status.repaired.includes(name));
+  return isMended ? STATES.running : ["warning", "Running"];
+}
+
 function fill(id, tone, value, detail) {
   const tile = byId(id);
   if (!tile.classList.contains(tone)) tile.className = `tile ${tone}`;
@@ -61,7 +69,8 @@ function eeg({ status, channels }) {
   if (status.eeg === null) return [status.n_samples ? "bad" : "warning", "Not connected", "start the amplifier"];
   if (!hasSignal(status)) return [status.n_samples ? "bad" : "warning", "Silent", status.eeg];
   const count = channels.length ? `${channels.length} ch at ` : "";
-  return ["good", `${count}${Number(status.sfreq.toFixed(2))} Hz`, status.eeg];
+  const rate = `${count}${Number(status.sfreq.toFixed(2))} Hz`;
+  return status.repaired.length ? ["warning", rate, `repairing ${status.repaired.join(", ")}`] : ["good", rate, status.eeg];
 }
 
 function markers({ status, progress, markers }) {
@@ -97,6 +106,7 @@ function model({ setup, status }) {
     return ["neutral", word, `${calibration.n_trials} of ${calibration.n_wanted} trials`];
   }
   if (!setup.model) return ["neutral", "None", "needs --model or --calibrate"];
+  if (status.is_training) return ["neutral", "Retraining", "the last model goes on meanwhile"];
   const { warnings, accuracy, is_above_chance } = setup.model;
   const value = accuracy === null ? "In use" : `${percent(accuracy)} cross-validated`;
   const doubts = [

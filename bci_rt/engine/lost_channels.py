@@ -1,0 +1,73 @@
+"""The channels of a model that a source lacks or has lost, and what to tell the operator."""
+
+from bci_rt.core.channels import Layout, is_numbered, name_key
+from bci_rt.core.errors import InputError, Notice, Notify, listing
+from bci_rt.decoding.predictor import Predictor
+
+
+class LostChannels:
+    """``absent`` are the columns of the model's channels that are excluded or not in the source.
+
+    ``to_read`` has a channel of the source in the place of each of those.
+    """
+
+    def __init__(self, predictor: Predictor, layout: Layout, notify: Notify) -> None:
+        model = predictor.model
+        #: Whether the latest window with a signal had lost too many.
+        self.is_beyond_repair = False
+        self._channels = names = model.channels
+        self._most = model.repair.most if model.repair else 0
+        self._notify = notify
+        known = {name_key(name) for name in (*names, *model.left_out, *layout.names)}
+        if unknown := [name for name in predictor.exclude if name_key(name) not in known]:
+            message = f"--exclude names {listing(unknown)}, which {layout.name} does not have."
+            notify(Notice("unknown_channel", message))
+        excluded, present = set(map(name_key, predictor.exclude)), set(map(name_key, layout.names))
+        gone = [
+            name for name in names if name_key(name) in excluded or name_key(name) not in present
+        ]
+        # Without a channel that is known only by its place, the others may all have moved.
+        has_moved = any(is_numbered(name) and name_key(name) not in present for name in gone)
+        if has_moved or not model.can_do_without(gone):
+            is_many = 0 < self._most < len(gone)
+            remedy = "Train with --exclude for those, or correct the names with --channel-names."
+            layout.columns(names, f"The model can do without {self._most}. " * is_many + remedy)
+            raise InputError(
+                f"--exclude names {listing(gone)}, and this model can repair "
+                f"{f'at most {self._most}' if is_many else 'no such channel'}. Train again with "
+                "that --exclude, or add --calibrate N."
+            )
+        #: The channels that the latest window with a signal had repaired.
+        self.repaired = tuple(gone)
+        self.absent = tuple(map(names.index, gone))
+        spare = next(name for name in names if name not in gone)
+        self.to_read = [spare if name in gone else name for name in names]
+        self._told: set[str] = set()
+        self._tell(tuple(gone))
+
+    def note(self, bad: tuple[int, ...]) -> None:
+        """Take a window's bad columns. A channel is worth a warning once it stays bad."""
+        names = tuple(self._channels[column] for column in bad)
+        was_beyond, self.is_beyond_repair = self.is_beyond_repair, len(bad) > self._most
+        lasting = tuple(name for name in names if name in self.repaired)
+        self.repaired = () if self.is_beyond_repair else names
+        self._told &= set(names)
+        if self.is_beyond_repair and not was_beyond:
+            message = (
+                f"More channels are dead or loose than the {self._most} that the model can repair "
+                f"({listing(names)}), so trials get no prediction. Check their electrodes, or "
+                "calibrate again."
+            )
+            self._notify(Notice("beyond_repair", message))
+        elif not self.is_beyond_repair:
+            self._tell(lasting)
+
+    def _tell(self, names: tuple[str, ...]) -> None:
+        if not self._told.issuperset(names):
+            self._told.update(names)
+            message = (
+                f"Repairing {listing(names)} from the other channels; the model can do without "
+                f"{self._most}. A channel that carries the signal costs accuracy, so check the "
+                "electrodes when you can."
+            )
+            self._notify(Notice("repaired", message))
