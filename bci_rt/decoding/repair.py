@@ -29,6 +29,7 @@ _USUAL_QUANTILE = 0.97  # so that the signal of a rare class is usual too
 _LOOSE = np.array([[8.0], [20.0]])  # in either band
 _RAISED, _PLAINLY_LOOSE = 4.0, 50.0  # in the first band, and in any
 _DEAD = 0.01  # times the usual power of the channel
+_FEWEST_ROWS = 8  # with fewer, a band can be that quiet by chance
 
 
 class Repair(Part):
@@ -106,6 +107,7 @@ class Repairer:
         self._n_columns = len(channels)
         self._bands = Bands(window, repair.bands_hz, window.n_head)
         self._by_band = 1.0 * (self._bands.band_of_row == np.arange(len(repair.bands_hz))[:, None])
+        self._dead = _DEAD if self._by_band[0].sum() >= _FEWEST_ROWS else 0.0
         self._precision = _precision(repair.covariance)
         self.weights = lru_cache(maxsize=8)(self._weights)
 
@@ -118,7 +120,9 @@ class Repairer:
         if is_bad.sum() <= self.most:
             in_order = np.sort(levels[:, ~is_bad])  # NumPy's median takes far longer
             gains = in_order[:, in_order.shape[1] // 2, None]
-            is_bad |= (levels <= _DEAD * gains).all(axis=0)
+            # Where most channels have died, the median is one of them.
+            alive = max(gains[0, 0], min(1.0, in_order[0, -1 - self.most]))
+            is_bad |= levels[0] <= self._dead * alive
             rows[:, is_bad] = 0
             self._add_loose(rows, is_bad, np.maximum(gains, 1) * self._repair.residuals)
         return tuple(self._columns[is_bad].tolist())

@@ -8,6 +8,7 @@ from bci_rt.core.arrays import Floats
 
 POWER_FLOOR = 1e-30  # keeps the logarithm of a silent window finite
 _ORDER = 4
+_RHYTHMS_END_HZ = 30.0
 
 
 def tukey(n_samples: int, slope_share: float) -> Floats:
@@ -18,8 +19,13 @@ def tukey(n_samples: int, slope_share: float) -> Floats:
 
 
 def band_gain(freqs_hz: Floats, band_hz: tuple[float, float]) -> Floats:
-    """Give the gain of a Butterworth band-pass that runs both ways: 1/2 at the band's ends."""
+    """Give the gain of a Butterworth band-pass that runs both ways: 1/2 at the band's ends.
+
+    A rhythm has a peak, which the ends only dilute. Above the rhythms, the gain is flat.
+    """
     low, high = band_hz
+    if low >= _RHYTHMS_END_HZ:
+        return np.ones_like(freqs_hz)
     detuning = (freqs_hz - low * high / np.maximum(freqs_hz, 1e-9)) / (high - low)
     return np.asarray(1 / (1 + detuning ** (2 * _ORDER)))
 

@@ -22,7 +22,6 @@ from bci_rt.engine.window_check import (
     SILENT_SHARE,
     count_repeats,
     flaw_notice,
-    has_glitch,
     is_flat,
     window_fault,
 )
@@ -51,7 +50,6 @@ class WindowScorer:
         #: The decoder's latest failure.
         self.failure: Notice | None = None
         self._predictor = predictor
-        self._repairer = predictor.repairer
         self._keeps_offsets = model.classifier.keeps_offsets
         self._name = layout.name
         self._notify = notify or (lambda notice: None)
@@ -88,8 +86,7 @@ class WindowScorer:
             self.scale.observe(values)
         if (factor := self.scale.factor) != 1:
             values = self._reader.read(head, origin, factor)
-        bad = self._repairer.find(values, self.lost.absent) if self._repairer else ()
-        return self._begin(values, origin, factor, bad)
+        return self._begin(values, origin, factor, self.lost.in_head(values))
 
     @np.errstate(all="ignore")
     def finish(self, head: BegunWindow, window: RawSamples) -> Verdict:
@@ -118,12 +115,12 @@ class WindowScorer:
     def _begin(
         self, values: Floats, origin: Floats, factor: float, bad: tuple[int, ...]
     ) -> BegunWindow:
-        if self._is_beyond_repair(bad):
+        if self.lost.are_too_many(bad):
             return BegunWindow(origin, factor, None, looks_sound=False, bad=bad)
-        sound = self._without(bad, values)
+        sound = self.lost.without(bad, values)
         looks_sound = (
             self._is_small(sound)
-            and not self._glitches(bad, values)
+            and not self.lost.glitches(bad, values)
             and not (sound[1:] == sound[:-1]).all(axis=1).any()
             and not is_flat(sound, self._predictor.needed, self._least_uv)
         )
@@ -133,25 +130,24 @@ class WindowScorer:
     def _finish_with_care(self, head: BegunWindow, window: RawSamples) -> Verdict:
         n_head, values = self._n_head, self._reader.read(window, head.origin, head.factor)
         fault = self._fault(head.bad, values)
-        if fault and self._repairer and not self._is_beyond_repair(head.bad):
-            # An electrode may have gone in the tail, which the head could not show.
-            bad = self._repairer.find(values[-n_head:] - values[-n_head], head.bad)
+        if fault and not self.lost.are_too_many(head.bad):
+            bad = self.lost.in_window(values, head.bad)
             if bad != head.bad and not (fault := self._fault(bad, values)):
                 head = self._begin(values[:n_head], head.origin, head.factor, bad)
         if fault:
-            if self._is_beyond_repair(head.bad) and len(head.bad) < len(self._predictor.needed):
+            if self.lost.are_too_many(head.bad) and len(head.bad) < len(self._predictor.needed):
                 self.lost.note(head.bad)
             return fault
-        if self._reports_repeats and (count := count_repeats(self._without(head.bad, values))):
+        if self._reports_repeats and (count := count_repeats(self.lost.without(head.bad, values))):
             self._reports_repeats = False
             share = count / len(values)
             self._notify(flaw_notice(self._name, "repeated", share, "one trial's window"))
         return self._decode(head, values[n_head:])
 
     def _fault(self, bad: tuple[int, ...], values: Floats) -> Reason | None:
-        is_beyond = self._is_beyond_repair(bad)
-        lost = tuple(set(bad).difference(self._glitches(bad, values)))
-        sound = values if is_beyond else self._without(lost, values)
+        is_beyond = self.lost.are_too_many(bad)
+        lost = tuple(set(bad).difference(self.lost.glitches(bad, values)))
+        sound = values if is_beyond else self.lost.without(lost, values)
         limits = self._predictor.needed, self._least_uv, self._artifact_uv, self._for_checks
         return window_fault(sound, self._sfreq_hz, *limits) or ("artifact" if is_beyond else None)
 
@@ -169,28 +165,12 @@ class WindowScorer:
             return "nan"
         return scores if math.isfinite(sum(scores.tolist())) else "nan"
 
-    def _is_beyond_repair(self, bad: tuple[int, ...]) -> bool:
-        return self._repairer is not None and len(bad) > self._repairer.most
-
-    def _glitches(self, bad: tuple[int, ...], values: Floats) -> list[int]:
-        found = (column for column in bad if column not in self.lost.absent)
-        return [column for column in found if has_glitch(values, column, self._artifact_uv)]
-
-    def _without(self, bad: tuple[int, ...], values: Floats) -> Floats:
-        """For the checks, put a sound channel in the place of each bad one."""
-        if not bad:
-            return values
-        sound = values.copy()
-        sound[:, bad] = values[:, [next(at for at in self._predictor.needed if at not in bad)]]
-        return sound
-
     def _as_wanted(
         self, values: Floats, origin: Floats, factor: float, bad: tuple[int, ...]
     ) -> Floats:
         """Repair the samples in place, and give a pipeline their offsets back."""
-        if bad and self._repairer:
-            values[:, bad] = 0
-            values[:, bad] = values.dot(self._repairer.weights(bad))
+        if bad:
+            self.lost.mend(bad, values)
         if not self._keeps_offsets:
             return values
         offsets = origin * self._reader.to_uv * factor

@@ -18,6 +18,7 @@ _RAIL_UV = 100_000.0
 _MIN_FOR_MEDIAN_REFERENCE = 8
 _RECENT_WINDOWS = 3
 _STRETCH_WINDOWS = 4
+_DYING = 0.1  # of its own noise at the start
 
 
 @dataclass(frozen=True)
@@ -112,20 +113,33 @@ def screen(windows: Sequence[WindowQuality], artifact_uv: float | None = None) -
     return Screening(dict(sorted(faults.items())), artifact_uv, level_uv)
 
 
-def late_faults(windows: Sequence[WindowQuality]) -> dict[int, tuple[str, float]]:
-    """Find the channels that fail on the way, each with the share of the windows before that."""
+def late_faults(windows: Sequence[WindowQuality], steps_uv: Floats) -> dict[int, tuple[str, float]]:
+    """Find the channels that fail on the way, each with the share of the windows before that.
+
+    ``steps_uv`` ``(window, channel)`` is the usual change between two unreferenced samples.
+    """
     starts = range(0, len(windows) - _STRETCH_WINDOWS + 1, _STRETCH_WINDOWS)
     stops = [*starts[1:], len(windows)]
-    stretches = [
-        screen(windows[start:stop]).faults for start, stop in zip(starts, stops, strict=False)
-    ]
+    parts = list(map(slice, starts, stops))
+    if not parts:
+        return {}
+    stretches = [screen(windows[part]).faults for part in parts]
+    noise = np.array([np.median(steps_uv[part], axis=0) for part in parts])
+    for faults, ratios in zip(stretches, noise / np.maximum(noise[0], 1e-9), strict=True):
+        # Against its own start: beside many dead channels, a sound one would look noisy.
+        for column in [at for at, fault in faults.items() if fault == "noisy" and ratios[at] < 2]:
+            del faults[column]
+        # A noisy channel that has merely settled is still as loud as the others were.
+        is_quiet = ratios * noise[0] < _DYING * np.minimum(noise[0], np.median(noise[0]))
+        for column in np.flatnonzero(is_quiet).tolist():
+            faults.setdefault(column, "flat")
+    sound_at_first = set(range(noise.shape[1])) - screen(windows[parts[0]]).faults.keys()
     found = {}
-    for column, fault in stretches[-1].items() if stretches else ():
-        last_sound = [at for at, faults in enumerate(stretches) if column not in faults][-1:]
-        n_bad = len(stretches) - 1 - sum(last_sound)
-        is_lasting = n_bad > 1 or fault != "noisy"  # a closing stretch may be a movement
-        if last_sound and column not in stretches[0] and is_lasting:
-            found[column] = fault, (len(stretches) - n_bad) * _STRETCH_WINDOWS / len(windows)
+    for column in sound_at_first & stretches[-1].keys():
+        n_sound = 1 + max((at for at, one in enumerate(stretches) if column not in one), default=0)
+        fault = stretches[-1][column]
+        if len(parts) - n_sound > (fault == "noisy"):  # one closing stretch may be a movement
+            found[column] = fault, n_sound * _STRETCH_WINDOWS / len(windows)
     return found if len(found) < len(windows[0].nan) else {}  # else it is the amplifier
 
 

@@ -67,12 +67,17 @@ class Screener:
         found = {index: self._good.fault(index, screening) for index in indices}
         faults = {index: fault for index, fault in found.items() if fault}
         kept = np.array([index for index in indices if index not in faults], np.intp)
-        good, earlier = self._good, self._earlier
-        prior = np.array(
-            [at for at in self._prior if earlier and not good.fault(at, earlier)], np.intp
-        )
+        good = self._good
+        prior = np.array(self._usable_prior(good), np.intp)
         repair = partial(good.learn_repair, kept)
         return Screened(screening, faults, kept, good.names, good.windows, prior, repair)
+
+    def _usable_prior(self, good: "_GoodChannels") -> list[int]:
+        """Pass over a recording that lacks a class: its centre would not be that of the others."""
+        every = self.trial_set.trials + self.trial_set.prior
+        usable = [at for at in self._prior if self._earlier and not good.fault(at, self._earlier)]
+        n_classes = Counter(run for run, _ in {(every[at].run, every[at].truth) for at in usable})
+        return [at for at in usable if n_classes[every[at].run] == len(self.trial_set.classes)]
 
 
 class _GoodChannels:

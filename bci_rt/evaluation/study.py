@@ -97,6 +97,8 @@ class Study:
                 "the continuous recording or its epochs."
             )
         self.recipe = find_recipe(settings.recipe)
+        if settings.reference == self.recipe.reference == "auto":  # other recipes keep their own
+            settings = settings.model_copy(update={"reference": None})
         wanted = settings.roles(recordings[0].roles).texts
         self.recordings = recordings = [one.with_markers_for(wanted) for one in recordings]
         self.earlier = earlier = [one.with_markers_for(wanted) for one in earlier]
@@ -123,9 +125,25 @@ class Study:
             faults = self.whole.faults
         _check_enough(trial_set, faults, recordings)
         #: How many usable trials each earlier recording has.
-        self.n_prior = _count_prior(trial_set, self.whole.kept_prior, earlier, len(recordings))
+        self.n_prior = self._count_prior()
         usable = np.isin(np.arange(len(trials)), self.whole.kept)
         self.folds = make_folds(trial_set, usable)
+
+    def _count_prior(self) -> dict[str, int]:
+        every = self.trial_set.trials + self.trial_set.prior
+        by_run, counts = Counter(every[at].run for at in self.whole.kept_prior), Counter[str]()
+        for run, recording in enumerate(self.earlier, len(self.recordings)):
+            counts[recording.layout.name] += by_run[run]
+            if not by_run[run]:
+                message = (
+                    f"{recording.layout.name} does not have usable trials of every class, so "
+                    "--prior cannot use it. `bci-rt info` shows its markers and bad channels; "
+                    "--exclude leaves such a channel out."
+                )
+                if not by_run:
+                    raise InputError(message)
+                self.notices.append(Notice("unused_prior", message))
+        return dict(+counts)
 
     @cached_property
     def places(self) -> dict[str, Floats]:
@@ -171,24 +189,6 @@ def _check_distinct(trial_set: TrialSet, recordings: Sequence[Recording]) -> Non
                 f"{recordings[run].layout.name} and {recordings[trial.run].layout.name} hold the "
                 "same trials, which would inflate the accuracy. Give each recording once."
             )
-
-
-def _count_prior(
-    trial_set: TrialSet, kept: Indices, earlier: Sequence[Recording], first_run: int
-) -> dict[str, int]:
-    """Refuse a recording that lacks a class: its centre would not be that of the others."""
-    usable = [trial_set.prior[at - len(trial_set.trials)] for at in kept]
-    counts: Counter[str] = Counter()
-    for run, recording in enumerate(earlier, first_run):
-        truths = [trial.truth for trial in usable if trial.run == run]
-        if lacking := [name for name in trial_set.classes if name not in truths]:
-            raise InputError(
-                f"{recording.layout.name} has no usable trial of {listing(lacking)}, and each "
-                "recording of --prior needs every class. Leave it out, or check it with "
-                "`bci-rt info`."
-            )
-        counts[recording.layout.name] += len(truths)
-    return dict(counts)
 
 
 def _check_enough(

@@ -159,6 +159,9 @@ class Calibration:
         self._recorder.wait_until_written(stopped)
         chosen = like_model(self._plan.settings, self._plan.model)
         settings = {name: getattr(chosen, name) for name in TRAINING_OPTIONS}
+        model, layout = self._plan.model, self._session.layout
+        if model and layout and not (chosen.calibrate or chosen.channels):  # keep to its electrodes
+            settings["channels"] = list(filter(layout.has, (*model.channels, *model.left_out)))
         is_named = isinstance(settings["recipe"], str)
         job = {
             "path": str(self._recorder.path),

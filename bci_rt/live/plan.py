@@ -17,9 +17,11 @@ from bci_rt.core.window import DEFAULT_WINDOW_S, Window
 from bci_rt.decoding import skops_text
 from bci_rt.decoding.model import ModelFile, read_model
 from bci_rt.decoding.predictor import exclusions
+from bci_rt.decoding.recipe import span
 from bci_rt.decoding.recipes import find_recipe
 from bci_rt.decoding.recipes.estimator import Estimator
 from bci_rt.engine.feed import check_inside_epochs, check_markers
+from bci_rt.engine.screening import MIN_ARTIFACT_UV
 from bci_rt.io.recordings import open_prior
 
 
@@ -106,14 +108,25 @@ def like_model(settings: Settings, model: ModelFile | None) -> Settings:
     kept: dict[str, Any] = {
         "adapt": model.adapt,
         "window": model.window_s,
-        "reference": None if model.reference in {"average", "auto"} else model.reference,
         "min_confidence": model.min_confidence,
     }
+    if model.reference not in {"average", "auto"}:
+        kept["reference"] = model.reference
+    if model.artifact_uv < MIN_ARTIFACT_UV:  # which only a user can have chosen
+        kept["artifact_uv"] = model.artifact_uv
     if "recipe" not in settings.model_fields_set:
         own = model.classifier
         kept["recipe"] = own.load() if isinstance(own, Estimator) else model.recipe
-        # The band of `auto` only spans those of its members.
-        kept["band"] = model.band_hz if find_recipe(kept["recipe"]).band_hz else None
+        kept["reference"] = model.reference
+        # The usual band of `auto` only spans those of its members.
+        usual_hz = (
+            span(
+                find_recipe(kept["recipe"]).bands(None, model.window, lambda notice: None).values()
+            )
+            if own.parts()
+            else None
+        )
+        kept["band"] = None if model.band_hz == usual_hz else model.band_hz
     unset = kept.keys() - settings.model_fields_set
     return settings.model_copy(update={name: kept[name] for name in unset})
 

@@ -139,14 +139,15 @@ class LiveService:
 
     def _calibrate(self, calibration: Calibration) -> None:
         calibration.run(self._stop, only_once=not self._may_retrain)
-        if calibration.has_saved:
+        if calibration.has_saved and not self._may_retrain:
             self._storage.discard_if_temporary()
 
     def _finish(self) -> None:
         try:
             self.session.close()
         finally:
-            self._storage.close(has_trials=self.session.has_trials)
+            is_saved = self._calibration is not None and self._calibration.has_saved
+            self._storage.close(is_needed=self.session.has_trials and not is_saved)
             self.workers.join(_JOIN_S, but="monitor")
             self._publish_status("stopped")
             if self.bridge:

@@ -42,8 +42,9 @@ class Storage:
             self.recorder.remove()
             self._bus.resolve("recording")
 
-    def close(self, *, has_trials: bool) -> None:
-        if not has_trials:
+    def close(self, *, is_needed: bool) -> None:
+        """Keep a temporary recording only if it ``is_needed``, for trials without a model."""
+        if not is_needed:
             self.discard_if_temporary()
         if self.recorder is None or self._is_discarded:
             return

@@ -65,6 +65,9 @@ class Replay:
             if run and self._follows_run
             else ((), None)
         )
+        marked = tuple(one.name for one in recording.layout.channels if one.marked_bad)
+        if model and not run and model.can_do_without(exclude + marked):
+            exclude += marked
         exclude = tuple(dict.fromkeys(own[0] + exclude))
         options = exclude, own[1] if min_confidence is None else min_confidence
         # Before any output. Trust in a given model does not reach to the run's other ones.

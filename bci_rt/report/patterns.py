@@ -10,8 +10,6 @@ from bci_rt.report.drawing import LEFT, WIDE, Places, draw, label, scalp
 from bci_rt.report.page import Panel, Section
 from bci_rt.report.tables import Cell, Table
 
-_MOST_MAPS = 4
-
 
 def patterns_section(
     found: Sequence[Evidence], classes: Sequence[str], channels: Sequence[str], places: Places
@@ -32,7 +30,7 @@ def _band(pattern: Pattern) -> str:
 def _maps(
     found: Sequence[Evidence], classes: Sequence[str], channels: Sequence[str], places: Places
 ) -> Panel:
-    shown = [(one, max(one.patterns, key=lambda it: it.strength)) for one in found[:_MOST_MAPS]]
+    shown = [(one, max(one.patterns, key=lambda it: it.strength)) for one in found]
     rows_shown = range(len(classes)) if len(classes) > 2 else [1]  # two are mirror images
     limit = max(0.2, *(pattern.strength for _, pattern in shown))
 
@@ -41,11 +39,10 @@ def _maps(
         for row, at in zip(grid, rows_shown, strict=True):
             for axes, (one, pattern) in zip(row, shown, strict=True):
                 values = dict(zip(channels, pattern.correlations[at].tolist(), strict=True))
-                unit = f"Correlation with {label(classes[at])}" if axes is row[-1] else None
+                unit = "Correlation" if axes is row[-1] else None
                 scalp(axes, values, places, (-limit, limit), unit)
-                axes.set_title(
-                    f"{label(one.name)} ({100 * one.share:.0f} %), {_band(pattern)}", size=10
-                )
+                name = f"{label(one.name)} ({100 * one.share:.0f} %)"
+                axes.set_title(f"{name}\n{_band(pattern)}, for {label(classes[at])}", size=9)
 
     rows: list[list[Cell]] = [
         [one.name, _band(pattern), name, channel, round(value, 4)]

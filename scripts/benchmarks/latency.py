@@ -244,7 +244,7 @@ def report(results: dict[str, Any]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rounds", type=int, default=3, help="turns for each contender")
-    parser.add_argument("--trials", type=int, default=50, help="trials in each turn")
+    parser.add_argument("--trials", type=int, default=40, help="trials in each turn")
     parser.add_argument("--n-channels", type=int, default=128)
     parser.add_argument("--only", nargs="+", choices=CONTENDERS, default=CONTENDERS)
     parser.add_argument("--json", action="store_true")

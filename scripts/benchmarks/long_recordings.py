@@ -90,16 +90,18 @@ def write_file(path: Path, minutes: float, n_channels: int) -> None:
         write_recording(replace(recording, markers=tuple(markers)), file, "simulated")
 
 
-def measure_length(minutes: float, n_channels: int) -> list[dict[str, object]]:
+def measure_length(
+    minutes: float, n_channels: int, recipe: str, formats: list[str]
+) -> list[dict[str, object]]:
     rows: list[dict[str, object]] = []
     with tempfile.TemporaryDirectory() as folder:
         model = Path(folder, "model.json")
-        for kind, peer in PEERS.items():
+        for kind in formats:
             print(f"{minutes:g} minutes of {kind}", file=sys.stderr)
             path = Path(folder, f"long.{kind}")
             # Elsewhere, because a child's peak memory starts at that of its parent.
             measured(__file__, "--write", path, "--minutes", minutes, "--n-channels", n_channels)
-            train = ["train", path, "--left", 1, "--right", 2, "-o", model]
+            train = ["train", path, "--left", 1, "--right", 2, "--recipe", recipe, "-o", model]
             rows.append(
                 {
                     "format": kind,
@@ -107,7 +109,7 @@ def measure_length(minutes: float, n_channels: int) -> list[dict[str, object]]:
                     "train": measured("-m", "bci_rt", *train),
                     "accuracy": json.loads(model.read_text())["validation"]["accuracy"],
                     "replay": measured("-m", "bci_rt", "replay", path, "-m", model),
-                    "peer": measured("-c", peer, path),
+                    "peer": measured("-c", PEERS[kind], path),
                 }
             )
             if kind == "xdf":
@@ -119,12 +121,15 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--minutes", type=float, nargs="+", default=[6, 60])
     parser.add_argument("--n-channels", type=int, default=128)
+    parser.add_argument("--recipe", default="f2")
+    parser.add_argument("--only-xdf", action="store_true")
     parser.add_argument("--write", type=Path, help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     if arguments.write:
         write_file(arguments.write, arguments.minutes[0], arguments.n_channels)
         return
-    rows = [row for one in arguments.minutes for row in measure_length(one, arguments.n_channels)]
+    options = arguments.n_channels, arguments.recipe, ["xdf"] if arguments.only_xdf else list(PEERS)
+    rows = [row for one in arguments.minutes for row in measure_length(one, *options)]
     print("| Format | Minutes | `train` | `replay` | Peer, loading only | Accuracy |")
     print("|---|---|---|---|---|---|")
     for row in sorted(rows, key=lambda row: list(PEERS).index(row["format"])):

@@ -35,6 +35,7 @@ FAULTS = {
     "quiet": lambda own, noise: 0.05 * noise,
     "loose": lambda own, noise: own + 40 * noise,
     "wild": lambda own, noise: own + 3000 * noise,
+    "drift": lambda own, noise: own + 20 * np.arange(len(own))[:, None],
     "mains": lambda own, noise: own + 60 * np.sin(np.arange(len(own)) * np.pi / 5)[:, None],
 }
 
@@ -89,6 +90,17 @@ def test_more_than_a_tenth_gives_no_prediction(csp, later, fault, reason):
     found = replayed(with_fault(later, fault, [*FAR, "P7", "P8"]), csp, notices=notices)
     assert set(answers(found)) == {reason}
     assert "beyond_repair" in [one.code for one in notices]
+
+
+@pytest.mark.parametrize("count", [13, 20])
+def test_most_channels_dead_with_a_faint_noise_give_no_prediction(csp, later, count):
+    found = replayed(with_fault(later, "quiet", later.layout.names[-count:], 4000), csp)
+    assert all(one.reason for one in found[10:])
+
+
+def test_a_channel_that_the_file_marks_as_bad_is_repaired(csp, later):
+    channels = [replace(one, marked_bad=one.name == "O1") for one in later.layout.channels]
+    assert replayed(changed(later, channels=channels), csp)[0].repaired == ["O1"]
 
 
 def test_more_mains_on_many_channels_is_no_reason_to_give_up(csp, later):
@@ -169,7 +181,9 @@ def test_a_damaged_repair_is_refused(csp, damage):
         parse_model(content, "m")
 
 
-@pytest.mark.parametrize(("fault", "word"), [("dead", "flat"), ("wild", "noisy")])
+@pytest.mark.parametrize(
+    ("fault", "word"), [("dead", "flat"), ("quiet", "flat"), ("wild", "noisy")]
+)
 @pytest.mark.parametrize("share", [0.5, 0.88])
 def test_info_names_a_channel_that_fails_on_the_way(later, tmp_path, fault, word, share):
     start = round(share * len(later.stamps_s))

@@ -53,13 +53,19 @@ def test_a_channel_that_is_dead_only_today_is_left_out(calibration):
     assert Study([today], Settings(), earlier=[calibration]).whole.screening.faults == {11: "flat"}
 
 
+def test_one_spoilt_day_among_several_is_passed_over(calibration, session):
+    spoilt = changed(day(7, 10), samples_of(day(7, 10)) * [*[1] * 11, 0])
+    study = Study([session], Settings(), earlier=[calibration, spoilt])
+    assert ([*study.n_prior.values()], study.notices[-1].code) == ([80], "unused_prior")
+
+
 def test_a_prior_that_does_not_fit_is_refused(calibration, session):
     lefts = changed(calibration, markers=tuple(m for m in calibration.markers if m.text == "left"))
     other_rate = simulate(Simulation(n_channels=12, trials=10, sfreq=250))
     fewer = simulate(Simulation(n_channels=8, trials=10))
     for prior, phrase in (
         (session, "the same trials"),
-        (lefts, "no usable trial of right"),
+        (lefts, "usable trials of every class"),
         (other_rate, "250 Hz"),
         (fewer, "lacks the channels.*--exclude"),
     ):

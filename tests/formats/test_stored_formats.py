@@ -59,6 +59,14 @@ def test_a_version_2_model_with_three_classes_and_a_reference():
     assert [one.probabilities for one in predictions] == list(map(pytest.approx, expected))
 
 
+def test_a_version_2_model_with_every_kind_of_member_that_repairs_a_channel():
+    model = load_model(HERE / "model-v2-auto.json")
+    with pytest.warns(UserWarning, match="Repairing O1"):
+        predictions = model.predict(HERE / "recording-v1.xdf", exclude="O1", min_confidence=0)
+    expected = json.loads((HERE / "probabilities-v2-auto.json").read_text())
+    assert [one.probabilities for one in predictions] == list(map(pytest.approx, expected))
+
+
 def test_a_version_2_config():
     settings = load_settings(HERE / "config-v2.toml")
     assert (settings.markers, settings.marker_channel) == (("stimuli", "keys"), "2")

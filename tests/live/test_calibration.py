@@ -15,6 +15,7 @@ from bci_rt.core.settings import Settings, Simulation
 from bci_rt.decoding.model import read_model
 from bci_rt.evaluation.training import train_model
 from bci_rt.io.recordings import open_recording
+from bci_rt.live.plan import like_model
 from bci_rt.simulation.simulator import simulate
 from tests.lab import PATIENCE_S, ended, replay_of, stopped, with_patch, without_session
 from tests.support import (
@@ -212,3 +213,12 @@ def test_what_training_would_refuse_is_refused_at_the_start(lab, session, tmp_pa
 
 def test_a_model_is_never_overwritten(lab, model_path):
     assert_refused(ended(lab.run(None, "--calibrate", 20, "-o", model_path)), "never overwrites")
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"band": (8, 30), "reference": "average", "artifact_uv": 300}]
+)
+def test_a_later_model_is_trained_with_the_options_of_the_first(session, options):
+    first = Settings(recipe="auto", **options)
+    model = train_model([session], first)
+    assert train_model([session], like_model(Settings(), model)) == model

@@ -17,17 +17,16 @@ from bci_rt.decoding.recipe import FEW_PERMUTATIONS, Recipe, TrainingSet, span
 from bci_rt.decoding.recipes import csp, riemann, slow
 from bci_rt.dsp.reference import Referencing
 
-# The upper mu band, and the first half of a trial, can be told apart only in a long window.
-_LONG_WINDOW_S = 1.0
-_OF_LONG_WINDOWS = (
-    Recipe("mu", "", partial(riemann.fit, most_copies=1), (10.0, 15.0)),
-    Recipe("early", "", partial(riemann.fit, most_copies=1, share=0.5), (8.0, 32.0)),
-)
+_MU = Recipe("mu", "", partial(riemann.fit, most_copies=1), (10.0, 15.0))
+_THETA = Recipe("theta", "", partial(riemann.fit, most_copies=1), (5.0, 11.0))
+_EARLY = Recipe("early", "", partial(riemann.fit, most_copies=1, share=0.5), (8.0, 32.0))
 #: What tells the hands apart in most people. These share the weight until the trials disagree.
-_EXPECTED = (riemann.RECIPE, replace(csp.RECIPE, band_hz=(8.0, 32.0)), *_OF_LONG_WINDOWS)
-_GAMMA = Recipe("gamma", "", csp.fit, (32.0, 200.0))
-_MEMBERS = (*_EXPECTED, _GAMMA, slow.RECIPE)
-_PENALTY = 8.0
+_EXPECTED = (riemann.RECIPE, replace(csp.RECIPE, band_hz=(8.0, 32.0)), _MU, _EARLY)
+_OF_OTHER_BANDS = (_THETA, Recipe("gamma", "", csp.fit, (32.0, 200.0)))
+_MEMBERS = (*_EXPECTED, *_OF_OTHER_BANDS, slow.RECIPE)
+#: A shorter window cannot resolve a narrow band, or spare half of itself.
+_OF_LONG_WINDOWS, _LONG_WINDOW_S = (_MU, _THETA, _EARLY), 1.0
+_PENALTY = 6.0
 _LEAST_SHARE = 0.03  # below it, a member is not worth its time
 _INNER_FOLDS = 5
 _FEWEST_PER_CLASS = 3  # so that every inner fold has two to train on
@@ -141,7 +140,9 @@ def _suits(recipe: Recipe, trials: TrainingSet) -> bool:
     if recipe.band_hz is None:
         return True
     band_hz, length_s = trials.bands_hz.get(recipe.name), trials.window.length_s
-    if band_hz is None or (recipe is _GAMMA and band_hz == trials.bands_hz.get(csp.RECIPE.name)):
+    if band_hz is None or (
+        recipe in _OF_OTHER_BANDS and band_hz == trials.bands_hz.get(csp.RECIPE.name)
+    ):
         return False
     has_bins = (
         band_hz[1] - band_hz[0]

@@ -149,7 +149,8 @@ def _channel_faults(
         scaled = (window[:, eeg] * to_uv[eeg] for window in windows)
         qualities = [measure(window - window[0], window[0], layout.sfreq_hz) for window in scaled]
         faults |= {eeg[at]: fault for at, fault in screen(qualities).faults.items()}
-        for at, (fault, share) in late_faults(qualities).items():
+        steps_uv = np.array([np.diff(one[:, eeg], axis=0).std(axis=0) for one in windows])
+        for at, (fault, share) in late_faults(qualities, steps_uv * to_uv[eeg]).items():
             faults.setdefault(eeg[at], fault)
             onsets_s[eeg[at]] = round(share * recording.duration_s, 1)
     return faults, onsets_s
