@@ -62,8 +62,9 @@ class Window:
 
     @cached_property
     def n_head(self) -> int:
-        """Samples that are processed ahead of time, leaving at most 1/32 s for the close."""
-        return self.n_samples - max(1, min(self.n_samples // 4, round(self.sfreq_hz / 32)))
+        """Samples that are processed ahead of time. That work has 1/32 s, or more if it is long."""
+        n_tail = min(self.n_samples // 4, round(self.sfreq_hz / 32))
+        return self.n_samples - max(1, n_tail, self.n_samples // 48)
 
     def span_hz(self, lowest_bin: int, highest_bin: int) -> tuple[float, float]:
         """Give the frequencies of two Fourier bins."""

@@ -87,7 +87,9 @@ class _LinearDecoder:
         self._bias = np.r_[0.0, parameters.bias]
 
     def begin(self, head: Floats) -> Floats:
-        return self._measure.coefficients(head.dot(self._mixing))
+        if self._mixing.shape[1] < len(self._mixing):
+            return self._measure.coefficients(head.dot(self._mixing))
+        return np.asarray(self._measure.coefficients(head).dot(self._mixing))  # fewer rows to mix
 
     def finish(self, begun: Floats, tail: Floats) -> Floats:
         coefficients = self.tail_basis.dot(tail.dot(self._mixing))

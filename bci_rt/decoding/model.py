@@ -18,7 +18,7 @@ from bci_rt.decoding import skops_text, user_code
 from bci_rt.decoding.decoder import AnyParameters, Part
 from bci_rt.decoding.migration import from_version_1
 from bci_rt.decoding.recipes.estimator import Estimator
-from bci_rt.decoding.repair import Repair
+from bci_rt.decoding.repair import Repair, n_watched
 from bci_rt.dsp.multitaper import band_bins
 from bci_rt.dsp.reference import reference_channels
 
@@ -152,7 +152,7 @@ class ModelFile(Part):
         try:
             freqs_hz = self.freqs_hz
             for band_hz in self.repair.bands_hz if self.repair else ():
-                band_bins(self.window.n_head, self.sfreq_hz, band_hz)
+                band_bins(n_watched(self.window), self.sfreq_hz, band_hz)
         except InputError:
             raise ValueError("`window_s` is no usable window for its bands") from None
         low_hz, high_hz = self.band_hz or (0.0, 0.0)

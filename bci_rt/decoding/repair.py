@@ -22,6 +22,7 @@ FEWEST_CHANNELS = 8
 MOST_CHANNELS = 512  # the covariance of more would not fit in a model file
 # The first is always watched: muscles and mains move it least. Below it, blinks would look loose.
 _BANDS_HZ = ((8.0, 32.0), (32.0, 200.0))
+_WATCHED_SAMPLES, _WATCHED_S = 1024, 0.25
 _SHRINKAGE = 0.002
 _COMMON_MODE = 1e3
 _USUAL_QUANTILE = 0.97  # so that the signal of a rare class is usual too
@@ -35,7 +36,7 @@ _FEWEST_ROWS = 8  # with fewer, a band can be that quiet by chance
 class Repair(Part):
     """What training has learnt of its good channels. Up to ``most`` of them may be lost.
 
-    ``powers`` and ``residuals`` are ``(band, channel)``, as is usual in a window's head.
+    ``powers`` and ``residuals`` are ``(band, channel)``, as is usual at a window's start.
     """
 
     channels: tuple[str, ...] = Field(min_length=2, max_length=MOST_CHANNELS)
@@ -56,12 +57,17 @@ class Repair(Part):
         return self
 
 
+def n_watched(window: Window) -> int:
+    """Count the samples that a window is judged by. A long head would not be done in time."""
+    return min(window.n_head, max(_WATCHED_SAMPLES, round(_WATCHED_S * window.sfreq_hz)))
+
+
 def learn_repair(
     windows: Windows, rows: Indices, n_fitted: int, span_hz: Band | None
 ) -> Repair | None:
     """Learn from unreferenced ``windows``, for a cap of ``n_fitted`` and a decoder's band."""
     window, (low_hz, high_hz) = windows.window, span_hz or (0.0, np.inf)
-    step_hz, top_hz = window.sfreq_hz / window.n_head, window.sfreq_hz / 2
+    step_hz, top_hz = window.sfreq_hz / n_watched(window), window.sfreq_hz / 2
     cut = [(max(low, low_hz), min(high, high_hz)) for low, high in _BANDS_HZ[1:]]
     cut = [(low, min(high, top_hz)) for low, high in (_BANDS_HZ[0], *cut)]
     bands_hz = tuple((low, high) for low, high in cut if high - low >= step_hz)
@@ -69,7 +75,7 @@ def learn_repair(
     is_enough = n_fitted >= FEWEST_CHANNELS and size > 2 * most + 2 and len(rows) > 1
     if not (is_enough and bands_hz) or size > MOST_CHANNELS:
         return None
-    roots = Bands(window, bands_hz, window.n_head).roots()
+    roots = Bands(window, bands_hz, n_watched(window)).roots()
     # Residuals would be too small in the trials that gave the covariance, so halves take turns.
     halves = np.zeros((2, windows.n_trials))
     halves[np.arange(len(rows)) % 2, rows] = 1
@@ -105,7 +111,7 @@ class Repairer:
         self._columns = np.array([channels.index(name) for name in repair.channels])
         self._places = {column: at for at, column in enumerate(self._columns.tolist())}
         self._n_columns = len(channels)
-        self._bands = Bands(window, repair.bands_hz, window.n_head)
+        self._bands = Bands(window, repair.bands_hz, n_watched(window))
         self._by_band = 1.0 * (self._bands.band_of_row == np.arange(len(repair.bands_hz))[:, None])
         self._dead = _DEAD if self._by_band[0].sum() >= _FEWEST_ROWS else 0.0
         self._precision = _precision(repair.covariance)
@@ -113,7 +119,7 @@ class Repairer:
 
     def find(self, head: Floats, known: Sequence[int]) -> tuple[int, ...]:
         """Give the bad columns, ``known`` ones included. More than ``most`` are beyond repair."""
-        rows = self._bands.coefficients(head.take(self._columns, axis=1))
+        rows = self._bands.coefficients(head[: self._bands.n_used].take(self._columns, axis=1))
         levels = self._by_band @ (rows * rows) / self._repair.powers
         is_bad = ~np.isfinite(levels.sum(axis=0))
         is_bad[[self._places[column] for column in known]] = True

@@ -6,6 +6,7 @@ from bci_rt.core.arrays import Floats
 from bci_rt.core.channels import Layout, is_numbered, name_key
 from bci_rt.core.errors import InputError, Notice, Notify, listing
 from bci_rt.decoding.predictor import Predictor
+from bci_rt.decoding.repair import n_watched
 from bci_rt.dsp.mains import swing
 from bci_rt.engine.screening import MIN_ARTIFACT_UV
 from bci_rt.engine.window_check import has_glitch
@@ -58,16 +59,17 @@ class LostChannels:
         return repairer.find(head, self.absent) if repairer else ()
 
     def in_window(self, values: Floats, known: tuple[int, ...]) -> tuple[int, ...]:
-        """Add those that the head could not show: they go in the tail, or drift far."""
+        """Add those that the head could not show: they go later, or drift far."""
         model, needed = self._predictor.model, self._predictor.needed
         if (repairer := self._predictor.repairer) is None:
             return known
+        is_missing = ~np.isfinite(values[:, needed]).all(axis=0)
         own = np.nan_to_num(values[:, needed])
         swings_uv = swing(own - np.median(own, axis=1, keepdims=True), model.sfreq_hz)
         # A lower limit of the user's is meant for blinks, which are no lost electrodes.
-        drifting = needed[swings_uv > max(model.artifact_uv, MIN_ARTIFACT_UV)].tolist()
-        end = values[-model.window.n_head :]
-        return repairer.find(end - end[0], (*known, *drifting))
+        is_gross = is_missing | (swings_uv > max(model.artifact_uv, MIN_ARTIFACT_UV))
+        end = values[-n_watched(model.window) :]
+        return repairer.find(end - end[0], (*known, *needed[is_gross].tolist()))
 
     def are_too_many(self, bad: tuple[int, ...]) -> bool:
         return len(bad) > self._most

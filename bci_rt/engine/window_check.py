@@ -79,7 +79,7 @@ def is_held(values: RawSamples, sfreq_hz: float) -> bool:
 
 def is_flat(values_uv: Floats, needed: Indices | Flags, least_uv: float) -> bool:
     """Tell whether a needed channel is constant, or the whole signal all but gone."""
-    is_constant = not values_uv[:, needed].any(axis=0).all()
+    is_constant = not np.logical_or.reduce(values_uv)[needed].all()
     return is_constant or bool(max(values_uv.max(), -values_uv.min()) < least_uv)
 
 

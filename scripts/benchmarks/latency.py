@@ -24,7 +24,7 @@ import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -257,7 +257,10 @@ def main() -> None:
         write_simulation(simulation, path)
         recording, models = open_recording(path, Settings()), {}
         for recipe, window_s in {parse(name)[1] for name in arguments.only}:
-            model = train_model([recording], Settings(recipe=recipe, window=(0, window_s)))
+            # A long window gets few trials, and so the rhythms that `auto` expects of imagery.
+            markers = recording.markers[:: 1 if window_s == WINDOW_S else 8]
+            calibration = replace(recording, markers=markers, marker_choices={})
+            model = train_model([calibration], Settings(recipe=recipe, window=(0, window_s)))
             print(model.describe_features(), file=sys.stderr)
             models[recipe, window_s] = Path(folder, f"{recipe}-{window_s}.json")
             write_model(model, models[recipe, window_s])
