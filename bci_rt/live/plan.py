@@ -15,14 +15,16 @@ from bci_rt.core.markers import MarkerRoles
 from bci_rt.core.settings import DECODING_OPTIONS, TRAINING_OPTIONS, Settings, flag_of
 from bci_rt.core.window import DEFAULT_WINDOW_S, Window
 from bci_rt.decoding import skops_text
+from bci_rt.decoding.measures import Band
 from bci_rt.decoding.model import ModelFile, read_model
 from bci_rt.decoding.predictor import exclusions
-from bci_rt.decoding.recipe import span
 from bci_rt.decoding.recipes import find_recipe
 from bci_rt.decoding.recipes.estimator import Estimator
 from bci_rt.engine.feed import check_inside_epochs, check_markers
 from bci_rt.engine.screening import MIN_ARTIFACT_UV
 from bci_rt.io.recordings import open_prior
+
+_USUAL_SPAN_HZ = (8.0, 200.0)  # what `auto` covers at least, in every format version
 
 
 @dataclass(frozen=True)
@@ -118,17 +120,18 @@ def like_model(settings: Settings, model: ModelFile | None) -> Settings:
         own = model.classifier
         kept["recipe"] = own.load() if isinstance(own, Estimator) else model.recipe
         kept["reference"] = model.reference
-        # The usual band of `auto` only spans those of its members.
-        usual_hz = (
-            span(
-                find_recipe(kept["recipe"]).bands(None, model.window, lambda notice: None).values()
-            )
-            if own.parts()
-            else None
-        )
-        kept["band"] = None if model.band_hz == usual_hz else model.band_hz
+        kept["band"] = _chosen_band(model)
     unset = kept.keys() - settings.model_fields_set
     return settings.model_copy(update={name: kept[name] for name in unset})
+
+
+def _chosen_band(model: ModelFile) -> Band | None:
+    """Give a model's band, unless it only spans the usual ones of its members."""
+    if not (model.classifier.parts() and model.band_hz):
+        return model.band_hz
+    low_hz, high_hz = model.band_hz
+    is_usual = low_hz <= _USUAL_SPAN_HZ[0] and high_hz == min(_USUAL_SPAN_HZ[1], model.sfreq_hz / 2)
+    return None if is_usual else model.band_hz
 
 
 def _check_prior(settings: Settings, roles: MarkerRoles) -> tuple[Layout, ...]:

@@ -60,11 +60,9 @@ class Replay:
         contents = run.models if run else ()
         given = [model if model and is_same_model(model, one) else None for one in contents]
         self._follows_run = run is not None and (model is None or any(given))
-        own = (
-            (run.started.exclude, run.started.min_confidence)
-            if run and self._follows_run
-            else ((), None)
-        )
+        own: tuple[tuple[str, ...], float | None] = (), None
+        if run and self._follows_run:
+            own = run.started.exclude, run.started.min_confidence
         marked = tuple(one.name for one in recording.layout.channels if one.marked_bad)
         if model and not run and model.can_do_without(exclude + marked):
             exclude += marked

@@ -49,14 +49,16 @@ def peer_scores(
     sfreq_hz, labels = trial_set.window.sfreq_hz, trial_set.labels
     columns = [trial_set.channels.index(name) for name in study.whole.windows.channels]
     epochs = np.zeros((len(labels), len(columns), trial_set.window.n_samples))
-    epochs[kept] = [trial_set.trials[at].signal.values_uv[:, columns].T for at in kept]
+    # They are tested on trials with an artifact too, since our recipes may repair those.
+    whole_rows = [at for at, one in enumerate(trial_set.trials) if not isinstance(one.signal, str)]
+    epochs[whole_rows] = [trial_set.trials[at].signal.values_uv[:, columns].T for at in whole_rows]
     filtered = partial(mne.filter.filter_data, epochs, sfreq_hz, method="iir", verbose="error")
     edges_hz = np.linspace(*band_hz, 7)
     whole, bank = filtered(*band_hz), np.stack([*map(filtered, edges_hz, edges_hz[1:])], axis=-1)
     for peer, data in zip(_pipelines(sfreq_hz), (whole, whole, bank, whole), strict=True):
         scores = np.full((len(labels), len(trial_set.classes)), np.nan)
         for split in splits:
-            train, test = (np.intersect1d(part, kept) for part in split)
+            train, test = map(np.intersect1d, split, (kept, whole_rows))
             with warnings.catch_warnings(action="ignore"):
                 found = peer.fit(data[train], labels[train]).decision_function(data[test])
             scores[test] = np.column_stack((0 * found, found)) if found.ndim == 1 else found

@@ -8,9 +8,10 @@ import pytest
 
 from bci_rt import load_model
 from bci_rt.core.settings import Settings, load_settings
-from bci_rt.decoding.model import read_model
+from bci_rt.decoding.model import parse_model, read_model
 from bci_rt.io.keys import read_key
 from bci_rt.io.recordings import open_recording
+from bci_rt.live.plan import like_model
 from bci_rt.playback.replay import Replay
 
 HERE = Path(__file__).parent
@@ -93,3 +94,8 @@ def test_a_version_1_config_with_every_key():
         "f1",
     )
     assert (settings.simulate.task, settings.simulate.mains) == ("reaction", 60)
+
+
+def test_a_calibration_after_a_version_1_auto_model_gets_the_usual_bands():
+    stored = json.loads((HERE / "recipes-v1.json").read_text())["auto"]["model"]
+    assert like_model(Settings(), parse_model(stored, "m")).band is None
