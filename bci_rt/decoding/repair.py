@@ -68,8 +68,11 @@ def learn_repair(
     """Learn from unreferenced ``windows``, for a cap of ``n_fitted`` and a decoder's band."""
     window, (low_hz, high_hz) = windows.window, span_hz or (0.0, np.inf)
     step_hz, top_hz = window.sfreq_hz / n_watched(window), window.sfreq_hz / 2
-    cut = [(max(low, low_hz), min(high, high_hz)) for low, high in _BANDS_HZ[1:]]
-    cut = [(low, min(high, top_hz)) for low, high in (_BANDS_HZ[0], *cut)]
+    always, upper = _BANDS_HZ
+    cut = [
+        (always[0], min(always[1], top_hz)),
+        (max(upper[0], low_hz), min(upper[1], high_hz, top_hz)),
+    ]
     bands_hz = tuple((low, high) for low, high in cut if high - low >= step_hz)
     most, size = max(1, n_fitted // 10), len(windows.channels)
     is_enough = n_fitted >= FEWEST_CHANNELS and size > 2 * most + 2 and len(rows) > 1

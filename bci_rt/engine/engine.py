@@ -198,8 +198,10 @@ class _Answers:
 
 
 def _fault_of_signal(window: RawSamples | Reason, layout: Layout | None) -> Reason | None:
-    if isinstance(window, str) or layout is None:
-        return window if isinstance(window, str) else "no_signal"
+    if isinstance(window, str):
+        return window
+    if layout is None:
+        return "no_signal"
     columns = [at for at, channel in enumerate(layout.channels) if channel.kind == "eeg"]
     return fault_for_any_model(window[:, columns] if columns else window, layout.sfreq_hz)
 

@@ -10,10 +10,20 @@ from bci_rt.core.errors import InputError
 from bci_rt.core.window import Window
 
 
+def check_same_rate(layout: Layout, window: Window, origin: str) -> None:
+    """``origin`` says in the error where the window's rate is from."""
+    if not window.fits_rate(layout.sfreq_hz):
+        raise InputError(
+            f"{layout.name} is sampled at {layout.sfreq_hz:g} Hz, but {origin} "
+            f"{window.sfreq_hz:g} Hz. Record, train and decode at one rate. If a stream "
+            "states the wrong rate, give the true one with --sfreq."
+        )
+
+
 class MicrovoltReader:
     """Picks channels by name and removes their offsets before anything can round them.
 
-    ``rate_origin`` says in an error where the window's rate is from.
+    ``rate_origin`` is for ``check_same_rate``.
     """
 
     def __init__(
@@ -23,12 +33,7 @@ class MicrovoltReader:
         channels: Sequence[str],
         rate_origin: str = "the first recording has",
     ) -> None:
-        if not window.fits_rate(layout.sfreq_hz):
-            raise InputError(
-                f"{layout.name} is sampled at {layout.sfreq_hz:g} Hz, but {rate_origin} "
-                f"{window.sfreq_hz:g} Hz. Record, train and decode at one rate. If a stream "
-                "states the wrong rate, give the true one with --sfreq."
-            )
+        check_same_rate(layout, window, rate_origin)
         remedy = "Train with --exclude for those, or correct the names with --channel-names."
         self.columns = columns = layout.columns(channels, remedy)
         self._picks = None if columns == list(range(len(layout.channels))) else np.array(columns)

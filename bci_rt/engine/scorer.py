@@ -15,7 +15,7 @@ from bci_rt.decoding.model import ModelFile
 from bci_rt.decoding.predictor import Predictor
 from bci_rt.dsp.reference import referencing_for_checks
 from bci_rt.engine.lost_channels import LostChannels
-from bci_rt.engine.microvolts import MicrovoltReader
+from bci_rt.engine.microvolts import MicrovoltReader, check_same_rate
 from bci_rt.engine.scale import ScaleTracker
 from bci_rt.engine.verdict import Verdict, verdict_fields
 from bci_rt.engine.window_check import (
@@ -53,9 +53,7 @@ class WindowScorer:
         self._keeps_offsets = model.classifier.keeps_offsets
         self._name = layout.name
         self._notify = notify or (lambda notice: None)
-        MicrovoltReader(
-            layout, model.window, (), "the model was trained at"
-        )  # the rate comes first
+        check_same_rate(layout, model.window, "the model was trained at")
         self.lost = LostChannels(predictor, layout, self._notify)
         self._reader = MicrovoltReader(layout, model.window, self.lost.to_read)
         self._tracks_scale = notify is not None or not layout.unit_is_certain

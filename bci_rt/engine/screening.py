@@ -125,6 +125,7 @@ def late_faults(windows: Sequence[WindowQuality], steps_uv: Floats) -> dict[int,
         return {}
     stretches = [screen(windows[part]).faults for part in parts]
     noise = np.array([np.median(steps_uv[part], axis=0) for part in parts])
+    sound_at_first = set(range(noise.shape[1])) - stretches[0].keys()
     for faults, ratios in zip(stretches, noise / np.maximum(noise[0], 1e-9), strict=True):
         # Against its own start: beside many dead channels, a sound one would look noisy.
         for column in [at for at, fault in faults.items() if fault == "noisy" and ratios[at] < 2]:
@@ -133,7 +134,6 @@ def late_faults(windows: Sequence[WindowQuality], steps_uv: Floats) -> dict[int,
         is_quiet = ratios * noise[0] < _DYING * np.minimum(noise[0], np.median(noise[0]))
         for column in np.flatnonzero(is_quiet).tolist():
             faults.setdefault(column, "flat")
-    sound_at_first = set(range(noise.shape[1])) - screen(windows[parts[0]]).faults.keys()
     found = {}
     for column in sound_at_first & stretches[-1].keys():
         n_sound = 1 + max((at for at, one in enumerate(stretches) if column not in one), default=0)

@@ -33,7 +33,7 @@ class Fitter:
     def prepare(self, indices: Indices) -> tuple[Screened, TrainingSet]:
         trial_set, screened = self.screener.trial_set, self.screener.screen(indices.tolist())
         rows = np.r_[screened.kept, screened.kept_prior]
-        every = trial_set.trials + trial_set.prior
+        every = trial_set.with_prior
         labels = np.array([trial_set.classes.index(every[at].truth) for at in rows], np.intp)
         if np.bincount(labels, minlength=len(trial_set.classes)).min() < MIN_TO_FIT:
             raise InputError(

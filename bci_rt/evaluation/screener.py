@@ -45,7 +45,7 @@ class Screener:
         self._artifact_uv = artifact_uv
         self._signals = {
             index: trial.signal
-            for index, trial in enumerate(trial_set.trials + trial_set.prior)
+            for index, trial in enumerate(trial_set.with_prior)
             if isinstance(trial.signal, Signal)
         }
         # What is known of a trial depends only on the good channels, which most folds share.
@@ -74,7 +74,7 @@ class Screener:
 
     def _usable_prior(self, good: "_GoodChannels") -> list[int]:
         """Pass over a recording that lacks a class: its centre would not be that of the others."""
-        every = self.trial_set.trials + self.trial_set.prior
+        every = self.trial_set.with_prior
         usable = [at for at in self._prior if self._earlier and not good.fault(at, self._earlier)]
         n_classes = Counter(run for run, _ in {(every[at].run, every[at].truth) for at in usable})
         return [at for at in usable if n_classes[every[at].run] == len(self.trial_set.classes)]
@@ -106,7 +106,7 @@ class _GoodChannels:
         self._needed = np.array([name not in bad_names for name in names])
         self._reference = referencing(trial_set.reference, names)
         self._for_checks = referencing_for_checks(trial_set.reference, names)
-        self._trials = trial_set.trials + trial_set.prior
+        self._trials = trial_set.with_prior
         self.windows = Windows(trial_set.window, used, len(self._trials), self._read, self._offsets)
         self._step = step = math.ceil(len(trial_set.trials) / _TRIALS_FOR_REPAIR)
         self._unreferenced = Windows(

@@ -130,7 +130,7 @@ class Study:
         self.folds = make_folds(trial_set, usable)
 
     def _count_prior(self) -> dict[str, int]:
-        every = self.trial_set.trials + self.trial_set.prior
+        every = self.trial_set.with_prior
         by_run, counts = Counter(every[at].run for at in self.whole.kept_prior), Counter[str]()
         for run, recording in enumerate(self.earlier, len(self.recordings)):
             counts[recording.layout.name] += by_run[run]
@@ -180,7 +180,7 @@ def counted(counts: Mapping[Any, int]) -> str:
 def _check_distinct(trial_set: TrialSet, recordings: Sequence[Recording]) -> None:
     """Refuse a copy of a recording: its trials would be tested on themselves."""
     first_run: dict[int, int] = {}
-    for trial in trial_set.trials + trial_set.prior:
+    for trial in trial_set.with_prior:
         if isinstance(trial.signal, str) or not trial.signal.quality.level_uv:
             continue
         run = first_run.setdefault(hash(trial.signal.values_uv.tobytes()), trial.run)

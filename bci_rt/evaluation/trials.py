@@ -83,6 +83,11 @@ class TrialSet:
         """Each trial's index in ``classes``."""
         return np.array([self.classes.index(trial.truth) for trial in self.trials], np.intp)
 
+    @cached_property
+    def with_prior(self) -> tuple[LabelledTrial, ...]:
+        """All trials, in the order of the rows that training measures."""
+        return self.trials + self.prior
+
     @property
     def fewest_per_class(self) -> int:
         return MIN_WITH_PRIOR if self.prior else MIN_TRIALS_PER_CLASS
