@@ -61,10 +61,13 @@ SENDERS = (
         triggers="elements",
         not_eeg=r"(delta|theta|alpha|beta|gamma|hsi)_(tp|af)\d+|headbandon|heart_rate|optics\d+",
     ),
-    Sender("Unicorn", eeg_type="data", columns=(17, 8)),
+    Sender("Unicorn", eeg_type="data", columns=(17, 8), not_eeg="bat|valid|dt|cnt"),
     Sender("OpenBCI", eeg_type="exg"),
     Sender("mne-lsl", one_hot_type="annotations"),
 )
+
+MUSE_ELECTRODES = frozenset({"tp9", "af7", "af8", "tp10"})
+MUSE_HZ = (220.0, 256.0)
 
 #: The columns with EEG in a table of BrainFlow, by the number of columns, from its descriptions of
 #: the boards. Where boards of one width differ, these are the most that any has.

@@ -27,6 +27,8 @@ _OF_THE_TASK_PAGE = ("side-", "practice-")
 _NO_CUE = re.compile(
     r"resp|key|button|press|feedback|predict|(?<![a-z])(end|stop|off)", re.IGNORECASE
 )
+_FURTHER = {"feet": r"f(ee|oo)t|^771$", "tongue": "tongue|^772$"}
+_ENDING = re.compile(r"(?<![a-z])(rest|relax|end|stop|off|pause|break)|^800$", re.IGNORECASE)
 _ANY = "other markers"
 _NEARLY_ALL = 0.9
 _SLOWEST_S, _SPREAD_S = 1.0, 0.025  # of responses: their median, and between their quartiles
@@ -53,23 +55,22 @@ def advise(recording: Recording, found: Inspection) -> Advice:
         return Advice("Not usable as it is: its timing is wrong.")
     if found.sfreq * _LONG_WINDOW_S[1] < MIN_SAMPLES:
         return Advice("Not for training: it is sampled too slowly.")
-    if sum(count >= MIN_TRIALS_PER_CLASS for count in found.markers.values()) < 2 and not (
-        _by_names(found.markers)
-    ):
+    roles = _known_roles(recording, found.markers)
+    if not roles and sum(count >= MIN_TRIALS_PER_CLASS for count in found.markers.values()) < 2:
         return Advice(
             f"Not for training by itself: that needs two markers with {MIN_TRIALS_PER_CLASS} "
             "trials each."
         )
     verdict = "Usable, but see the problems." if found.warnings else "Usable."
-    return _with_options(verdict, recording, found)
+    return _with_options(verdict, recording, roles)
 
 
-def _with_options(verdict: str, recording: Recording, found: Inspection) -> Advice:
+def _with_options(verdict: str, recording: Recording, roles: MarkerRoles | None) -> Advice:
     unknown = Advice(
         f"{verdict} The markers do not show which of them start a trial of which class. Name "
         "those to `bci-rt train`, with --left and --right or with --class NAME=MARKER."
     )
-    if (roles := _known_roles(recording, found.markers)) is None:
+    if roles is None:
         return unknown
     if not recording.run and (stimulus := _stimulus_before(recording, roles)):
         if stimulus != FLASH:
@@ -107,8 +108,20 @@ def _known_roles(recording: Recording, counts: Mapping[str, int]) -> MarkerRoles
     ]
     for roles in filter(None, candidates):
         if min(map(count, roles.classes.values())) >= MIN_TRIALS_PER_CLASS:
-            return roles
+            return roles if roles is recording.roles else _with_further(roles, counts)
     return None
+
+
+def _with_further(roles: MarkerRoles, counts: Mapping[str, int]) -> MarkerRoles | None:
+    """Add the other usual classes of imagery, so that no trials are left out."""
+    classes = dict(roles.classes)
+    for name, pattern in _FURTHER.items():
+        texts = [one for one in counts if re.search(pattern, one, re.I) and not roles.role(one)]
+        if len(texts) > 1 or any(counts[one] < MIN_TRIALS_PER_CLASS for one in texts):
+            return None
+        if texts:
+            classes[name] = (texts[0],)
+    return MarkerRoles(classes)
 
 
 def _by_names(counts: Mapping[str, int]) -> MarkerRoles | None:
@@ -174,6 +187,11 @@ def _window(recording: Recording, roles: MarkerRoles) -> tuple[float, float] | N
         0.0,
         float(np.median(np.diff(onsets_s if onsets_s[1:] else [0, 0]))) - _REST_S,
     )
+    is_ending = (one for one in recording.markers if _ENDING.search(one.text))
+    endings_s = np.array([one.time_s for one in is_ending if not roles.role(one.text)] + [np.inf])
+    if onsets_s:
+        waits_s = endings_s[np.searchsorted(endings_s, onsets_s, "right")] - onsets_s
+        last_s = min(last_s, float(np.quantile(waits_s, 0.25, method="lower")))
     if recording.splices and onsets_s:  # a window must also end before the next pause
         ends_s = recording.stamps_s[[*np.subtract(recording.splices, 1), -1]]
         following = np.searchsorted(ends_s, onsets_s).clip(max=len(ends_s) - 1)

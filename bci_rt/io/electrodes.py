@@ -17,6 +17,9 @@ _RIM_HEIGHT = 0.35  # the ring through Fp1, T7 and O1 lies at 0.31
 _LATERAL = 0.45  # from the midline, where the ears are at 1
 _EYE_FRONT = 0.55  # F7 lies at 0.56
 
+#: Of an average adult.
+HEAD_RADIUS_M = 0.095
+
 
 @cache
 def _directions() -> dict[str, Floats]:

@@ -16,13 +16,13 @@ from bci_rt.core.channels import describe_channels, naming_notices, unit_name
 from bci_rt.core.errors import InputError, Notice
 from bci_rt.core.files import read_text
 from bci_rt.core.limits import MAX_HEADER_BYTES, check_channels, check_markers_count
+from bci_rt.io.electrodes import HEAD_RADIUS_M
 from bci_rt.io.recordings.common import cut_short, missing_companion
 from bci_rt.io.recordings.mne_objects import MneData
 
 _Sections = dict[str, dict[str, str]]
 
 _VALUE_BYTES = {"INT_16": 2, "INT_32": 4, "IEEE_FLOAT_32": 4}
-_HEAD_M = 0.095
 _COMMA = "\\1"
 
 
@@ -136,7 +136,9 @@ def _montage(coordinates: dict[str, str], names: list[str]) -> mne.channels.DigM
         if radius:
             down, around = np.radians([theta, phi])
             across = np.sin(down) * np.array([np.cos(around), np.sin(around)])
-            places[name] = (_HEAD_M if radius == 1 else radius / 1000) * np.r_[across, np.cos(down)]
+            places[name] = (HEAD_RADIUS_M if radius == 1 else radius / 1000) * np.r_[
+                across, np.cos(down)
+            ]
     return mne.channels.make_dig_montage(places, coord_frame="head")
 
 

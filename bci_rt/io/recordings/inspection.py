@@ -135,7 +135,8 @@ def _scan(recording: Recording, progress: Progress | None) -> tuple[Floats, int,
         if progress:
             progress(index * window_s / recording.duration_s)
     std = np.sqrt(np.maximum(0, squares / count - (total / count) ** 2))
-    return std, int((len(recording.stamps_s) - count).sum()), windows
+    is_voltage = [one.is_voltage for one in layout.channels]  # a slow sensor leaves cells empty
+    return std, int((len(recording.stamps_s) - count[is_voltage]).sum()), windows
 
 
 def _channel_faults(

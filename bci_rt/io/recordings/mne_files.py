@@ -25,7 +25,6 @@ from bci_rt.io.recordings.other_formats import Format, need_packages
 # Larger files are read piece by piece. Smaller ones are read whole, which MNE needs in order to
 # resample channels of mixed rates without edges.
 _MOST_VALUES_IN_MEMORY = 16_000_000
-_MIDLINE = re.compile("[AFCPO]{1,2}Z")
 # MNE's other warnings are about its own conventions.
 _WORTH_TELLING = {
     "damaged_file": re.compile(r"Invalid tag|Omitted|will not be defined|range is not defined|NaN"),
@@ -80,10 +79,8 @@ def open_other(kind: Format, path: Path) -> MneData:
         if "encoding" not in inspect.signature(read).parameters:
             raise
         data = read(encoding="latin-1")
-    # MNE takes every name with a Z for no EEG in Nihon Kohden's files, the midline's too.
-    midline = {name: "eeg" for name in data.ch_names if _MIDLINE.fullmatch(name)}
-    data.set_channel_types(midline, on_unit_change="ignore")
-    return MneData(data, in_microvolts(data))  # MNE gives volts, whatever it says the file had
+    # MNE gives volts, whatever it says the file had.
+    return kind.correct(data, path) if kind.correct else MneData(data, in_microvolts(data))
 
 
 def _prepare(raw: Any, path: Path) -> None:

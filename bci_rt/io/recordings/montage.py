@@ -16,14 +16,13 @@ from bci_rt.core.channels import name_key
 from bci_rt.core.errors import InputError, Notice, listing
 from bci_rt.core.files import read_text
 from bci_rt.core.recording import Recording
-from bci_rt.io.electrodes import contradiction_deg
+from bci_rt.io.electrodes import HEAD_RADIUS_M, contradiction_deg
 from bci_rt.io.recordings.bids import inherited
 from bci_rt.io.recordings.common import unreadable
 from bci_rt.io.tables.keyed import read_keyed
 
 # MNE's earlier names, which every tutorial uses.
 _FORMER_NAMES = {"standard_1005": "colin27_1005", "standard_1020": "colin27_1020"}
-_HEAD_RADIUS_M = 0.095
 _MOST_DEGREES = 35
 _X_TO_THE_NOSE = {"als", "eeglab", "eeglab-hj", "ctf", "4dbti", "kityokogawa"}
 
@@ -139,5 +138,5 @@ def _has_x_to_the_nose(table: Path) -> bool:
 def _in_metres(places: dict[str, Floats]) -> dict[str, Floats]:
     """Tell metres, centimetres and millimetres by the size of a head."""
     radii = [radius for place in places.values() if 0 < (radius := np.linalg.norm(place)) < np.inf]
-    factor = 10.0 ** round(np.log10(_HEAD_RADIUS_M / np.median(radii))) if radii else 1.0
+    factor = 10.0 ** round(np.log10(HEAD_RADIUS_M / np.median(radii))) if radii else 1.0
     return {name: place * factor for name, place in places.items()}

@@ -11,7 +11,7 @@ import numpy as np
 from bci_rt.core.arrays import Floats, RawSamples
 from bci_rt.core.channels import Layout, describe_channels, name_key, naming_notices
 from bci_rt.core.errors import InputError, Notice
-from bci_rt.core.limits import check_channels, check_markers_count, check_rate
+from bci_rt.core.limits import MAX_LINE_CHARACTERS, check_channels, check_markers_count, check_rate
 from bci_rt.core.markers import Marker, marker_text
 from bci_rt.core.recording import Recording
 from bci_rt.core.settings import Settings
@@ -19,7 +19,7 @@ from bci_rt.core.spill import SpillStore
 from bci_rt.io.recordings.bursts import without_bursts
 from bci_rt.io.recordings.common import check_stated_rate, with_trigger_markers
 from bci_rt.io.recordings.table_columns import CLOCK, Column, describe_columns
-from bci_rt.io.recordings.table_layouts import with_known_layout
+from bci_rt.io.recordings.table_layouts import possible_rates, with_known_layout
 from bci_rt.io.recordings.table_time import timing
 from bci_rt.io.tables.keyed import column_key
 from bci_rt.io.tables.numbers import Numbers, is_blank
@@ -32,6 +32,11 @@ _MOST_CODES = 64
 _FEWEST_ROWS = 300
 _LEAST_BYTES = 2**18
 _SIDECAR = re.compile(r"(^|_)(events|channels|electrodes|scans|participants|beh)\.", re.IGNORECASE)
+#: The columns that show a table to hold no samples, what it lists, and the option that takes it.
+_LISTS = (
+    ({"onset", "duration"}, "events", "--events"),
+    ({"name", "x", "y", "z"}, "electrodes", "--montage"),
+)
 _STATED_RATE = re.compile(
     r"\b(?:sampl(?:e|ing)[ _]?(?:rate|freq\w*)|sfreq|srate|fs|time(?=:\d+hz))\b"
     r"[\s\"=:,;]*(?:[\[(]hz[\])]|eeg_)?[\s\"=:,;]*(\d+(?:[.,]\d+)?(?:e[+-]?\d+)?)\s*(k?)",
@@ -42,35 +47,36 @@ _STATED_RATE = re.compile(
 def holds_samples(path: Path) -> bool:
     """Tell a table of samples from the notes, lists and results that may lie in its folder."""
     try:
-        if _SIDECAR.search(path.name) or _lists_events(path):
+        if _SIDECAR.search(path.name) or _as_a_list(path):
             return False
         return len(open_numeric(path).head) >= _FEWEST_ROWS
     except InputError:
         return path.stat().st_size >= _LEAST_BYTES  # so that a damaged one is reported
 
 
-def _lists_events(path: Path) -> bool:
-    """Tell a table of events from one of samples."""
+def _as_a_list(path: Path) -> tuple[str, str] | None:
     rows = (line.cells(one) for line in read_head(path)[:10] for one in DELIMITERS)
-    return any({"onset", "duration"} <= set(map(column_key, row)) for row in rows)
+    headers = [set(map(column_key, row)) for row in rows]
+    return next((one[1:] for one in _LISTS if any(map(one[0].issubset, headers))), None)
 
 
 def read_table(path: Path, settings: Settings) -> Recording:
-    if _lists_events(path):
+    if listed := _as_a_list(path):
         raise InputError(
-            f"{path.name} lists events, and holds no samples. Give the recording that it belongs "
-            "to, and this file with --events."
+            f"{path.name} lists {listed[0]}, and holds no samples. Give the recording that it "
+            f"belongs to, and this file with {listed[1]}."
         )
     table = open_numeric(path)
     numbers = Numbers(path.name, table.delimiter)
     numbers.learn(chain.from_iterable(table.head))
-    columns = with_known_layout(describe_columns(table, numbers), table)
+    columns = with_known_layout(describe_columns(table, numbers), table, numbers)
     check_channels(path.name, sum(column.use == "signal" for column in columns))
     scan = _Scan(table, columns, numbers)
     found = timing(
         path.name,
         scan.n_rows,
         _stated_rate(table, settings),
+        possible_rates(columns),
         scan.time(),
         scan.counter(),
         scan.notices.append,
@@ -190,6 +196,7 @@ class _Scan:
         table, width = self._table, len(self._table.titles)
         before: list[str] = []
         events: list[str] = []
+        least = (width, MAX_LINE_CHARACTERS)  # of any row's cells, and of its last cell's letters
         for line in table.lines():
             cells = line.cells(table.delimiter)
             if is_event_row(line):
@@ -197,7 +204,7 @@ class _Scan:
                 continue
             if events and width - 1 <= len(cells) <= width:  # they go to the next sample
                 cells, events = [*cells[: width - 1], "\n".join(events)], []
-            if not line.is_ended and self._is_cut(cells, before):
+            if not line.is_ended and self._is_cut(cells, before, *least):
                 message = f"{table.path.name} is cut short, so its last line was left out."
                 self.notices.append(Notice("damaged_file", message))
             elif len(cells) == width:
@@ -210,16 +217,20 @@ class _Scan:
                     f"table has {width} columns. Correct that line, or remove it."
                 )
             before = cells
+            least = min(least[0], len(cells)), min(least[1], len(cells[-1]))
 
-    def _is_cut(self, cells: Sequence[str], before: Sequence[str]) -> bool:
-        """Tell whether a last line lacks cells, or ends in a time that has lost digits."""
-        if len(cells) < self._n_needed:
-            return True
+    def _is_cut(
+        self, cells: Sequence[str], before: Sequence[str], fewest: int, shortest: int
+    ) -> bool:
+        """Tell whether a last line has less than any before it, or a time that has lost digits."""
         at = len(cells) - 1
-        if at >= len(before) or not any(
-            one.at == at and one.use != "counter" for one in self._axes
-        ):
+        if len(cells) < max(self._n_needed, fewest if before else 0):
+            return True
+        use = next((one.use for one in (*self._axes, *self._changes) if one.at == at), None)
+        if at >= len(before) or use in {None, "counter"}:
             return False
+        if use != "time":  # a label may be the first of its kind, and so the shortest
+            return len(cells[at]) < shortest and not re.search("[a-z]", cells[at], re.I)
         now, then = (self._numbers.one(row[at]) or 0.0 for row in (cells, before))
         return len(cells[at].strip()) < len(before[at].strip()) and not now > then
 

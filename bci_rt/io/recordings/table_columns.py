@@ -30,7 +30,7 @@ _TIME_SPELLINGS = {
 }
 _TIME = re.compile(r"(\w+[ _])?(time|date[ _]?time)([ _]?stamp)?s?\b.*|t|zeit|temps|seconds|ms")
 _COUNTER = re.compile(
-    r"((sample|packet|row)s?[ _]?)?(index|idx|counter|count|number|num|no\.?|nr\.?|#|id)"
+    r"((sample|packet|row)s?[ _]?)?(index|idx|counter|count|cnt|number|num|no\.?|nr\.?|#|id)"
     r"|samples?|rows?|n|unnamed: 0"
 )
 _FIRST_UNIX_S = 1e9

@@ -1,52 +1,72 @@
-"""What the tables of OpenBCI's GUI, BrainFlow and Neuroelectrics leave unsaid."""
+"""What the tables of OpenBCI's GUI, BrainFlow, Unicorn, Muse and Neuroelectrics leave unsaid."""
 
 import re
 from dataclasses import replace
-from itertools import pairwise
 
+import numpy as np
+
+from bci_rt.core.arrays import Floats
 from bci_rt.core.files import read_text
-from bci_rt.core.senders import BRAINFLOW_EEG
+from bci_rt.core.senders import BRAINFLOW_EEG, MUSE_ELECTRODES, MUSE_HZ
 from bci_rt.io.recordings.table_columns import Column
+from bci_rt.io.tables.numbers import Numbers
 from bci_rt.io.tables.numeric import NumericTable
 
 _BOARD_CHANNELS = (16, 8, 4)  # Cyton with Daisy, Cyton, Ganglion
 _ENOBIO_CHANNELS = (32, 20, 8)
+_UNICORN_COUNTER = 15  # after the EEG, the motion and the battery, and before the flag "valid"
 
 
-def with_known_layout(columns: list[Column], table: NumericTable) -> list[Column]:
+def with_known_layout(columns: list[Column], table: NumericTable, numbers: Numbers) -> list[Column]:
     if any(re.match(r"\W*openbci raw e[ex]g data", line, re.I) for line in table.preamble):
         return _openbci(columns, table.preamble)
     if table.path.suffix.lower() == ".easy" and len(columns) > 2:
         return _easy(columns, table)
-    # BrainFlow writes no header, but pandas numbers the columns.
-    is_unnamed = all(one.title in {"", str(one.at)} for one in columns)
-    if is_unnamed and len(columns) in BRAINFLOW_EEG and _is_brainflow(columns, table):
-        *others, time, markers = (replace(one, title="") for one in columns)
-        eeg = BRAINFLOW_EEG[len(columns)]
-        if 0 not in eeg and others[0].use != "counter":
-            others[0] = replace(others[0], use="nothing")
-        return [*_only_eeg(others, eeg, "uV"), time, Column(markers.at, "", "events", kind="stim")]
+    # The others write no header, but pandas numbers the columns, and may add one for its index.
+    for own in (columns, columns[1:]):
+        if own and all(one.title in {"", str(at)} for at, one in enumerate(own)):
+            return _unnamed([replace(one, title="") for one in own], table, numbers) or columns
     return columns
 
 
-def _is_brainflow(columns: list[Column], table: NumericTable) -> bool:
-    """Its tables end in a Unix time and the markers, and begin with a counter or the EEG."""
-    starts_with_eeg = 0 in BRAINFLOW_EEG[len(columns)]
-    is_counted = columns[0].use == "counter" or _numbers_packets(table.head_of(0))
-    return columns[-2].use == "time" and is_counted != starts_with_eeg
+def possible_rates(columns: list[Column]) -> tuple[float, ...]:
+    """Give the rates of the headset, if its electrodes' names show which it is."""
+    names = {one.title.casefold().removeprefix("raw_") for one in columns if one.use == "signal"}
+    is_muse = names >= MUSE_ELECTRODES and not names & {"c3", "cz", "fz", "o1", "pz"}
+    return MUSE_HZ if is_muse else ()
 
 
-def _numbers_packets(cells: list[str]) -> bool:
-    """Tell a number that all samples of a packet share, as on the Muse."""
-    found = [re.fullmatch(r"(\d{1,9})([.,]0*)?", cell) for cell in cells]
-    numbers = [int(one[1]) for one in found if one]
-    return sum(0 <= after - before <= 1 for before, after in pairwise(numbers)) > 0.9 * len(cells)
+def _unnamed(columns: list[Column], table: NumericTable, numbers: Numbers) -> list[Column] | None:
+    """BrainFlow's tables end in a Unix time and the markers, and Unicorn's in its trigger."""
+
+    def steps(at: int) -> Floats:
+        values = np.array(list(map(numbers.one, table.head_of(columns[at].at))), np.float64)
+        return np.diff(values, append=np.nan)
+
+    width = len(columns)
+    is_brainflow = width in BRAINFLOW_EEG and columns[-2].use == "time"
+    if width in {17, 18, 19} and (steps(_UNICORN_COUNTER) == 1).mean() > 0.9:
+        eeg, counter = range(8), _UNICORN_COUNTER
+        is_known = (steps(counter + 1) == 0).mean() > 0.9 and (is_brainflow or width < 19)
+    else:
+        # A counter may go up by two, or be the same for all samples of a packet.
+        eeg, counter = BRAINFLOW_EEG.get(width, range(0)), 0
+        is_known = is_brainflow and 0 not in eeg and np.isin(steps(0), (0, 1, 2)).mean() > 0.9
+    if not is_known:
+        return None
+    known = _only_eeg(columns, eeg, "uV")
+    known[counter] = replace(columns[counter], use="counter")
+    if is_brainflow:
+        known[-2] = columns[-2]
+    if is_brainflow or width == 18:
+        known[-1] = Column(columns[-1].at, "", "events", kind="stim")
+    return known
 
 
 def _only_eeg(columns: list[Column], eeg: range, unit: str) -> list[Column]:
     return [
-        Column(one.at, one.title, "signal", unit) if one.at in eeg else replace(one, kind="misc")
-        for one in columns
+        Column(one.at, one.title, "signal", unit) if at in eeg else replace(one, kind="misc")
+        for at, one in enumerate(columns)
     ]
 
 

@@ -1,6 +1,7 @@
 """A table's rate and stamps, from its time column, its counter and what is stated."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -30,6 +31,7 @@ def timing(
     name: str,
     n_rows: int,
     stated_hz: float | None,
+    possible_hz: Sequence[float],
     time: tuple[Column, Floats] | None,
     counter: Floats | None,
     notify: Notify,
@@ -53,13 +55,18 @@ def timing(
             f"The times in {name} give {measured_hz:.5g} Hz, but its header or --sfreq says "
             f"{stated_hz:g} Hz. Correct that, or remove the time column if it is wrong."
         )
-    sfreq_hz = stated_hz or _nominal(name, rate, time, notify)
+    # Frequent small losses lower the measured rate, and may make 256 Hz look like 250.
+    own_hz = [hz for hz in possible_hz if 0.9 < measured_hz / hz < 1.01 and not rate.is_even]
+    sfreq_hz = stated_hz or (own_hz[0] if own_hz else _nominal(name, rate, time, notify))
     ticks, cycle = _ticks(counter) if counter is not None else (None, 0)
-    if ticks is not None and cycle:  # an amplifier's counter knows better than times of arrival
-        late = np.diff(times_s) * measured_hz - np.diff(ticks)
-        lost_cycles = np.where(np.diff(ticks) > 1, np.maximum(0, np.round(late / cycle)), 0)
-        ticks = ticks + cycle * np.r_[0, np.cumsum(lost_cycles)]
-        if abs(ticks[-1] / measured_hz - times_s[-1]) < cycle / measured_hz / 2:
+    # An amplifier's counter knows better than times of arrival. One that neither starts again nor
+    # skips may only number the rows.
+    if ticks is not None and (cycle or ticks[-1] >= n_rows):
+        if cycle:
+            late = np.diff(times_s) * measured_hz - np.diff(ticks)
+            lost_cycles = np.where(np.diff(ticks) > 1, np.maximum(0, np.round(late / cycle)), 0)
+            ticks = ticks + cycle * np.r_[0, np.cumsum(lost_cycles)]
+        if abs(ticks[-1] / measured_hz - times_s[-1]) < (cycle / measured_hz / 2 or _MOST_JITTER_S):
             return Timing(sfreq_hz, ticks / measured_hz)
     return Timing(sfreq_hz, times_s)
 
@@ -135,7 +142,11 @@ def _seconds(name: str, column: Column, times: Floats, stated_hz: float | None) 
 def _joined(name: str, times_s: Floats, notify: Notify) -> Floats:
     """Let a time that starts again go on instead, after a gap of one sample."""
     steps_s = np.diff(times_s)
-    if not (is_back := steps_s < -_MOST_JITTER_S).any():
+    is_exact = (
+        np.isclose(steps_s, np.median(steps_s), 0.01).mean() > 0.99 and np.median(steps_s) > 0
+    )
+    least_s = _SHORT_STRIDE * float(np.median(steps_s)) if is_exact else np.inf  # as epochs overlap
+    if not (is_back := steps_s < -min(least_s, _MOST_JITTER_S)).any():
         return times_s
     message = (
         f"The time in {name} steps back {is_back.sum()} time(s), first after row "

@@ -9,7 +9,14 @@ from pathlib import Path
 from bci_rt.core.errors import InputError
 from bci_rt.core.limits import MAX_CHANNELS
 from bci_rt.io.tables.numbers import is_blank, is_number
-from bci_rt.io.tables.rows import DELIMITERS, Line, read_head, read_lines
+from bci_rt.io.tables.rows import (
+    DELIMITERS,
+    HEAD_CHARACTERS,
+    HEAD_LINES,
+    Line,
+    read_head,
+    read_lines,
+)
 
 _N_TYPICAL = 20
 _UNIT = re.compile(r"[\[(]?(?:[mnuµμ]?[vs]|\w*volts?|sec\w*|g|hz|a\.?u\.?)[\])]?", re.IGNORECASE)
@@ -51,10 +58,12 @@ def open_numeric(path: Path) -> NumericTable:
     typical = [line for line in head if not line.is_comment][-_N_TYPICAL:]
     delimiter = max(DELIMITERS, key=lambda one: _share_of_numbers(typical, one))
     rows = [_trimmed(line.cells(delimiter)) for line in typical]
-    if max(map(len, rows), default=0) > 2 * MAX_CHANNELS:
+    n_columns = max(map(len, rows), default=0)
+    is_whole = head and sum(len(line.text) for line in head) < HEAD_CHARACTERS
+    if n_columns > 2 * MAX_CHANNELS or (is_whole and len(head) < HEAD_LINES < n_columns):
         raise InputError(
-            f"{path.name} has {max(map(len, rows))} columns, and the limit is {MAX_CHANNELS} "
-            "channels. If each row is a channel, transpose it so that each row is a sample."
+            f"{path.name} has {n_columns} columns, too many for channels. If each row is a "
+            "channel, transpose it so that each row is a sample."
         )
     rows = rows[len(rows) // 2 :]  # of a short table, the first half may be its title
     counts = Counter(at for row in rows for at, cell in enumerate(row) if is_number(cell))

@@ -17,8 +17,8 @@ DELIMITERS = ("\t", ";", "|", ",", None)
 # What a spreadsheet writes for a failed formula, such as #DIV/0!, is no comment.
 _COMMENT = re.compile(r'\s*"?(?:%|//|#(?!n/a|[a-z/0]+[!?]))', re.IGNORECASE)
 _EMPTY = re.compile(r'[\s,;|"\x1a\0]*')
-_HEAD_LINES = 400
-_HEAD_CHARACTERS = 4 * 2**20
+HEAD_LINES = 400
+HEAD_CHARACTERS = 4 * 2**20
 
 
 @dataclass(frozen=True, slots=True)
@@ -67,6 +67,6 @@ def read_head(path: Path, is_passed: Callable[[Line], bool] = lambda line: False
     for line in filterfalse(is_passed, read_lines(path)):
         head.append(line)
         size += len(line.text)
-        if len(head) >= _HEAD_LINES or size >= _HEAD_CHARACTERS:
+        if len(head) >= HEAD_LINES or size >= HEAD_CHARACTERS:
             break
     return head

@@ -59,6 +59,8 @@ def test_the_effective_rate_and_repeated_markers(session):
     [
         ({"left": 9, "right": 9, "side-left": 9, "side-right": 9}, ""),
         ({"768": 18, "769": 9, "770": 9}, "--left 769 --right 770"),
+        ({"769": 9, "770": 9, "771": 9}, "--left 769 --right 770 --class feet=771"),
+        ({"left": 9, "right": 9, "foot_a": 9, "foot_b": 9}, None),
         ({"CueLeft": 9, "CueRight": 9, "bright": 20}, "--left CueLeft --right CueRight"),
         (
             {f"{hand}_{at}": 1 for hand in HANDS for at in range(20)},
@@ -81,6 +83,15 @@ def test_the_markers_to_try_are_right_or_absent(session, counts, words):
     recording = replace(session, markers=markers)
     options = advise(recording, inspect(recording)).options
     assert (options and " ".join(options[:-2])) == words
+
+
+@pytest.mark.parametrize(("rest_s", "window"), [(1.5, []), (3.2, ["--window", "0.5", "3"])])
+def test_the_window_ends_before_the_rest(session, rest_s, window):
+    markers = []
+    for at in range(20):
+        markers += [Marker(8 * at, HANDS[at % 2]), Marker(8 * at + rest_s, "rest")]
+    recording = replace(session, markers=tuple(markers))
+    assert advise(recording, inspect(recording)).options == [*window, "--recipe", "auto"]
 
 
 def test_presses_after_either_of_two_stimuli_get_no_command(session):

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from bci_rt.core.channels import Channel
+from bci_rt.core.errors import InputError
 from bci_rt.evaluation.advice import advise
 from bci_rt.io.recordings.inspection import inspect
 from bci_rt.io.recordings.survey import surveyed
@@ -68,6 +69,61 @@ def test_brainflow_with_one_number_for_a_whole_packet(tmp_path, random):
     assert [one.sample for one in recording.markers] == list(range(100, len(rows), 250))
 
 
+@pytest.mark.parametrize("writer", ["pandas", "numpy"])
+def test_brainflows_array_as_other_libraries_save_it(tmp_path, random, writer):
+    original = brainflow(tmp_path / "a.csv", random)
+    table = np.loadtxt(original)
+    if writer == "numpy":
+        np.savetxt(tmp_path / "b.csv", table, delimiter=",")
+    else:
+        rows = [["", *range(24)], *([at, *row] for at, row in enumerate(table.tolist()))]
+        (tmp_path / "b.csv").write_text(joined([list(map(str, row)) for row in rows]))
+    one, other = opened(original), opened(tmp_path / "b.csv")
+    assert (other.markers, eeg_of(other)) == (one.markers, eeg_of(one))
+    np.savetxt(tmp_path / "c.csv", table.T, delimiter=",")
+    with pytest.raises(InputError, match="transpose"):
+        opened(tmp_path / "c.csv")
+
+
+@pytest.mark.parametrize("n_lost", [2, 8, 9, 10])
+def test_a_last_line_that_is_cut_in_its_marker_adds_none(tmp_path, random, n_lost):
+    path = brainflow(tmp_path / "a.csv", random, count=1101)
+    whole = opened(path).markers
+    path.write_bytes(path.read_bytes()[:-n_lost])
+    recording = opened(path)
+    assert [one.sample for one in recording.markers] == [one.sample for one in whole[:-1]]
+    assert "damaged_file" in codes_of(recording)
+
+
+@pytest.mark.parametrize("program", ["Recorder", "BrainFlow"])
+def test_unicorn_without_a_header(tmp_path, random, program):
+    rows = np.arange(3000)
+    times = [arrivals(random, len(rows), 250, 8)] if program == "BrainFlow" else []
+    motion, battery = random.normal(0, 5, (len(rows), 6)), np.full(len(rows), 93.3)
+    columns = (random.normal(0, 9, (len(rows), 8)), motion, battery, rows + 1, rows >= 0, *times)
+    table = np.delete(np.column_stack((*columns, rows == 700)), np.s_[1500:1510], axis=0)
+    np.savetxt(tmp_path / "a.csv", table, "%.6f", ",")
+    recording = opened(tmp_path / "a.csv", sfreq=None if times else 250)
+    assert eeg_of(recording) == [f"Ch{at}" for at in range(1, 9)]
+    assert [one.sample for one in recording.markers] == [700]
+    assert [one.missing_s for one in inspect(recording).gaps] == [pytest.approx(0.04, abs=0.001)]
+
+
+def test_a_muse_that_loses_packets_keeps_its_rate(tmp_path, random):
+    times_s = arrivals(random, 7680, 256, 12)[np.arange(7680) // 12 % 20 != 7]
+    table = np.column_stack((times_s, random.normal(0, 9, (len(times_s), 4))))
+    np.savetxt(tmp_path / "a.csv", table, "%.3f", ",", header="timestamps,TP9,AF7,AF8,TP10")
+    recording = opened(tmp_path / "a.csv")
+    assert recording.layout.sfreq_hz == 256
+    assert {"gaps", "inexact_rate"} & {one.code for one in inspect(recording).warnings}
+
+
+def test_a_table_of_electrodes_names_its_option(tmp_path):
+    (tmp_path / "a.tsv").write_text("name\tx\ty\tz\nC3\t-67\t0\t67\nC4\t67\t0\t67\n")
+    with pytest.raises(InputError, match="--montage"):
+        opened(tmp_path / "a.tsv")
+
+
 def test_a_rate_that_is_no_usual_one_names_the_option(tmp_path, random):
     path = brainflow(tmp_path / "a.csv", random, sfreq_hz=270)
     recording = opened(path)
@@ -125,6 +181,15 @@ def test_openvibe_with_numbered_channels_and_in_epochs(tmp_path, random, pause_s
     assert (eeg_of(recording), recording.layout.sfreq_hz) == (["10", "14", "15"], 128)
     options = advise(recording, inspect(recording)).options
     assert options == ["--left", "769", "--right", "770", "--recipe", "auto"]
+
+
+def test_openvibes_epochs_may_overlap(tmp_path, random):
+    rows = np.arange(2560)
+    table = (rows // 256 * 224 + rows % 256) / 256, rows // 256, random.normal(0, 9, (2560, 2))
+    header = "Time:256Hz,Epoch,C3,C4"
+    np.savetxt(tmp_path / "a.csv", np.column_stack(table), "%.10f", ",", header=header, comments="")
+    recording = opened(tmp_path / "a.csv")
+    assert (recording.layout.sfreq_hz, "clock_step" in codes_of(recording)) == (256, True)
 
 
 @pytest.mark.parametrize("n_lost", [1, 6, 12])

@@ -110,10 +110,22 @@ def test_the_samples_and_one_recording_in_the_folder(write, tmp_path):
 
 
 def test_eximia(tmp_path):
-    (tmp_path / "a.nxe").write_bytes(np.tile(COUNTS, 16).astype("<i2").tobytes())
+    counts = np.tile(COUNTS, 16)
+    counts[290:300, 1] = 20_000
+    (tmp_path / "a.nxe").write_bytes(counts.astype("<i2").tobytes())
     recording = opened(tmp_path / "a.nxe")
     assert (recording.layout.sfreq_hz, recording.layout.names[4]) == (1450, "Fp1")
     assert 5 < samples_of(recording)[:, 4].std() * recording.layout.channels[4].to_uv < 10
+    assert [(one.text, one.time_s) for one in recording.markers] == [("Trig1", 0.2)]
+    assert "unit" not in [one.code for one in recording.notices]
+
+
+@pytest.mark.parametrize(("second_s", "splices"), [(86_399 + 2.5, ()), (1.5, ()), (60, (500,))])
+def test_persysts_pauses(tmp_path, second_s, splices):
+    layout = persyst(tmp_path).with_suffix(".lay")
+    times = f"[SampleTimes]\n0=86399\n500={second_s}\n[Comments]"
+    layout.write_text(layout.read_text().replace("[Comments]", times))
+    assert opened(layout).splices == splices
 
 
 @pytest.mark.parametrize(("width", "n_stated"), [(2, 1000), (4, 1000), (4, 0), (2, 77)])
