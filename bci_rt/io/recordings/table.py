@@ -195,15 +195,18 @@ class _Scan:
     def _rows(self) -> Iterator[tuple[int, list[str]]]:
         table, width = self._table, len(self._table.titles)
         before: list[str] = []
-        events: list[str] = []
+        events: dict[int, list[str]] = {}
         least = (width, MAX_LINE_CHARACTERS)  # of any row's cells, and of its last cell's letters
         for line in table.lines():
             cells = line.cells(table.delimiter)
             if is_event_row(line):
-                events.append(cells[-1].strip())
+                at = max(at for at, cell in enumerate(cells) if cell.strip())
+                events.setdefault(at, []).append(cells[at].strip())
                 continue
-            if events and width - 1 <= len(cells) <= width:  # they go to the next sample
-                cells, events = [*cells[: width - 1], "\n".join(events)], []
+            if events and max(events) <= len(cells) <= width:  # they go to the next sample
+                cells += [""] * (width - len(cells))
+                cells = ["\n".join(events.get(at, [cell])) for at, cell in enumerate(cells)]
+                events = {}
             if not line.is_ended and self._is_cut(cells, before, *least):
                 message = f"{table.path.name} is cut short, so its last line was left out."
                 self.notices.append(Notice("damaged_file", message))

@@ -20,7 +20,9 @@ from bci_rt.io.tables.rows import (
 
 _N_TYPICAL = 20
 _UNIT = re.compile(r"[\[(]?(?:[mnuµμ]?[vs]|\w*volts?|sec\w*|g|hz|a\.?u\.?)[\])]?", re.IGNORECASE)
-_EVENT_ROW = re.compile(r"[\d -]*:\d\d:[\d.]+([,;\t])\1{3,}[^\d,;\t\s].*")
+_EVENT_ROW = re.compile(
+    r'.{0,30}?:\d\d:[\d.]+[ "]*([,;\t])(?:[ "]*+\1){3,}+[ "]*+[^\d,;\t\s][^,;\t]*[,;\t "]*'
+)
 _WHOLE = re.compile(r"\d{1,9}", re.ASCII)
 
 

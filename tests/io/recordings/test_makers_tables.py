@@ -132,8 +132,8 @@ def test_a_rate_that_is_no_usual_one_names_the_option(tmp_path, random):
     assert "measured_rate" not in codes_of(opened(path, sfreq=270))
 
 
-@pytest.mark.parametrize("n_events", [1, 3])
-def test_mind_monitor_with_rows_of_events(tmp_path, random, n_events):
+@pytest.mark.parametrize(("n_events", "is_saved_again"), [(1, False), (3, False), (3, True)])
+def test_mind_monitor_with_rows_of_events(tmp_path, random, n_events, is_saved_again):
     places = ["TP9", "AF7", "AF8", "TP10"]
     names = [f"{kind}_{place}" for kind in ("Alpha", "RAW", "HSI") for place in places]
     rows = [["TimeStamp", *names, "HeadBandOn", "Elements"]]
@@ -145,6 +145,8 @@ def test_mind_monitor_with_rows_of_events(tmp_path, random, n_events):
             rows.append([time, *[""] * 13, "/Marker/1"])
         values = [*[at // 25 / 7] * 4, *random.normal(800, 10, 4), *[1] * 5]
         rows.append([time, *(f"{one:.3f}" for one in values)])
+    if is_saved_again:  # by a spreadsheet
+        rows = [[f'"{one.replace("-01-", "/01/")}"' for one in [*row, "", ""][:16]] for row in rows]
     (tmp_path / "a.csv").write_text(joined(rows))
     recording = opened(tmp_path / "a.csv")
     assert (eeg_of(recording), recording.layout.sfreq_hz) == (names[4:8], 256)
