@@ -47,6 +47,7 @@ class Prediction:
     label: str | None = None
     probabilities: dict[str, float] | None = field(default=None, hash=False)
     repaired: list[str] = field(default_factory=list, hash=False)
+    early_s: float | None = None
 
 
 class Client:

@@ -18,6 +18,7 @@ from bci_rt.core.recording import Recording
 from bci_rt.core.settings import DECODING_OPTIONS, Settings
 from bci_rt.decoding.model import ModelFile, read_model, write_model
 from bci_rt.decoding.predictor import Predictor, exclusions
+from bci_rt.engine.engine import Control
 from bci_rt.engine.scorer import WindowScorer
 from bci_rt.io.recordings import as_recording, settings_for_each
 from bci_rt.playback.replay import Replay, replay_roles
@@ -97,7 +98,8 @@ class Model(Described):
         """
         given = {"left": left, "right": right, "classes": classes, "trial": trial, **options}
         settings = settings_of(
-            given, Settings.flags("markers", *DECODING_OPTIONS, "streams", "files")
+            given,
+            Settings.flags("markers", *DECODING_OPTIONS, "self_paced", "early", "streams", "files"),
         )
         recording = as_recording(data, "the data", settings)
         roles = replay_roles(settings, recording, self._content)
@@ -109,6 +111,7 @@ class Model(Described):
             trust=trust,
             exclude=exclusions(settings, self._content, insists="exclude" in options),
             min_confidence=settings.min_confidence,
+            control=Control(self_paced=settings.self_paced, early=settings.early),
         )
         return [
             replay.with_outcome(one) for one in replay.messages() if isinstance(one, Prediction)

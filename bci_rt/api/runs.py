@@ -33,6 +33,11 @@ class Run(Described):
         rows = trial_rows(self._log.predictions, self._log.outcomes)
         return [row | {"sample": sample_at(self._recording, row["onset"])} for row in rows]
 
+    @cached_property
+    def states(self) -> list[dict[str, Any]]:
+        """Each ``state`` message as it was published, if the run had ``--state-rate``."""
+        return list(self._log.states())
+
     def _describe(self) -> tuple[str, Facts]:
         recording, layout = self._recording, self._recording.layout
         hits = [one["correct"] is True for one in scored(self.trials)]

@@ -45,7 +45,7 @@ class Service:
         trust: bool = False,
         **options: Any,
     ) -> None:
-        known = Settings.flags("live", "lsl", "markers", "streams", "training")
+        known = Settings.flags("live", "control", "lsl", "markers", "streams", "training")
         settings = settings_of(options, known)
         given = [name for name, value in options.items() if value is not None]
         if hasattr(model, "fit"):

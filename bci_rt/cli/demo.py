@@ -69,8 +69,9 @@ def demo(
         )
     shared = {name: options.given_options(context).get(name) for name in _SIMULATED}
     shared |= {"trials": _USUAL_TRIALS if trials is None else trials}
+    shared |= {"interval": None if str(shared["task"]).lower() == "imagery" else 1.0}
     simulations = [
-        load_settings(simulate={**shared, "sfreq": rate, "interval": 1.0}).simulate
+        load_settings(simulate={**shared, "sfreq": rate}).simulate
         for rate in rates_hz or _DEMO_RATES_HZ
     ]
     set_scope("machine")

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from bci_rt.evaluation.assessment import Assessment
 
 
-@options.takes(Settings.flags("markers", "training", "statistics", "streams", "files"))
+@options.takes(Settings.flags("markers", "training", "early", "statistics", "streams", "files"))
 def evaluate(
     context: Context,
     paths: Annotated[

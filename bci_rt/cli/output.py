@@ -98,7 +98,8 @@ def message_line(topic: str, content: Mapping[str, Any]) -> str:
         score = "" if content["score"] is None else f"  score {content['score']:+.3f}"
         outcome = f"  {_verdict(content)}" if content["truth"] else ""
         repaired = f"  (repaired {listing(names)})" if (names := content.get("repaired")) else ""
-        return f"{start}{_answer(content)}{score}{outcome}{repaired}"
+        early = f"  (early, at {early_s:.2f} s)" if (early_s := content.get("early_s")) else ""
+        return f"{start}{_answer(content)}{score}{outcome}{early}{repaired}"
     if topic == "outcome":
         lead_s = content["lead_s"] if content["sent_lead_s"] is None else content["sent_lead_s"]
         line = f"trial {content['seq']:>3}  {content['truth']} key after "

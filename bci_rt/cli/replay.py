@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Context, Option
 
 from bci_rt.cli import options, output
-from bci_rt.core.messages import Prediction, Tally
+from bci_rt.core.messages import Prediction, SlidingScore, Tally
 from bci_rt.core.recording import Recording
 from bci_rt.core.settings import DECODING_OPTIONS, Settings
 from bci_rt.io.keys import read_key
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 _SUBSCRIBER_WAIT_S = 5.0
 
 
-@options.takes(Settings.flags("markers", *DECODING_OPTIONS, "streams", "files"))
+@options.takes(Settings.flags("markers", *DECODING_OPTIONS, "control", "streams", "files"))
 def replay(
     context: Context,
     path: options.RecordingPath,
@@ -57,26 +57,38 @@ def replay(
         if ports and not ports.publisher.wait_for_subscriber(_SUBSCRIBER_WAIT_S):
             output.say(f"No subscriber on {ports.publisher.address} yet; starting without one.")
         for message in decoding.messages(speed, partial(show, "Decoding")):
-            tally.add(message)
+            if not isinstance(message, SlidingScore):
+                tally.add(message)
             if publish:
                 publish(message)
             if not as_json:
                 output.result(output.message_line(message.topic, vars(message)))
             elif isinstance(message, Prediction):
                 output.result(decoding.with_outcome(message).to_json())
+            elif isinstance(message, SlidingScore):
+                output.result(message.to_json())
+    _sum_up(tally, decoding)
+
+
+def _sum_up(tally: Tally, decoding: "Replay") -> None:
     counts = tally.n_trials, tally.n_unanswered, tally.n_labelled, tally.n_correct
     output.say(output.tally_line(*counts))
     if decoding.n_confirmed:
         output.say(f"{decoding.n_confirmed} of them equal the live run's answers.")
+    if decoding.n_confirmed_states:
+        output.say(f"{decoding.n_confirmed_states} states equal those that the run recorded.")
 
 
 def replay_of(
     context: Context, recording: Recording, model: "ModelFile | None", trust: bool
 ) -> "Replay":
     from bci_rt.decoding.predictor import exclusions
+    from bci_rt.engine.engine import Control
     from bci_rt.playback.replay import Replay, replay_roles
 
     settings = options.settings_from(context)
+    # A config's rate is meant for `run`: states would surprise a program that reads the trials.
+    state_rate = settings.state_rate if "state_rate" in options.given_options(context) else None
     return Replay(
         recording,
         model,
@@ -85,4 +97,5 @@ def replay_of(
         trust=trust,
         exclude=exclusions(settings, model, insists="exclude" in options.given_options(context)),
         min_confidence=settings.min_confidence,
+        control=Control(state_rate, settings.self_paced, settings.early),
     )

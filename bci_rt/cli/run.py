@@ -10,7 +10,9 @@ from bci_rt.core.settings import Settings
 from bci_rt.live.stop import Stop
 
 
-@options.takes(Settings.flags("live", "lsl"), Settings.flags("markers", "streams", "training"))
+@options.takes(
+    Settings.flags("live", "control", "lsl"), Settings.flags("markers", "streams", "training")
+)
 def run(
     context: Context,
     model_path: options.ModelPath = None,

@@ -13,13 +13,16 @@ from bci_rt.core.messages import Reason
 class Started:
     """The run's markers, and the window in seconds that it cuts until it has a model.
 
-    ``exclude`` and ``min_confidence`` are the options of those names, for each of its models.
+    The others are the options of those names, for each of its models.
     """
 
     roles: MarkerRoles
     window_s: tuple[float, float]
     exclude: tuple[str, ...] = ()
     min_confidence: float | None = None
+    state_rate: float | None = None
+    self_paced: bool = False
+    early: float | None = None
 
 
 @dataclass(frozen=True)

@@ -42,7 +42,8 @@ class Prediction(Message):
     """The one answer to a trial: a class in ``label``, or None with a reason.
 
     ``hand``, ``score`` and ``p_left`` are set if that class is a hand. A negative score is left.
-    ``repaired`` names the channels that were predicted from the others.
+    ``repaired`` names the channels that were predicted from the others. ``early_s`` is the time
+    from ``onset`` to the end of the samples that an early answer rests on.
     """
 
     topic = "prediction"
@@ -56,6 +57,7 @@ class Prediction(Message):
     label: str | None = None
     probabilities: dict[str, float] | None = field(default=None, hash=False)
     repaired: list[str] = field(default_factory=list, hash=False)
+    early_s: float | None = None
 
     @property
     def outcome(self) -> "Outcome | None":
@@ -97,7 +99,7 @@ class ReplayedPrediction(Prediction):
 
 @dataclass(frozen=True, kw_only=True)
 class SlidingScore(Message):
-    """The verdict on the newest samples, whose last was taken at ``time``."""
+    """The verdict on a sliding window, whose last sample was taken at ``time``."""
 
     topic = "state"
     time: float

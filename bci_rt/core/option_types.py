@@ -55,7 +55,7 @@ Recordings = Annotated[
 Pair = tuple[float, float]
 #: In a table of its own, an option is for `all` of that table's commands, or named by `some`.
 Topic = Literal[
-    "markers", "training", "statistics", "streams", "files", "lsl", "live", "all", "some"
+    "markers", "training", "control", "statistics", "streams", "files", "lsl", "live", "all", "some"
 ]
 
 

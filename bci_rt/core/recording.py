@@ -33,6 +33,7 @@ class RunLog:
     predictions: tuple[dict[str, Any], ...]
     outcomes: tuple[dict[str, Any], ...]
     entries: Callable[[], Iterator[Entry]]
+    states: Callable[[], Iterator[dict[str, Any]]]
     version: int
 
     @property

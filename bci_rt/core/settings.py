@@ -78,18 +78,18 @@ Scope = Literal["machine", "lab"]
 
 
 class Simulation(Options):
-    """A simulated session. ``effect`` scales the bursts that tell the classes apart."""
+    """A simulated session. ``effect`` scales what tells the classes apart."""
 
     sfreq: float = option("all", "HZ", "Rate (default 500).", 500.0, ge=100, le=16384)
     n_channels: int = option("all", "N", "Electrodes, 4 to 256 (default 32).", 32, ge=4, le=256)
     trials: int = option("all", "N", "Trials (default 100).", 100, ge=1, le=100_000)
-    interval: float = option(
-        "all", "SECONDS", "Mean time between trials (default 1.5).", 1.5, ge=0.8, le=60
+    interval: float | None = option(
+        "all", "SECONDS", "Mean time between trials (default 1.5; imagery 7).", ge=0.8, le=60
     )
     effect: float = option(
         "all",
         "SIZE",
-        "Size of the bursts that tell the classes apart; 0 gives chance.",
+        "How clearly the classes differ; 0 gives chance.",
         1.0,
         ge=0,
         le=100,
@@ -101,10 +101,11 @@ class Simulation(Options):
         {},
         name="--class",
     )
-    task: Annotated[Literal["cue", "reaction"], Lowered] = option(
+    task: Annotated[Literal["cue", "reaction", "imagery"], Lowered] = option(
         "all",
-        "cue|reaction",
-        "cue: markers `left` and `right`. reaction: `flash`, then one of those as the press.",
+        "cue|reaction|imagery",
+        "cue: a gamma burst after `left` or `right`. reaction: the burst after `flash`, then the "
+        "key press. imagery: the mu rhythm falls for 4 s after the cue.",
         "cue",
     )
     confound: Annotated[Literal["eyes", "muscle", "blocks", "pre_cue"] | None, Lowered] = option(
@@ -186,6 +187,36 @@ class Settings(Options):
     artifact_uv: float | None = option(
         "training", "UV", "Peak-to-peak limit for a window (default: at least 1500).", gt=0
     )
+    sliding: float | None = option(
+        "training",
+        "SECONDS",
+        "The length of the sliding windows, for --state-rate, --early and --self-paced (default: "
+        "1 s if the window has 1.5 s or more; 0 for none).",
+        ge=0,
+    )
+    false_activations: float | None = option(
+        "training",
+        "N",
+        "How many false decisions a minute of rest may have with --self-paced (default 1).",
+        gt=0,
+        le=60,
+    )
+    refractory: float | None = option(
+        "training",
+        "SECONDS",
+        "The pause after a self-paced decision (default: two sliding windows, at least 1 s).",
+        ge=0,
+        le=600,
+    )
+    self_paced: bool = option(
+        "control", "", "Decide without markers. The model needs a class called rest.", False
+    )
+    early: float | None = option(
+        "control", "P", "Answer a trial as soon as a class has this probability.", ge=0.5, lt=1
+    )
+    state_rate: float | None = option(
+        "control", "HZ", "Also publish a sliding-window score this often.", ge=0.1, le=100
+    )
     protocol: Annotated[Literal["paper"] | None, Lowered] = option(
         "statistics", "paper", "Also follow the protocol of Gonzalez et al. (2006)."
     )
@@ -266,9 +297,6 @@ class Settings(Options):
         "Serve the operator's page on this port of this computer, and the participant's at /task.",
         ge=0,
         le=65535,
-    )
-    state_rate: float | None = option(
-        "live", "HZ", "Also publish a sliding-window score this often.", ge=0.1, le=100
     )
     lsl_out: str | None = option(
         "live", "NAME", "Also send predictions as this LSL marker stream.", min_length=1

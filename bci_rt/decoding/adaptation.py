@@ -1,5 +1,7 @@
 """Following drift without labels."""
 
+from collections import deque
+
 import numpy as np
 
 from bci_rt.core.arrays import Floats
@@ -17,13 +19,14 @@ class Recentring:
     equally common within any few dozen trials.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, n_prior: float = _PRIOR_TRIALS, n_most: float = _MEMORY_TRIALS) -> None:
         self.centre = np.zeros(1)
-        self._n_seen = _PRIOR_TRIALS
+        self._n_seen = n_prior
+        self._n_most = n_most
 
     def __call__(self, scores: Floats) -> Floats:
         centred = scores - self.centre
-        self._n_seen = min(self._n_seen + 1, _MEMORY_TRIALS)
+        self._n_seen = min(self._n_seen + 1, self._n_most)
         self.centre = self.centre + centred / self._n_seen
         return centred
 
@@ -51,3 +54,26 @@ class Tempering:
             self._ratio += (square / self._usual_size**2 - self._ratio) / self._n_seen
             self.factor = max(1.0, self._ratio / _USUAL_EXCESS) ** -_STEEPNESS
         return self.factor
+
+
+class Adaptation:
+    """A model's tempering, and its re-centring if it ``adapts``. Both last through outages."""
+
+    def __init__(self, adapts: bool, usual_size: float | None) -> None:
+        self.centre: Floats | float = 0.0
+        self.factor = 1.0
+        self._recentring = Recentring() if adapts else None
+        self._tempering = Tempering(usual_size)
+        self._past: deque[tuple[float, Floats | float, float]] = deque(maxlen=_MEMORY_TRIALS)
+
+    def __call__(self, scores: Floats, time_s: float = 0.0) -> Floats:
+        """Learn from a trial whose window ended at ``time_s``, and give its scores re-centred."""
+        self._past.append((time_s, self.centre, self.factor))
+        if self._recentring:
+            scores, self.centre = self._recentring(scores), self._recentring.centre
+        self.factor = self._tempering(scores)
+        return scores
+
+    def as_of(self, time_s: float) -> tuple[Floats | float, float]:
+        """Give ``centre`` and ``factor`` without later trials, which a chunk may have held too."""
+        return next((one[1:] for one in self._past if one[0] > time_s), (self.centre, self.factor))

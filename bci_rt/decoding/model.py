@@ -16,6 +16,7 @@ from bci_rt.core.markers import MAX_CLASSES, MarkerRoles
 from bci_rt.core.window import Window
 from bci_rt.decoding import skops_text, user_code
 from bci_rt.decoding.decoder import AnyParameters, Part
+from bci_rt.decoding.evidence import Detection
 from bci_rt.decoding.migration import from_version_1
 from bci_rt.decoding.recipes.estimator import Estimator
 from bci_rt.decoding.repair import Repair, n_watched
@@ -101,6 +102,25 @@ class Control(Part):
     value: float | None = None
 
 
+class Look(Part):
+    """A sliding window that ends at sample ``stop`` of a trial's window.
+
+    ``slope`` calibrates the mean of the trial's sliding windows up to this one.
+    """
+
+    stop: int
+    slope: float = Field(ge=0)
+
+
+class Sliding(Part):
+    """A ``model`` of sliding windows. ``accuracy`` is the balanced one of single held-out ones."""
+
+    model: "ModelFile"
+    accuracy: float
+    looks: tuple[Look, ...]
+    detection: Detection | None
+
+
 class ModelFile(Part):
     """All that decoding needs, and what training found."""
 
@@ -135,6 +155,7 @@ class ModelFile(Part):
     controls: tuple[Control, ...] = ()
     classifier: AnyParameters
     repair: Repair | None = None
+    sliding: Sliding | None = None
 
     @property
     def window(self) -> Window:
@@ -191,7 +212,18 @@ class ModelFile(Part):
         low_hz, high_hz = self.band_hz or (0.0, 0.0)
         if not all(low_hz - 1e-6 <= freq <= high_hz + 1e-6 for freq in freqs_hz):
             raise ValueError("the classifier's bins do not fit the rate, window and band")
+        if self.sliding and not self._fits(self.sliding):
+            raise ValueError("`sliding` does not fit the model")
         return self
+
+    def _fits(self, sliding: Sliding) -> bool:
+        own = sliding.model
+        stops = [own.window.n_samples, *(one.stop for one in sliding.looks), self.window.n_samples]
+        return (
+            (own.classes, own.sfreq_hz, own.sliding) == (self.classes, self.sfreq_hz, None)
+            and own.classifier.runs_code == self.classifier.runs_code
+            and stops == sorted(stops)
+        )
 
 
 def write_model(model: ModelFile, path: Path) -> None:
@@ -225,10 +257,13 @@ def parse_model(content: object, path: str, *, trust: bool = False) -> ModelFile
         present = from_version_1(content) if version == 1 else content | {"version": version}
         model = ModelFile.model_validate(present)
         check_window(f"The model {path}", model.window.n_samples)
-        if isinstance(model.classifier, Estimator):
-            _check_pipeline(model.classifier, len(model.classes), path, trust)
+        every = [model, *([model.sliding.model] if model.sliding else [])]
+        pipelines = [one.classifier for one in every if isinstance(one.classifier, Estimator)]
+        if pipelines:
+            _check_pipelines(pipelines, len(model.classes), path, trust)
         else:
-            _try_out(model)
+            for one in every:
+                _try_out(one)
     except InputError:
         raise
     except (ValueError, LookupError, TypeError, AttributeError, OverflowError) as error:
@@ -266,11 +301,12 @@ def _try_out(model: ModelFile) -> None:
         raise ValueError("the weights or filters do not match the classes, channels and features")
 
 
-def _check_pipeline(pipeline: Estimator, n_classes: int, path: str, trust: bool) -> None:
-    if sorted(pipeline.codes) != list(range(n_classes)):
+def _check_pipelines(pipelines: list[Estimator], n_classes: int, path: str, trust: bool) -> None:
+    if any(sorted(one.codes) != list(range(n_classes)) for one in pipelines):
         raise ValueError("the pipeline's codes do not match the classes")
     if not trust:
-        names = [one for one in skops_text.types_in(pipeline.skops) if one not in _PLAIN_DATA]
+        every = (name for one in pipelines for name in skops_text.types_in(one.skops))
+        names = [name for name in dict.fromkeys(every) if name not in _PLAIN_DATA]
         raise InputError(
             f"The model {path} holds a pipeline, and loading that runs the code of these types: "
             f"{listing(names, len(names))}. If you know where the model is from, give --trust."

@@ -1,6 +1,7 @@
 """A model, ready to decode. Our own recipes need neither scikit-learn, pyRiemann nor MNE."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -36,3 +37,9 @@ class Predictor:
         names = {*(model.repair or model.classifier).channels, *reference_channels(model.reference)}
         names -= model.left_out.keys()  # the amplifier's own reference is flat
         self.needed = np.array([at for at, name in enumerate(model.channels) if name in names])
+
+    @cached_property
+    def sliding(self) -> "Predictor | None":
+        """That of the model's sliding windows, with the same options."""
+        own = self.model.sliding
+        return Predictor(own.model, self.exclude, self.min_confidence) if own else None

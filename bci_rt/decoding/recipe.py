@@ -109,6 +109,9 @@ class Recipe:
     reference: Reference = "average"
     #: Whether it is the method of Gonzalez et al., which nothing may change.
     is_papers: bool = False
+    runs_code: bool = False
+    #: What trains the classifier of the sliding windows, if this recipe does not.
+    for_sliding: "Recipe | None" = None
     check: Callable[[Window, Notify], None] = lambda window, notify: None
 
     def train(self, trials: TrainingSet) -> Parameters:

@@ -1,10 +1,10 @@
-"""Cutting trials out of a stream. Training and decoding both use this."""
+"""Cutting trials and sliding windows out of a stream. Training and decoding both use this."""
 
 import math
 from bisect import bisect_right, insort
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, Protocol
+from dataclasses import dataclass, field
+from typing import Any, Protocol, cast
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -14,11 +14,12 @@ from bci_rt.core.channels import Layout
 from bci_rt.core.errors import Notify
 from bci_rt.core.journal import GaveUp
 from bci_rt.core.markers import DIRECT_SOURCES, TRIAL, Marker, MarkerRoles
-from bci_rt.core.messages import Reason
+from bci_rt.core.messages import Prediction, Reason
 from bci_rt.core.window import Window
 from bci_rt.dsp.ring import RingBuffer
 from bci_rt.engine.clock import OTHER_CLOCK_S, Placement, SampleClock
 from bci_rt.engine.cues import REPEAT_S, Cue, CueReader
+from bci_rt.engine.sliding import Slider
 from bci_rt.engine.timing import jumps_back
 from bci_rt.engine.window_check import flaw_notice, is_bearable
 
@@ -30,7 +31,7 @@ _HISTORY_BYTES = 16 * 2**20
 
 @dataclass(eq=False)
 class Trial:
-    """A trial on its way through. ``work`` belongs to its sink."""
+    """A trial on its way through. ``work``, ``looked`` and ``answer`` belong to its sink."""
 
     marker: Marker
     truth: str | None
@@ -42,7 +43,10 @@ class Trial:
     press: tuple[str, float] | None = None
     deadline_s: float | None = None
     n_lost: int = 0
+    n_looks: int = 0
     work: Any = None
+    looked: list[Floats] = field(default_factory=list)
+    answer: Prediction | None = None
 
 
 class TrialSink(Protocol):
@@ -58,17 +62,29 @@ class TrialSink(Protocol):
         """Take the key press of a closed trial."""
 
 
+class Looker(Protocol):
+    """A sink that also wants parts of a window, as soon as each is whole."""
+
+    @property
+    def looks(self) -> Sequence[tuple[int, int]]:
+        """Where the parts start and stop within the window, in order."""
+
+    def look(self, trial: Trial, part: RawSamples | Reason) -> None:
+        """Take part number ``trial.n_looks``."""
+
+
 class TrialCutter:
     """Holds each trial until its window is whole, or is known to be lost.
 
     A few lost samples do not spoil a window unless it must be ``exact``, as for latencies.
+    Without a ``sink``, markers start no trials.
     """
 
     def __init__(
         self,
         window: Window,
         roles: MarkerRoles,
-        sink: TrialSink,
+        sink: TrialSink | None,
         notify: Notify,
         *,
         exact: bool = False,
@@ -81,6 +97,7 @@ class TrialCutter:
         self.splices: Sequence[int] = ()
         #: Whether training took its onsets from a trigger channel, once there is a model.
         self.prefers_trigger: bool | None = None
+        self.sliders: Sequence[Slider] = ()
         self._sink = sink
         self._notify = notify
         self._is_exact = exact
@@ -116,11 +133,11 @@ class TrialCutter:
         self._clock = SampleClock(sfreq_hz, capacity)
         self.newest_s = -math.inf
 
-    def use(self, window: Window, sink: TrialSink) -> None:
+    def use(self, window: Window, sink: TrialSink | None) -> None:
         """Change the window and the sink for every trial whose window has not started."""
         self.window, self._sink = window, sink
         for trial in self._pending:
-            if not trial.placement:
+            if sink and not trial.placement:
                 trial.window, trial.sink = window, sink
         if self._n_history is not None:
             self._samples.reserve(window.n_span + self._n_history)
@@ -140,9 +157,11 @@ class TrialCutter:
             self.newest_s = stamps_s.item(-1)
             if self._pending:
                 self._advance()
+            for slider in self.sliders:  # after the trials, which must not wait for them
+                self._slide(slider, self._samples.total - len(samples))
 
     def add_marker(self, marker: Marker) -> None:
-        if (cue := self.cues.read(marker)) is None:
+        if self._sink is None or (cue := self.cues.read(marker)) is None:
             return
         trial, roles = self._trials.get(cue), self.cues.roles
         if trial and not roles.starts_trial(marker.text):
@@ -158,6 +177,7 @@ class TrialCutter:
         elif _takes_over(marker, trial, self.prefers_trigger):
             self._pending.remove(trial)
             trial.marker, trial.placement, trial.begun = marker, None, False
+            trial.n_looks, trial.looked = 0, []
             self._queue(trial)
         self.onset_s = trial.marker.time_s
 
@@ -193,10 +213,6 @@ class TrialCutter:
         stamps = self._clock.stamps
         return stamps.read(max(stamps.oldest, stamps.total - most), stamps.total).copy()
 
-    def newest_have_gap(self, n_samples: int) -> bool:
-        stop = self._samples.total
-        return self._count_lost(self._clock.place_after(stop - n_samples, 0), stop) is None
-
     def flush(self, reason: Reason) -> None:
         """Close every waiting trial: no more samples will come."""
         for trial in list(self._pending):
@@ -205,6 +221,28 @@ class TrialCutter:
     def _queue(self, trial: Trial) -> None:
         insort(self._pending, trial, key=lambda waiting: waiting.marker.time_s)
         self._advance()
+
+    def _slide(self, slider: Slider, before: int) -> None:
+        for stop in slider.stops(before, self._samples.total, self.window.sfreq_hz):
+            time_s = self._clock.stamps.read(stop - 1, stop).item() + self.clock_offset_s
+            if (start := stop - slider.n_samples) < self._samples.oldest:
+                slider.take("no_signal", time_s)
+            elif self._count_lost(self._clock.place_after(start, 0), stop) is None:
+                slider.take("gap", time_s)
+            else:
+                slider.take(self._samples.read(start, stop), time_s)
+
+    def _look(self, trial: Trial, placement: Placement, sink: Looker) -> None:
+        for first, last in sink.looks[trial.n_looks :]:
+            if (stop := placement.start + last) > self._samples.total:
+                return
+            if placement.checked_from < self._samples.oldest:
+                sink.look(trial, "late")
+            elif self._count_lost(placement, stop) is None:
+                sink.look(trial, "gap")
+            else:
+                sink.look(trial, self._samples.read(placement.start + first, stop))
+            trial.n_looks += 1
 
     def _count_lost(self, placement: Placement, stop: int) -> int | None:
         """Count the samples that a window lacks, or give None if they make a hole."""
@@ -236,12 +274,14 @@ class TrialCutter:
                 if may_close:
                     self._close(trial, placement)
                 continue
-            may_close = self._work_on(trial, placement, may_close)
+            may_close = self._work_on(trial, placement, may_close) or bool(trial.answer)
 
     def _work_on(self, trial: Trial, placement: Placement, may_close: bool) -> bool:
         """Take a placed trial as far as its samples allow. Tell whether it is closed."""
         start, window = placement.start, trial.window
         arrived = self._samples.total - start
+        if may_close and getattr(trial.sink, "looks", None):
+            self._look(trial, placement, cast(Looker, trial.sink))
         if not trial.begun:
             if arrived < window.n_head:
                 return False
@@ -296,7 +336,7 @@ def _takes_over(echo: Marker, trial: Trial, prefers_trigger: bool | None) -> boo
     """Choose between two sources' times for one cue, whichever of them arrived first."""
     first = trial.marker
     is_promised = first.stream in DIRECT_SOURCES  # its sender waits for that very onset
-    if trial.closed or is_promised or echo.stream == first.stream:
+    if trial.closed or trial.answer or is_promised or echo.stream == first.stream:
         return False
     is_trigger = echo.sample is not None
     is_choice = prefers_trigger is not None and is_trigger != (first.sample is not None)

@@ -3,27 +3,43 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 from bci_rt.core.arrays import Floats, RawSamples
 from bci_rt.core.channels import Layout
-from bci_rt.core.errors import Notice, Notify, listing
+from bci_rt.core.errors import InputError, Notice, Notify, listing
 from bci_rt.core.journal import ClockOffset, Connected, Entry, GaveUp, Samples, Stopped
 from bci_rt.core.limits import MAX_SFREQ_HZ
 from bci_rt.core.markers import TRIAL, Marker, MarkerRoles
-from bci_rt.core.messages import Outcome, Prediction, Reason, new_session
+from bci_rt.core.messages import Reason, new_session
 from bci_rt.core.window import DEFAULT_WINDOW_S, Window
-from bci_rt.decoding.adaptation import Recentring, Tempering
+from bci_rt.decoding.adaptation import Adaptation
 from bci_rt.decoding.predictor import Predictor
+from bci_rt.engine.answers import Answers, Emit
+from bci_rt.engine.continuous import NOT_EARLY, Early, SelfPaced, StateJob, States, detection_of
 from bci_rt.engine.cues import REPEAT_S
 from bci_rt.engine.cutter import Trial, TrialCutter, TrialSink
 from bci_rt.engine.lost_channels import LostChannels
 from bci_rt.engine.scorer import WindowScorer
+from bci_rt.engine.sliding import Slider
 from bci_rt.engine.triggers import TriggerDetector
 from bci_rt.engine.verdict import verdict_fields
 from bci_rt.engine.window_check import fault_for_any_model
 
-Emit = Callable[[Prediction | Outcome], None]
+
+@dataclass(frozen=True)
+class Control:
+    """The options for continuous control. ``submit`` takes the job that scores each state."""
+
+    state_rate: float | None = None
+    self_paced: bool = False
+    early: float | None = None
+    submit: Callable[[StateJob], None] = lambda job: None
+
+    def __post_init__(self) -> None:
+        if self.self_paced and self.early:
+            raise InputError(
+                "--early is for cued trials, and --self-paced has none. Give only one."
+            )
 
 
 class Engine:
@@ -38,16 +54,16 @@ class Engine:
         emit: Emit,
         notify: Notify,
         window_s: tuple[float, float] = DEFAULT_WINDOW_S,
+        control: Control | None = None,
     ) -> None:
         self.session = new_session()
         self.layout: Layout | None = None
         self.predictor: Predictor | None = None
-        #: The model's adaptation, which lasts through outages.
-        self.recentring: Recentring | None = None
-        self.tempering = Tempering(None)
         #: For a replay: the trials, by onset, on which the live run's decoder failed.
         self.failures: dict[float, Reason] = {}
-        self._answers = _Answers(self.session, emit)
+        self._answers = Answers(self.session, emit)
+        self._control = control or Control()
+        self._adaptation = self._early_adaptation = Adaptation(False, None)
         self._notify = notify
         self._window_s = window_s
         self._triggers: list[tuple[int, TriggerDetector]] = []
@@ -72,9 +88,16 @@ class Engine:
 
     def use(self, predictor: Predictor) -> None:
         """Decode with this model from the next window on. Those under way keep theirs."""
-        self.recentring = Recentring() if predictor.model.adapt else None
-        self.tempering = Tempering(predictor.model.usual_size)
-        self.cutter.use(*self._plan(predictor, self.layout))
+        model, sliding = predictor.model, predictor.model.sliding
+        if self._control.self_paced:
+            detection_of(model)
+        if self._control.early and not (sliding and sliding.looks):
+            self._notify(NOT_EARLY)
+        self._adaptation = Adaptation(model.adapt, model.usual_size)
+        self._early_adaptation = Adaptation(
+            model.adapt, (sliding and sliding.model.usual_size) or None
+        )
+        self._follow(*self._plan(predictor, self.layout))
         self.cutter.prefers_trigger = predictor.model.trigger is not None
         self.predictor = predictor
         known = predictor.model.classes
@@ -91,7 +114,7 @@ class Engine:
         plan = self._plan(self.predictor, layout)
         self._triggers = detectors
         self.layout = layout
-        self.cutter.use(*plan)
+        self._follow(*plan)
         self.cutter.attach(layout)
 
     def add_samples(self, samples: RawSamples, stamps_s: Floats) -> list[Marker]:
@@ -144,57 +167,39 @@ class Engine:
             else:
                 self._early_presses.append(marker)
 
-    def _plan(self, predictor: Predictor | None, layout: Layout | None) -> tuple[Window, TrialSink]:
+    def _follow(self, window: Window, sink: TrialSink | None, sliders: list[Slider]) -> None:
+        self.cutter.use(window, sink)
+        self.cutter.sliders = sliders
+
+    def _plan(
+        self, predictor: Predictor | None, layout: Layout | None
+    ) -> tuple[Window, TrialSink | None, list[Slider]]:
+        control, sliders = self._control, []
+        if control.state_rate:
+            source = (predictor, layout, self._adaptation) if predictor and layout else None
+            sliders.append(States(self.session, control.state_rate, source, control.submit).slider)
         if predictor is None:
             sfreq_hz = layout.sfreq_hz if layout else MAX_SFREQ_HZ
             window = Window.from_seconds(*self._window_s, sfreq_hz)
-            return window, _Collecting(self._answers, layout)
+            return window, _Collecting(self._answers, layout), sliders
+        window = predictor.model.window
         if layout is None:
-            return predictor.model.window, _Collecting(self._answers, None)
+            return window, None if control.self_paced else _Collecting(self._answers, None), sliders
+        if control.self_paced and predictor.sliding:
+            self._scorer = scorer = WindowScorer(predictor.sliding, layout, self._notify)
+            deciding = SelfPaced(predictor.model, scorer, self._answers.decide)
+            return window, None, [deciding.slider, *sliders]
         self._scorer = scorer = WindowScorer(predictor, layout, self._notify)
-        return predictor.model.window, _Deciding(
-            self._answers, scorer, self.recentring, self.tempering, self.failures, layout
-        )
+        early = self._early(predictor, layout)
+        sink = _Deciding(self._answers, scorer, self._adaptation, early, self.failures, layout)
+        return window, sink, sliders
 
-
-class _Answers:
-    """Numbers the predictions, across models and streams."""
-
-    def __init__(self, session: str, emit: Emit) -> None:
-        self._session = session
-        self._emit = emit
-        self._seq = 0
-        self.without_signal: set[int] = set()
-
-    def predict(self, trial: Trial, fields: Mapping[str, Any], *, has_signal: bool = True) -> None:
-        self._seq += 1
-        if not has_signal:
-            self.without_signal.add(self._seq)
-        trial.work = Prediction(
-            session=self._session,
-            seq=self._seq,
-            onset=trial.marker.time_s,
-            truth=trial.truth,
-            **fields,
-        )
-        self._emit(trial.work)
-
-    def reveal(self, trial: Trial, truth: str, time_s: float) -> None:
-        prediction: Prediction = trial.work
-        response_s = time_s - prediction.onset
-        self._emit(
-            Outcome(
-                session=self._session,
-                seq=prediction.seq,
-                onset=prediction.onset,
-                hand=prediction.hand,
-                label=prediction.label,
-                truth=truth,
-                correct=None if prediction.label is None else prediction.label == truth,
-                response_s=round(response_s, 6),
-                lead_s=round(response_s - trial.window.end_s, 6),
-            )
-        )
+    def _early(self, predictor: Predictor, layout: Layout) -> Early | None:
+        least, part = self._control.early, predictor.model.sliding
+        if not (least and part and part.looks and predictor.sliding):
+            return None
+        scorer = WindowScorer(predictor.sliding, layout, None)
+        return Early(part, scorer, max(least, predictor.min_confidence), self._early_adaptation)
 
 
 def _fault_of_signal(window: RawSamples | Reason, layout: Layout | None) -> Reason | None:
@@ -209,7 +214,7 @@ def _fault_of_signal(window: RawSamples | Reason, layout: Layout | None) -> Reas
 class _Collecting:
     """Answers trials while there is no model, or no source."""
 
-    def __init__(self, answers: _Answers, layout: Layout | None) -> None:
+    def __init__(self, answers: Answers, layout: Layout | None) -> None:
         self._answers = answers
         self._layout = layout
 
@@ -228,26 +233,36 @@ class _Collecting:
 class _Deciding:
     """Scores the trials of one model on one source."""
 
-    answers: _Answers
+    answers: Answers
     scorer: WindowScorer
-    recentring: Recentring | None
-    tempering: Tempering
+    adaptation: Adaptation
+    early: Early | None
     failures: Mapping[float, Reason]
     layout: Layout
+
+    @property
+    def looks(self) -> Sequence[tuple[int, int]]:
+        return self.early.looks if self.early else ()
+
+    def look(self, trial: Trial, part: RawSamples | Reason) -> None:
+        if self.early and (fields := self.early.look(trial, part)):
+            self.answers.predict(trial, fields)
 
     def begin(self, trial: Trial, head: RawSamples) -> None:
         trial.work = self.scorer.begin(head)
 
     def close(self, trial: Trial, window: RawSamples | Reason) -> None:
+        """Score a trial that was answered early too, so that adaptation misses none."""
+        if self.early:
+            self.early.close(trial)
         given = self.failures.get(trial.marker.time_s, window)
         verdict = given if isinstance(given, str) else self.scorer.finish(trial.work, given)
         if isinstance(verdict, str):
             has_signal = not _fault_of_signal(window, self.layout)
             self.answers.predict(trial, verdict_fields(verdict), has_signal=has_signal)
             return
-        if self.recentring:
-            verdict = self.recentring(verdict)
-        self.answers.predict(trial, self.scorer.fields(verdict, self.tempering(verdict)))
+        verdict = self.adaptation(verdict, trial.marker.time_s + trial.window.end_s)
+        self.answers.predict(trial, self.scorer.fields(verdict, self.adaptation.factor))
 
     def press(self, trial: Trial, truth: str, time_s: float) -> None:
         self.answers.reveal(trial, truth, time_s)

@@ -20,6 +20,11 @@ def like_model(settings: Settings, model: ModelFile | None) -> Settings:
         "window": model.window_s,
         "min_confidence": model.min_confidence,
     }
+    if (sliding := model.sliding) and "window" not in settings.model_fields_set:
+        kept["sliding"] = sliding.model.window.length_s
+        if (detection := sliding.detection) and not settings.classes:
+            kept["false_activations"] = detection.false_activations
+            kept["refractory"] = detection.refractory_s
     if model.reference not in {"average", "auto"}:
         kept["reference"] = model.reference
     if model.artifact_uv < MIN_ARTIFACT_UV:  # which only a user can have chosen

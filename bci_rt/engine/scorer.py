@@ -46,7 +46,7 @@ class WindowScorer:
     """
 
     def __init__(self, predictor: Predictor, layout: Layout, notify: Notify | None) -> None:
-        model = predictor.model
+        self.model = model = predictor.model
         #: The decoder's latest failure.
         self.failure: Notice | None = None
         self._predictor = predictor
@@ -101,11 +101,18 @@ class WindowScorer:
         """Score a window that is already whole, by the same two steps."""
         return self.finish(self.begin(window[: self._n_head]), window)
 
-    def fields(self, verdict: Verdict, tempering: float = 1.0) -> dict[str, Any]:
+    def fields(
+        self,
+        verdict: Verdict,
+        tempering: float = 1.0,
+        *,
+        slope: float | None = None,
+        least: float | None = None,
+    ) -> dict[str, Any]:
         """Spell out the verdict on the latest window. ``tempering`` scales the slope."""
-        predictor, model = self._predictor, self._predictor.model
-        slope = tempering * model.slope
-        fields = verdict_fields(verdict, model.classes, slope, predictor.min_confidence)
+        slope = tempering * (self.model.slope if slope is None else slope)
+        least = self._predictor.min_confidence if least is None else least
+        fields = verdict_fields(verdict, self.model.classes, slope, least)
         if self.lost.repaired and not isinstance(verdict, str):
             fields["repaired"] = list(self.lost.repaired)
         return fields

@@ -121,6 +121,7 @@ def _with_own(
         "channels": channels or None,
         "exclude": tuple(filter(recordings[0].layout.has, run.started.exclude)) or None,
         "min_confidence": run.started.min_confidence,
+        "early": run.started.early,
     }
     given = settings.model_fields_set
     return settings.model_copy(

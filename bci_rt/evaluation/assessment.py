@@ -14,7 +14,9 @@ from bci_rt.core.recording import Recording
 from bci_rt.core.settings import Settings
 from bci_rt.decoding.model import ModelFile, Validation
 from bci_rt.evaluation import statistics
+from bci_rt.evaluation.activations import SelfPacedResult
 from bci_rt.evaluation.as_run import LiveResult, live_result, settings_of_run
+from bci_rt.evaluation.continuous import Continuous, EarlyResult
 from bci_rt.evaluation.controls import Finding, run_controls
 from bci_rt.evaluation.paper import PaperRow, Spectra, paper_protocol, spectra
 from bci_rt.evaluation.patterns import Evidence, model_evidence
@@ -47,6 +49,8 @@ class Assessment:
     transfer_rate: statistics.TransferRate
     paper: PaperRow | None
     live: LiveResult | None
+    self_paced: SelfPacedResult | None
+    early: EarlyResult | None
     spectra: Spectra | None = None
     sweeps: Sweeps | None = None
     evidence: Sequence[Evidence] = ()
@@ -122,6 +126,8 @@ class Assessment:
             "itr": asdict(self.transfer_rate),
             "paper": asdict(self.paper) if self.paper else None,
             "live": self.live.summary() if self.live else None,
+            "self_paced": self.self_paced and asdict(self.self_paced),
+            "early": self.early and asdict(self.early),
             "simulated": self.is_simulated,
         }
 
@@ -141,18 +147,22 @@ def assess(
         settings, taken = settings_of_run(recordings, settings)
         study = Study(recordings, settings, partial(progress, "Cutting trials"))
         study.notices += filter(None, [taken, too_few(settings.permutations)])
+        continuous = Continuous(study)
         progress("Following the paper" if settings.protocol else "Cross-validating", 0)
         paper = paper_protocol(study) if settings.protocol == "paper" else None
         held_out = study.cross_validate(partial(progress, "Cross-validating"))
         found, trial_set = held_out.validation, study.trial_set
         findings = run_controls(study, held_out, progress)
+        continuous.train(progress)
+        self_paced = continuous.self_paced(partial(progress, "Testing self-paced control"))
+        early = continuous.early(held_out)
         most = study.recipe.permutations if settings.permutations is None else settings.permutations
         shuffling = partial(progress, "Shuffling the labels")
         trials = statistics.trial_results(study, held_out)
         claims = np.array([[*one.probabilities.values()] for one in trials if one.probabilities])
         return Assessment(
             study=study,
-            model=final_model(study, held_out, findings),
+            model=final_model(study, held_out, findings, continuous.part),
             validation=found,
             trials=trials,
             findings=tuple(findings),
@@ -162,4 +172,6 @@ def assess(
             transfer_rate=statistics.transfer_rate(study, found.judged.accuracy),
             paper=paper,
             live=live_result(recordings),
+            self_paced=self_paced,
+            early=early,
         )

@@ -16,9 +16,15 @@ from bci_rt.decoding.recipe import Recipe, TrainingSet, span
 from bci_rt.engine.scorer import WindowScorer
 from bci_rt.engine.verdict import Verdict
 from bci_rt.evaluation.screener import Screened, Screener
-from bci_rt.evaluation.trials import Signal
+from bci_rt.evaluation.trials import Signal, TrialSet
 
 MIN_TO_FIT = 2  # of each class
+
+
+def trial_scorer(model: ModelFile, trial_set: TrialSet) -> WindowScorer:
+    channels = tuple(map(Channel, trial_set.channels))
+    layout = Layout("the trials", model.sfreq_hz, channels, unit_is_certain=True)
+    return WindowScorer(Predictor(model), layout, None)
 
 
 @dataclass(frozen=True)
@@ -73,9 +79,7 @@ class Fitter:
 
     def score(self, model: ModelFile, indices: Indices) -> list[Verdict]:
         trial_set = self.screener.trial_set
-        channels = tuple(map(Channel, trial_set.channels))
-        layout = Layout("the trials", model.sfreq_hz, channels, unit_is_certain=True)
-        scorer, recentre = WindowScorer(Predictor(model), layout, None), Recentring()
+        scorer, recentre = trial_scorer(model, trial_set), Recentring()
         verdicts: list[Verdict] = []
         for index in indices:
             signal = trial_set.trials[index].signal

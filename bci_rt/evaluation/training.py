@@ -14,7 +14,7 @@ from bci_rt.core.files import check_writable
 from bci_rt.core.markers import HANDS
 from bci_rt.core.recording import Recording
 from bci_rt.core.settings import Settings
-from bci_rt.decoding.model import Control, ModelFile, Validation
+from bci_rt.decoding.model import Control, ModelFile, Sliding, Validation
 from bci_rt.decoding.probabilities import fit_slope
 from bci_rt.decoding.recipes.estimator import Estimator
 from bci_rt.decoding.recipes.slow import Slow
@@ -23,6 +23,7 @@ from bci_rt.decoding.skops_text import only_here
 from bci_rt.dsp.reference import MIN_CHANNELS
 from bci_rt.dsp.spectrum import SpectrumFacts
 from bci_rt.engine.signal_facts import opening_spectrum
+from bci_rt.evaluation.continuous import Continuous
 from bci_rt.evaluation.controls import Finding, run_controls
 from bci_rt.evaluation.statistics import usual_size
 from bci_rt.evaluation.study import HeldOut, Stages, Study, counted, quietly
@@ -48,12 +49,16 @@ def train_model(
     """Cross-validate, check for confounds, and fit to all trials. Warnings go into the model."""
     with threadpool_limits(1):  # the products are too small to gain from threads
         study = Study(recordings, settings, partial(progress, "Cutting trials"))
+        continuous = Continuous(study)
         held_out = study.cross_validate(partial(progress, "Cross-validating"))
         findings = run_controls(study, held_out, progress)
-        return final_model(study, held_out, findings)
+        continuous.train(progress)
+        return final_model(study, held_out, findings, continuous.part)
 
 
-def final_model(study: Study, held_out: HeldOut, findings: Sequence[Finding]) -> ModelFile:
+def final_model(
+    study: Study, held_out: HeldOut, findings: Sequence[Finding], sliding: Sliding | None = None
+) -> ModelFile:
     scores, answered = held_out.scores, held_out.answered
     model = study.fitter.fit(np.arange(len(scores)))
     controls = tuple(finding.control for finding in findings)
@@ -67,6 +72,7 @@ def final_model(study: Study, held_out: HeldOut, findings: Sequence[Finding]) ->
             "validation": held_out.validation,
             "f2_validation": _with_papers_recipe(study),
             "controls": controls,
+            "sliding": sliding,
             "warnings": (
                 *study.notices,
                 *_filters(study, model),
@@ -115,7 +121,13 @@ def training_summary(model: ModelFile) -> dict[str, Any]:
         "channels": model.classifier.channels,
         "frequencies": model.freqs_hz,
         "suggestion": suggestion(model),
+        "sliding": model.sliding and _sliding_summary(model.sliding),
     }
+
+
+def _sliding_summary(sliding: Sliding) -> dict[str, Any]:
+    facts = {"recipe": sliding.model.recipe, "length_s": sliding.model.window.length_s}
+    return facts | sliding.model_dump(include={"accuracy", "detection"})
 
 
 def suggestion(model: ModelFile) -> str | None:

@@ -80,6 +80,8 @@ class Calibration:
         """Have a model trained on all labelled trials so far."""
         if self._is_first:
             raise RefusedError("The calibration is not done yet. Ask again once it is.")
+        if self._session.is_self_paced:
+            raise RefusedError("A self-paced run has no cued trials to train on.")
         time.sleep(2 * _POLL_S)  # for the newest trial to be counted
         if scarce := self._scarce():
             raise RefusedError(f"There are too few labelled trials. Training needs {scarce}.")
@@ -156,10 +158,13 @@ class Calibration:
             self._save(model)
 
     def _train(self, stopped: Callable[[], bool]) -> ModelFile | None:
-        time.sleep(_SETTLE_S)
+        window = self._session.window  # which an early answer leaves open
+        time.sleep(_SETTLE_S + window.length_s * bool(self._plan.settings.early))
         self._recorder.wait_until_written(stopped)
         chosen = like_model(self._plan.settings, self._plan.model)
-        settings = {name: getattr(chosen, name) for name in TRAINING_OPTIONS}
+        settings = {
+            name: getattr(chosen, name) for name in (*TRAINING_OPTIONS, "self_paced", "early")
+        }
         model, layout = self._plan.model, self._session.layout
         if model and layout and not (chosen.calibrate or chosen.channels):  # keep to its electrodes
             settings["channels"] = list(filter(layout.has, (*model.channels, *model.left_out)))

@@ -90,7 +90,7 @@ class MarkerSources:
     @property
     def is_ready(self) -> bool:
         """Tell whether all that should send cues can do so."""
-        if self.other == TASK_PAGE:
+        if self.other == TASK_PAGE or self._session.is_self_paced:
             return True
         is_waiting = any(one.is_missing for one in self._named) and not self.other
         return self.description is not None and not is_waiting and not self._lost()
@@ -99,7 +99,7 @@ class MarkerSources:
     def is_missing(self) -> bool:
         """Tell whether to hurry with discovery, as a first cue may follow its stream at once."""
         if self._reads_all:
-            return not (self._session.has_trials and self.is_ready)
+            return not ((self._session.has_trials or self._session.is_self_paced) and self.is_ready)
         return any(one.is_missing for one in self._named)
 
     def note_other(self, source: str) -> None:
@@ -119,7 +119,7 @@ class MarkerSources:
                 self._start(partial(self._read, stream, source))
         if self._eeg.triggers or self.other or self._ever_read:
             self._report_loss()
-        elif not self._open or self._n_failed:
+        elif (not self._open or self._n_failed) and not self._session.is_self_paced:
             may_end = self._eeg.stream is not None  # or its trigger channel may yet do
             if hint := self._discovery.not_found("marker stream", streams, self._remedy, may_end):
                 self._bus.report(Notice("markers_missing", hint))
@@ -133,7 +133,8 @@ class MarkerSources:
         if self._stopped():
             return
         lost = self._lost()
-        if self.other != TASK_PAGE and (lost or (self._ever_read and not self.description)):
+        is_needed = self.other != TASK_PAGE and not self._session.is_self_paced
+        if is_needed and (lost or (self._ever_read and not self.description)):
             names = listing(map(repr, [lost] if lost else sorted(self._ever_read)))
             message = f"The marker stream {names} has gone. It is read again once it returns."
             self._bus.report(Notice("markers_missing", message))

@@ -98,7 +98,8 @@ class MonitorBridge:
             self._status = event
         elif isinstance(event, Prediction) and event.reason in NO_FAULT:
             window = self._session.window
-            last_s = event.onset + window.end_s - 1 / window.sfreq_hz
+            end_s = window.end_s if event.early_s is None else event.early_s
+            last_s = event.onset + (end_s - 1 / window.sfreq_hz) * (not self._session.is_self_paced)
             self._answers.append(Answer(event, round(local_clock() - last_s, 6)))
         elif isinstance(event, Prediction | Outcome):
             self._answers.append(Answer(event))

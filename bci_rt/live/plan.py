@@ -14,9 +14,12 @@ from bci_rt.core.markers import MarkerRoles
 from bci_rt.core.settings import DECODING_OPTIONS, TRAINING_OPTIONS, Settings, flag_of
 from bci_rt.core.window import DEFAULT_WINDOW_S, Window
 from bci_rt.decoding import skops_text
+from bci_rt.decoding.evidence import rest_index
 from bci_rt.decoding.model import ModelFile, read_model
 from bci_rt.decoding.predictor import exclusions
 from bci_rt.decoding.recipes import find_recipe
+from bci_rt.engine.continuous import detection_of, no_rest_error
+from bci_rt.engine.engine import Control
 from bci_rt.engine.feed import check_inside_epochs, check_markers
 from bci_rt.engine.model_settings import like_model
 from bci_rt.io.recordings import open_prior
@@ -76,6 +79,7 @@ def make_plan(
             "or --calibrate N to train on the run's first N trials. --record and --monitor "
             "also work without one."
         )
+    _check_control(settings, model)
     exclude = exclusions(settings, model, insists="exclude" in given and not is_calibrating)
     if not will_train:
         if new_model_path:
@@ -90,6 +94,24 @@ def make_plan(
         check_model_path(new_model_path)
     plan = Plan(settings, model, record_path, new_model_path, exclude=exclude)
     return replace(plan, earlier=_check_prior(settings, plan.roles))
+
+
+def _check_control(settings: Settings, model: ModelFile | None) -> None:
+    """Refuse before the participant has done any trial."""
+    Control(self_paced=settings.self_paced, early=settings.early)
+    if settings.self_paced and model:
+        detection_of(model)
+        if settings.calibrate or settings.retrain:
+            raise InputError(
+                "With a model, --self-paced has no cued trials to train on. Leave out "
+                "--calibrate and --retrain, or calibrate without the model."
+            )
+    elif settings.self_paced and not settings.calibrate:
+        raise InputError("--self-paced needs a model. Give --model, or --calibrate N.")
+    elif (settings.self_paced or settings.false_activations) and not model:
+        classes = tuple(settings.roles().classes)
+        if rest_index(classes) is None:
+            raise no_rest_error(classes)
 
 
 def usual_model_path(record_path: Path | None) -> Path:

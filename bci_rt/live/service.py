@@ -33,7 +33,6 @@ from bci_rt.live.reconnecting import StreamDiscovery
 from bci_rt.live.requests import LiveRequest, Mark, RefusedError, RequestServer, Retrain
 from bci_rt.live.session import Session
 from bci_rt.live.signal_check import SignalCheck
-from bci_rt.live.sliding import SlidingScorer
 from bci_rt.live.stop import Stop
 from bci_rt.live.storage import Storage
 from bci_rt.live.web_process import WebProcess
@@ -58,7 +57,15 @@ class LiveService:
         self._has_run = False
         roles = plan.roles
         window_s = model.window_s if model else settings.window or DEFAULT_WINDOW_S
-        started = Started(roles, window_s, plan.exclude, settings.min_confidence)
+        started = Started(
+            roles,
+            window_s,
+            plan.exclude,
+            settings.min_confidence,
+            settings.state_rate,
+            settings.self_paced,
+            settings.early,
+        )
         self._storage = Storage(plan.record_path, bus, for_calibration=bool(plan.new_model_path))
         recorder = self._storage.recorder
         self.session = session = Session(started, ports.publisher, bus, recorder)
@@ -133,7 +140,7 @@ class LiveService:
         if self.bridge:
             start("monitor", self.bridge.run)
         if settings.state_rate:
-            start("state", partial(SlidingScorer(session, settings.state_rate).run, stop))
+            start("state", partial(session.score_states, settings.state_rate, stop))
         if self._calibration:
             start("calibration", partial(self._calibrate, self._calibration))
 
@@ -179,7 +186,7 @@ class LiveService:
             raise RefusedError("`marker` is empty. Give a text or a number, or leave it out.")
         if (onset_s := self.session.add_marker(Marker(time_s, text, stream=REQUESTS))) is None:
             raise RefusedError("The service is stopping, so the marker was not taken.")
-        if starts_trial := roles.starts_trial(text):
+        if starts_trial := self.session.starts_trial(text):
             self._markers.note_other(REQUESTS)
         return {"onset": onset_s, "marker": text, "trial": starts_trial}
 

@@ -18,25 +18,27 @@ from bci_rt.core.markers import (
     MarkerRoles,
     same_marker,
 )
-from bci_rt.core.messages import Message, Outcome, Prediction, Status, Tally
+from bci_rt.core.messages import Message, Outcome, Prediction, SlidingScore, Status, Tally
 from bci_rt.core.window import Window
 from bci_rt.decoding.model import ModelFile
 from bci_rt.decoding.predictor import Predictor
-from bci_rt.engine.engine import Engine
+from bci_rt.engine.engine import Control, Engine
 from bci_rt.engine.timing import two_clocks_error
+from bci_rt.engine.verdict import verdict_fields
 from bci_rt.engine.watchdog import StreamWatchdog
 from bci_rt.io.lsl.library import pylsl
 from bci_rt.io.recordings.run_log import InferredUnit
 from bci_rt.io.zeromq import Publisher
 from bci_rt.live.events import EventBus
 from bci_rt.live.recorder import Recorder
+from bci_rt.live.sliding import StateWorker
 from bci_rt.live.time_limit import TimeLimited
 
 _UNMATCHED_BEFORE_WARNING = 5
 _SAME_EVENT_S = 0.05
 _STALL_S = 0.3  # `expire` is called ten times a second
 _ECHO_DUE_S = 1.0
-_OF_A_MODEL = ("unknown_class", "pipeline_changed", "decoder_error", "decoder_slow")  # problems
+_OF_A_MODEL = ("unknown_class", "pipeline_changed", "decoder_error", "decoder_slow", "not_early")
 
 
 @dataclass(frozen=True)
@@ -45,7 +47,6 @@ class Newest:
 
     samples: RawSamples
     time_s: float
-    has_gap: bool
 
 
 @dataclass(frozen=True)
@@ -77,12 +78,18 @@ class Session:
         self.published: list[bytes] = []
         self.listeners: list[Callable[[Prediction | Outcome], None]] = [bus.post]
         self.marker_listeners: list[Callable[[Marker], None]] = []
+        #: Called with each state that the engine has cut, from the thread that scores them.
+        self.state_listeners: list[Callable[[SlidingScore], None]] = []
         self._lock = threading.RLock()
         self._clock = pylsl().local_clock
         self._publisher = publisher
         self._bus = bus
         self._recorder = recorder
-        self._engine = Engine(started.roles, self._publish, bus.report, started.window_s)
+        self._states = StateWorker(bus)
+        control = Control(
+            started.state_rate, started.self_paced, started.early, self._states.submit
+        )
+        self._engine = Engine(started.roles, self._publish, bus.report, started.window_s, control)
         self._cutter = self._engine.cutter
         self._watchdog: StreamWatchdog | None = None
         self._sent_s: dict[int, float] = {}
@@ -121,13 +128,12 @@ class Session:
         return self._engine.predictor
 
     @property
-    def score_centre(self) -> Floats | float:
-        """What adaptation takes from the next trial's scores."""
-        return recentring.centre if (recentring := self._engine.recentring) else 0.0
+    def is_self_paced(self) -> bool:
+        """Whether markers start no trials. They do until a calibration has given a model."""
+        return self._started.self_paced and self.predictor is not None
 
-    @property
-    def tempering(self) -> float:
-        return self._engine.tempering.factor
+    def starts_trial(self, text: str) -> bool:
+        return not self.is_self_paced and self.roles.starts_trial(text)
 
     @property
     def repaired(self) -> tuple[str, ...]:
@@ -139,8 +145,10 @@ class Session:
     def use_model(self, model: ModelFile, time_limit_s: float) -> None:
         predictor = Predictor(model, self._started.exclude, self._started.min_confidence)
         entry = ModelUsed(model.model_dump(mode="json"))
-        if model.classifier.runs_code:
-            predictor.decoder = TimeLimited(predictor, time_limit_s)
+        # Compiled here, outside the lock.
+        sliding = predictor.sliding if self._started.self_paced or self._started.early else None
+        for one in filter(None, (predictor, sliding)) if model.classifier.runs_code else ():
+            one.decoder = TimeLimited(one, time_limit_s)
         for code in _OF_A_MODEL:
             self._bus.resolve(code)
         with self._lock:
@@ -193,7 +201,7 @@ class Session:
             self._apply(marker)
             if self._closed:
                 return None
-            return self._cutter.onset_s if self.roles.starts_trial(marker.text) else marker.time_s
+            return self._cutter.onset_s if self.starts_trial(marker.text) else marker.time_s
 
     def expire(self, spare_from_s: float = math.inf) -> None:
         """Answer the trials whose samples are not coming, but none from ``spare_from_s`` on."""
@@ -223,13 +231,12 @@ class Session:
         if self._clock_error:
             raise self._clock_error
 
-    def newest(self, n_samples: int, *, check_gap: bool = False) -> Newest | None:
+    def newest(self, n_samples: int) -> Newest | None:
         with self._lock:
             cutter = self._cutter
             if (samples := cutter.newest(n_samples)) is None:
                 return None
-            has_gap = check_gap and cutter.newest_have_gap(n_samples)
-            return Newest(samples, cutter.newest_local_s, has_gap)
+            return Newest(samples, cutter.newest_local_s)
 
     def newest_stamps(self, most: int) -> Floats:
         with self._lock:
@@ -262,6 +269,9 @@ class Session:
             self._publisher.wait_for_subscriber(0)  # or subscriptions would pile up
             self._publisher.send(compose().to_frame())
 
+    def score_states(self, rate_hz: float, stopped: Callable[[], bool]) -> None:
+        self._states.run(rate_hz, self._publish_state, self._tell_of_silence, stopped)
+
     def close(self) -> None:
         """Answer every waiting trial, and take no more."""
         with self._lock:
@@ -277,7 +287,7 @@ class Session:
             self._engine.apply(entry)
 
     def _check_twice(self, marker: Marker) -> None:
-        if self.roles.starts_trial(marker.text):
+        if self.starts_trial(marker.text):
             is_request = marker.stream in DIRECT_SOURCES
             self._last_onsets_s[is_request] = marker.time_s
             if abs(marker.time_s - self._last_onsets_s[not is_request]) < _SAME_EVENT_S:
@@ -291,6 +301,8 @@ class Session:
         """Warn if the first markers start no trial. Live, a later one still may."""
         for listener in self.marker_listeners:
             listener(marker)
+        if self.is_self_paced:
+            return
         seen, starts_trial = self._unmatched, self.roles.starts_trial(marker.text)
         if starts_trial:
             self.cue_sources.add(marker.stream)
@@ -329,6 +341,22 @@ class Session:
             self._sent_s[message.seq] = self._clock()
             self._sent_s.pop(message.seq - 100, None)
             self._check_clocks(message)
+
+    def _publish_state(self, state: SlidingScore) -> None:
+        with self._lock:
+            if self._closed:
+                return
+            self.send(lambda: state)
+            if self._recorder:
+                self._recorder.add(state)
+        for listener in self.state_listeners:
+            listener(state)
+
+    def _tell_of_silence(self) -> None:
+        """Without samples the engine has no windows, so this state is not recorded."""
+        if not self.signal_is_alive:
+            fields = verdict_fields("no_signal")
+            self.send(lambda: SlidingScore(session=self.id, time=self._clock(), **fields))
 
     def _check_clocks(self, prediction: Prediction) -> None:
         if prediction.reason == "clock":

@@ -4,31 +4,34 @@ import math
 import time
 from collections import deque
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cache
-from typing import Any
 
-import numpy as np
 from threadpoolctl import threadpool_limits
 
 from bci_rt.core.errors import InputError, Notice, Notify, listing
-from bci_rt.core.journal import Connected, ModelUsed, Samples
+from bci_rt.core.journal import Connected, ModelUsed, Samples, Started
 from bci_rt.core.markers import MarkerRoles
-from bci_rt.core.messages import Outcome, Prediction, ReplayedPrediction
+from bci_rt.core.messages import Outcome, Prediction, Reason, ReplayedPrediction, SlidingScore
 from bci_rt.core.recording import Progress, Recording, RunLog
 from bci_rt.core.settings import Settings
 from bci_rt.decoding.model import ModelFile, is_same_model, parse_model
 from bci_rt.decoding.predictor import Predictor
-from bci_rt.engine.engine import Engine
+from bci_rt.engine.continuous import StateJob, detection_of
+from bci_rt.engine.engine import Control, Engine
 from bci_rt.engine.feed import check_markers, feed
 from bci_rt.engine.scorer import WindowScorer
+from bci_rt.engine.timing import check_timing
 from bci_rt.io.recordings.common import with_trigger_markers
+from bci_rt.playback.comparison import StateCheck, agree
 
 _FAILURES = ("decoder_error", "decoder_slow")
 _PACED_CHUNK_S = 0.01
 _PROGRESS_EVERY_S = 0.5
 _MOST_AHEAD = 8  # trials; a key press that has not come by then never will
 
-_Batch = tuple[float, list[Prediction | Outcome]]
+Answer = Prediction | Outcome | SlidingScore
+_Batch = tuple[float, list[Answer]]
 
 
 def replay_roles(settings: Settings, recording: Recording, model: ModelFile | None) -> MarkerRoles:
@@ -44,7 +47,8 @@ class Replay:
 
     A recording of ``run`` is met in the order in which that run met it. Given no model or one that
     the run used, its models take over when they did then, and the answers are the run's own.
-    ``exclude`` then adds to the run's, and ``min_confidence`` replaces it.
+    ``exclude`` then adds to the run's, and ``min_confidence`` and each option of ``control``
+    replace it. Only a ``control`` with a rate gives states.
     """
 
     def __init__(
@@ -57,6 +61,7 @@ class Replay:
         trust: bool = False,
         exclude: tuple[str, ...] = (),
         min_confidence: float | None = None,
+        control: Control | None = None,
     ) -> None:
         recording = recording.with_markers_for(roles.texts)
         run, name = recording.run, recording.layout.name
@@ -77,22 +82,22 @@ class Replay:
             for same, content in zip(given, contents, strict=True)
             if self._follows_run
         ]
-        self._is_comparable = bool(
-            self._follows_run and run and roles == run.roles and options == own
-        )
-        self._ready: deque[Prediction | Outcome] = deque()
-        self._is_reaction = bool(roles.trial)
+        self._ready: deque[Answer] = deque()
+        started = run.started if run and self._follows_run else None
+        control = replace(_control(control or Control(), started), submit=self._score_state)
+        is_alike = started is not None and roles == started.roles and options == own
+        self._compares_states = is_alike and control.state_rate == (started and started.state_rate)
+        self._is_comparable = is_alike and _mode(control) == _mode(started)
+        self._is_reaction = bool(roles.trial) and not control.self_paced
         self._outcomes: dict[int, Outcome] = {}
         self._notify = notify = cache(notify)  # each warning once, however many connections
-        #: Once ``messages`` has ended: how many predictions equal those that the run recorded.
-        self.n_confirmed = 0
+        #: Once ``messages`` has ended: how many predictions and states equal the recorded ones.
+        self.n_confirmed = self.n_confirmed_states = 0
         if run and self._follows_run:
-            self._engine = Engine(roles, self._ready.append, notify, run.started.window_s)
-            for one in run.predictions if self._is_comparable else ():
-                if one.get("reason") in _FAILURES:  # which need not happen twice
-                    self._engine.failures[one.get("onset", math.nan)] = one["reason"]
+            self._engine = Engine(roles, self._ready.append, notify, run.started.window_s, control)
+            self._engine.failures = _failures(run) if self._is_comparable else {}
         elif model:
-            self._engine = Engine(roles, self._ready.append, notify)
+            self._engine = Engine(roles, self._ready.append, notify, control=control)
             self._engine.use(predictor := Predictor(model, *options))
             if run is None:
                 recording = _with_models_trigger(recording, model.trigger, roles)
@@ -104,18 +109,24 @@ class Replay:
             )
         self.session = self._engine.session
         self._recording = recording
-        check_markers([recording], roles, notify, insists=run is None)
+        if control.self_paced:
+            for predictor in self._models:
+                detection_of(predictor.model)
+            check_timing(recording, [], notify, insists=run is None)
+        else:
+            check_markers([recording], roles, notify, insists=run is None)
         for notice in recording.notices:
             notify(notice)
 
     def messages(
         self, speed: float | None = None, progress: Progress | None = None
-    ) -> Iterator[Prediction | Outcome]:
+    ) -> Iterator[Answer]:
         """Give the messages, at full speed or at ``speed`` times real time."""
         run = self._recording.run
         steps = self._follow(run) if run else self._feed(speed)
         recorded = run.predictions if run and self._is_comparable else ()
         differing = []
+        states = StateCheck(run.states() if run and self._compares_states else iter(()))
         started = time.monotonic()
         with threadpool_limits(1):  # as live, where the order of sums must be the same
             for done_s, batch in self._ahead(steps, progress):
@@ -123,11 +134,19 @@ class Replay:
                     time.sleep(max(0.0, started + done_s / speed - time.monotonic()))
                 for message in batch:
                     yield message
-                    if isinstance(message, Prediction) and message.seq <= len(recorded):
-                        if _agree(message, recorded[message.seq - 1]):
+                    if isinstance(message, SlidingScore):
+                        self.n_confirmed_states += states.confirms(message)
+                    elif isinstance(message, Prediction) and message.seq <= len(recorded):
+                        if agree(message, recorded[message.seq - 1]):
                             self.n_confirmed += 1
                         else:
                             differing.append(message.seq)
+        if states.n_differing:
+            text = (
+                f"{states.n_differing} states differ from the live run's. Missing data, or states "
+                "that the run had to leave out, can cause that."
+            )
+            self._notify(Notice("differs_from_live", text))
         if run and differing:
             older = "a bci-rt that had other rules for lost and repeated samples, "
             text = (
@@ -143,6 +162,9 @@ class Replay:
             return prediction
         return ReplayedPrediction(**vars(prediction), outcome=self._outcomes.get(prediction.seq))
 
+    def _score_state(self, job: StateJob) -> None:
+        self._ready.append(job())
+
     def _ahead(self, steps: Iterator[float], progress: Progress | None) -> Iterator[_Batch]:
         """Give the messages with their time, once it is known which key presses follow them."""
         held: deque[_Batch] = deque()
@@ -154,12 +176,12 @@ class Replay:
                 continue
             held.append((done_s, batch := list(self._ready)))
             self._ready.clear()
-            for message in batch:
+            for message in (one for one in batch if not isinstance(one, SlidingScore)):
                 is_open = isinstance(message, Prediction) and self._is_reaction
                 settled = max(settled, message.seq - _MOST_AHEAD * is_open)
                 if isinstance(message, Outcome):
                     self._outcomes[message.seq] = message
-            while held and all(one.seq <= settled for one in held[0][1]):
+            while held and all(getattr(one, "seq", 0) <= settled for one in held[0][1]):
                 yield held.popleft()
         yield from (*held, (done_s, []))
 
@@ -189,23 +211,20 @@ class Replay:
         yield self._recording.duration_s
 
 
-def _agree(prediction: Prediction, recorded: dict[str, Any]) -> bool:
-    """Compare with a recorded prediction. Another processor may round the last digits otherwise."""
-    now, then = (_numbers(one) for one in (vars(prediction), recorded))
-    is_same = prediction.reason == recorded.get("reason") and len(now) == len(then)
-    is_same = is_same and np.allclose(now, then, rtol=1e-9, atol=1e-9)
-    return is_same and prediction.onset == recorded.get("onset")
+def _failures(run: RunLog) -> dict[float, Reason]:
+    """Give the trials on which the run's decoder failed, which need not happen twice."""
+    failed = (one for one in run.predictions if one.get("reason") in _FAILURES)
+    return {one.get("onset", math.nan): one["reason"] for one in failed}
 
 
-def _numbers(prediction: dict[str, Any]) -> list[float]:
-    """Give the score, or the probabilities where the class is no hand."""
-    found = prediction.get("probabilities")
-    values = (
-        [prediction.get("score")]
-        if prediction.get("hand") or not isinstance(found, dict)
-        else found.values()
-    )
-    return [value for value in values if isinstance(value, float)]
+def _mode(options: Control | Started | None) -> tuple[bool, float | None]:
+    return (options.self_paced, options.early) if options else (False, None)
+
+
+def _control(given: Control, started: Started | None) -> Control:
+    """Decide as the run did, unless another way is asked for."""
+    self_paced, early = _mode(given) if any(_mode(given)) else _mode(started)
+    return replace(given, self_paced=self_paced, early=early)
 
 
 def _with_models_trigger(recording: Recording, name: str | None, roles: MarkerRoles) -> Recording:

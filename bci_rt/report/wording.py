@@ -26,6 +26,43 @@ def _further_facts(model: ModelFile) -> Iterator[tuple[str, str]]:
         yield "Paper", f"its recipe f2 gets {model.f2_validation}"
     if model.prior:
         yield "Prior", f"{sum(model.prior.values())} more trials, of {listing(model.prior, 4)}"
+    if sliding := model.sliding:
+        own = f"{sliding.model.window.length_s:.3g} s, recipe {sliding.model.recipe}"
+        accuracy = f"{100 * sliding.accuracy:.0f} % of single windows right"
+        yield "Sliding", f"{own}; {accuracy} (balanced; chance {100 / len(model.classes):.0f} %)"
+        if found := sliding.detection:
+            yield (
+                "Threshold",
+                f"{found.threshold:g} for --self-paced, from {found.rest_min:.1f} min of held-out "
+                f"rest, to allow {found.false_activations:g} false activation(s) a minute",
+            )
+
+
+def _control_facts(found: "Assessment") -> Iterator[tuple[str, str]]:
+    if result := found.self_paced:
+        real, chance = result.found, result.chance
+        yield (
+            "Hits",
+            f"{result.n_hits} of {result.n_movements} movements when self-paced: "
+            f"{100 * real.hits:.0f} % (chance {100 * chance.hits:.0f} %, "
+            f"p = {result.p_value:.2g}), and {100 * real.wrong:.0f} % with the wrong class",
+        )
+        if real.false_per_minute is not None:
+            yield (
+                "False",
+                f"{real.false_per_minute:.1f} activations a minute (chance "
+                f"{chance.false_per_minute:.1f}): {result.n_false} in {result.rest_minutes:.1f} "
+                "min of rest",
+            )
+        if real.median_delay_s is not None and chance.median_delay_s is not None:
+            delay = f"{real.median_delay_s:.2f} s from the cue to a hit, in the median"
+            yield "Delay", f"{delay} (chance {chance.median_delay_s:.2f} s)"
+    if early := found.early:
+        text = f"{100 * early.share_early:.0f} % of the trials reach {early.probability:g} early"
+        if early.accuracy_of_early is not None:
+            text += f", and {100 * early.accuracy_of_early:.0f} % of those are right"
+        overall = f"{100 * early.accuracy:.1f} % right, after {early.mean_s:.2f} s on average"
+        yield "Early", f"{text}; in all {overall}"
 
 
 def model_facts(model: ModelFile) -> list[tuple[str, str]]:
@@ -75,6 +112,7 @@ def facts(found: "Assessment") -> list[tuple[str, str]]:
         ("Trials", f"{checked.describe_trials()}, {n_unanswered} without a prediction"),
         ("Folds", checked.folds),
         *_further_facts(found.model),
+        *_control_facts(found),
         *sure,
         ("Features", found.model.describe_features()),
         ("Transfer", bits),

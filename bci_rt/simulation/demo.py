@@ -21,16 +21,22 @@ from bci_rt.playback.replay import Replay
 from bci_rt.simulation.simulated_lab import SimulatedAmplifier, SimulatedParticipant
 from bci_rt.simulation.simulator import simulate
 
-_TRIALS_PER_CLASS = 40
+_TRIALS_PER_CLASS, _IMAGERY_PER_CLASS = 40, 15
 _CONNECT_S = 15.0
 _HOLD = "The demo is still checking itself. Keep this page open, and your turn comes next."
 
 
+def demo_options(simulation: Simulation) -> dict[str, Any]:
+    """Give the options that suit the simulated task, where the usual ones do not."""
+    imagery = {"recipe": "csp", "window": (0.5, 3.5), "band": (8.0, 32.0), "state_rate": 20.0}
+    return imagery if simulation.task == "imagery" else {}
+
+
 def demo_model(simulation: Simulation, progress: Callable[[str, float], None]) -> ModelFile:
-    calibration = simulation.model_copy(
-        update={"trials": _TRIALS_PER_CLASS * len(simulation.roles.classes)}
-    )
-    settings = Settings(**vars(simulation.roles))
+    is_imagery = simulation.task == "imagery"
+    n_each = _IMAGERY_PER_CLASS if is_imagery else _TRIALS_PER_CLASS
+    calibration = simulation.model_copy(update={"trials": n_each * len(simulation.roles.classes)})
+    settings = Settings(**vars(simulation.roles), **demo_options(simulation))
     return train_model([simulate(calibration)], settings, progress)
 
 
@@ -96,7 +102,8 @@ def open_demo(
     amplifier = SimulatedAmplifier(simulation)
     participant = SimulatedParticipant(simulation, f"{amplifier.name}-markers")
     streams = {"eeg": amplifier.name, "markers": (participant.name,)}
-    plan = replace(plan, settings=plan.settings.model_copy(update=streams), is_simulated=True)
+    settings = plan.settings.model_copy(update=streams | demo_options(simulation))
+    plan = replace(plan, settings=settings, is_simulated=True)
     service = LiveService(plan, ports, stop, web)
     session, bridge = service.session, service.bridge
     assert bridge

@@ -16,7 +16,7 @@ from bci_rt.simulation.simulator import LiveSimulation, response_time_s
 
 _CHUNK_S = 1 / 128
 _NAP_S = 0.02
-_PACE_S = (2.0, 3.0)
+_PACE_S, _IMAGERY_PACE_S = (2.0, 3.0), (6.0, 8.0)
 _INSTRUCTION = "use-"  # the task page's note, which the simulated participant writes too
 
 
@@ -57,6 +57,7 @@ class SimulatedParticipant:
         self.name = name
         self._classes = simulation.roles.classes
         self._is_reaction = simulation.task == "reaction"
+        self._pace_s = _IMAGERY_PACE_S if simulation.task == "imagery" else _PACE_S
         self._random = np.random.default_rng([simulation.seed, 5])
         self._outlet = marker_outlet(name)
 
@@ -66,7 +67,7 @@ class SimulatedParticipant:
         """Stay until stopped, even with no trials left, or the stream would be missed."""
         push = self._outlet.push_sample
         while not stopped():
-            due_s = time.monotonic() + self._random.uniform(*_PACE_S)
+            due_s = time.monotonic() + self._random.uniform(*self._pace_s)
             while time.monotonic() < due_s and not stopped():
                 time.sleep(_NAP_S)
             if stopped() or not (n_trials and is_ready() and self._outlet.have_consumers()):

@@ -16,6 +16,7 @@ from bci_rt.core.markers import FLASH, Marker
 from bci_rt.core.recording import Progress, Recording
 from bci_rt.core.settings import Simulation
 from bci_rt.io.recordings.xdf_writer import SIMULATED, write_recording
+from bci_rt.simulation.mu_rhythm import IMAGERY_S, MuRhythm, of_unit_gain
 
 _TEN_TWENTY = "C3 C4 Fp1 Fp2 Cz Pz O1 O2 Fz F3 F4 P3 P4 T7 T8 F7 F8 P7 P8"
 # Where each class has its burst. One of another name takes the next spare place.
@@ -32,6 +33,7 @@ _FASTEST_PRESS_S = 0.22
 _GAZE_UV, _GAZE_S = 60.0, (0.1, 0.6)
 _MUSCLE_UV_PER_ROOT_HZ = 0.4
 _DRIFT = 0.3  # the change of gain at the vertex, over a session in blocks
+INTERVAL_S, _IMAGERY_INTERVAL_S = 1.5, 7.0
 _LIVE_S = 6 * 3600  # its blinks are drawn beforehand, so a live simulation has an end
 
 #: A first sample, a time course and a scalp map.
@@ -42,16 +44,23 @@ def simulate(settings: Simulation) -> Recording:
     """Mix 1/f sources, sensor noise, mains, offsets, blinks and a burst after each trial marker.
 
     The burst lies over the motor cortex opposite a hand, and elsewhere for other classes.
-    Nothing else depends on the class, unless a confound is asked for.
+    In imagery, a mu rhythm falls there instead. Nothing else depends on the class,
+    unless a confound is asked for.
     """
     names, positions = _cap(settings.n_channels)
     markers, trials = _schedule(settings)
-    n_samples = round((trials[-1][0] + _MARGIN_S) * settings.sfreq)
+    is_imagery = settings.task == "imagery"
+    n_samples = round((trials[-1][0] + _MARGIN_S + is_imagery * IMAGERY_S[1]) * settings.sfreq)
+
+    def blocks() -> Iterator[RawSamples]:
+        found = _blocks(settings, positions, trials, n_samples)
+        return map(_mu_rhythm(settings, positions, trials).added_to, found) if is_imagery else found
+
     return Recording(
         layout=_layout(settings, names),
         stamps_s=np.arange(n_samples) / settings.sfreq,
         markers=tuple(markers),
-        blocks=lambda: _blocks(settings, positions, trials, n_samples),
+        blocks=blocks,
         is_simulated=True,
     )
 
@@ -86,10 +95,13 @@ class LiveSimulation:
         self._background = _blocks(settings, self._positions, [], round(_LIVE_S * settings.sfreq))
         self._ahead = next(self._background)
         self._bursts: list[_Event] = []
+        self._mu = _mu_rhythm(settings, self._positions, []) if settings.task == "imagery" else None
         self.n_samples = 0
 
     def add_trial(self, onset_s: float, name: str) -> None:
         """Add a burst, less what is already past. Times count from the first sample."""
+        if self._mu:
+            self._mu.add_trial(onset_s, name)
         trials = [(onset_s, name)]
         self._bursts += _bursts(self._settings, self._positions, trials, self._random)
 
@@ -102,7 +114,19 @@ class LiveSimulation:
         for burst in self._bursts:
             _add(chunk, self.n_samples, burst)
         self.n_samples += len(chunk)
-        return chunk
+        return self._mu.added_to(chunk) if self._mu and len(chunk) else chunk
+
+
+def _mu_rhythm(
+    settings: Simulation, positions: Floats, trials: list[tuple[float, str]]
+) -> MuRhythm:
+    """Both hands have their rhythm, whichever the classes are."""
+    rhythm = MuRhythm(
+        settings, _burst_maps(Simulation(), positions) | _burst_maps(settings, positions)
+    )
+    for trial in trials:
+        rhythm.add_trial(*trial)
+    return rhythm
 
 
 def response_time_s(random: np.random.Generator) -> float:
@@ -150,13 +174,14 @@ def _schedule(settings: Simulation) -> tuple[list[Marker], list[tuple[float, str
     names = [
         list(classes)[at] for at in (np.sort(labels) if settings.confound == "blocks" else labels)
     ]
-    waits_s = settings.interval * random.uniform(0.85, 1.15, settings.trials)
+    usual_s = _IMAGERY_INTERVAL_S if settings.task == "imagery" else INTERVAL_S
+    waits_s = (settings.interval or usual_s) * random.uniform(0.85, 1.15, settings.trials)
     onsets_s = np.round((_MARGIN_S + np.cumsum(waits_s) - waits_s[0]) * settings.sfreq)
     trials = list(zip((onsets_s / settings.sfreq).tolist(), names, strict=True))
     markers = []
     for onset_s, name in trials:
         text = classes[name][0]
-        if settings.task == "cue":
+        if settings.task != "reaction":
             markers.append(Marker(onset_s, text))
         else:
             markers += [Marker(onset_s, FLASH), Marker(onset_s + response_time_s(random), text)]
@@ -173,10 +198,7 @@ def _pink_filter(sfreq_hz: float) -> Floats:
     """Alternate poles and zeros, which approximates 1/f power; white noise comes out at 1."""
     poles_hz = 0.5 * 4.0 ** np.arange(np.log(sfreq_hz) / np.log(4))
     zeros, poles = (np.exp(-2 * np.pi * hz / sfreq_hz) for hz in (2 * poles_hz, poles_hz))
-    sections = signal.zpk2sos(zeros, poles, 1.0)
-    response = signal.sosfilt(sections, signal.unit_impulse(round(8 * sfreq_hz)))
-    sections[0, :3] /= np.linalg.norm(response)
-    return np.asarray(sections)
+    return of_unit_gain(signal.zpk2sos(zeros, poles, 1.0), sfreq_hz)
 
 
 def _events(
@@ -201,7 +223,7 @@ def _bursts(
 ) -> Iterator[_Event]:
     sfreq_hz = settings.sfreq
     maps = _burst_maps(settings, positions)
-    for onset_s, name in trials:
+    for onset_s, name in trials if settings.task != "imagery" else ():
         wave = _burst(random, sfreq_hz)
         size_uv = _BURST_UV * settings.effect * random.lognormal(0, 0.25)
         start = round((onset_s + _BURST_S[0]) * sfreq_hz)

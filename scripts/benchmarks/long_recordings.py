@@ -20,7 +20,7 @@ import numpy as np
 from bci_rt.core.recording import Recording
 from bci_rt.core.settings import Simulation
 from bci_rt.io.recordings.xdf_writer import write_recording
-from bci_rt.simulation.simulator import simulate
+from bci_rt.simulation.simulator import INTERVAL_S, simulate
 
 SFREQ_HZ = 2048
 STEPS_PER_UV = 32  # BioSemi's
@@ -81,7 +81,7 @@ def write_file(path: Path, minutes: float, n_channels: int) -> None:
         bdf = mne.io.read_raw_bdf(path.with_suffix(".bdf"), verbose="error")
         bdf.save(path, verbose="error")
         return
-    trials = round(minutes * 60 / Simulation().interval)
+    trials = round(minutes * 60 / INTERVAL_S)
     recording = simulate(Simulation(sfreq=SFREQ_HZ, n_channels=n_channels, trials=trials))
     if path.suffix == ".bdf":
         write_bdf(recording, path)

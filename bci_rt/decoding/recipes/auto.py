@@ -175,4 +175,5 @@ RECIPE = Recipe(
     members=_MEMBERS,
     permutations=FEW_PERMUTATIONS,
     reference="auto",
+    for_sliding=csp.RECIPE,
 )

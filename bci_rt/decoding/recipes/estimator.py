@@ -193,5 +193,6 @@ def recipe_for(chosen: Any) -> Recipe:
         partial(_fit, estimator, source),
         permutations=FEW_PERMUTATIONS,
         source=source,
+        runs_code=True,
         check=partial(_check_rate, estimator),
     )

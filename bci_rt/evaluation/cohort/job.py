@@ -86,6 +86,8 @@ def _without_copies(
     recordings: list[Recording], settings: Settings, files: list[str], errors: list[str]
 ) -> Assessment:
     """Assess the recordings. A copy is moved from ``files`` to ``errors``."""
+    if settings.sliding is None and not settings.false_activations:  # no model is kept
+        settings = settings.model_copy(update={"sliding": 0.0})
     while True:
         try:
             return assess(recordings, settings)

@@ -14,12 +14,13 @@ from bci_rt.core.messages import to_json
 
 SOURCE = "bci-rt-run"
 RECORDING_VERSION = 2
-EEG, MARKERS, PREDICTIONS, LOG = range(1, 5)
+EEG, MARKERS, PREDICTIONS, LOG, STATES = range(1, 6)
 TEXT_STREAMS = {
     MARKERS: ("bci-rt-markers", "Markers"),
     PREDICTIONS: ("bci-rt-predictions", "Predictions"),
     LOG: ("bci-rt-log", "Log"),
 }
+STATE_STREAM = "bci-rt-states", "States"  # only in a run that has them
 
 
 @dataclass(frozen=True)

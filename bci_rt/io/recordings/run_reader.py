@@ -6,6 +6,7 @@ import re
 import struct
 from array import array
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -29,6 +30,7 @@ from bci_rt.io.recordings.run_log import (
     MARKERS,
     PREDICTIONS,
     RECORDING_VERSION,
+    STATES,
     Connection,
     InferredUnit,
     Lost,
@@ -86,6 +88,7 @@ def read_run_recording(path: Path, settings: Settings) -> Recording:
             tuple(scan.predictions),
             tuple(scan.outcomes),
             file.entries,
+            file.states,
             _version(path) or RECORDING_VERSION,
         ),
     )
@@ -131,7 +134,7 @@ class _RunFile:
         row, source = row_type("float32", 1), ""
         for tag, stream_id, body in read_chunks(self._path, self._size, damage):
             try:
-                if tag == Tag.SAMPLES and stream_id != EEG:
+                if tag == Tag.SAMPLES and stream_id not in {EEG, STATES}:
                     for item in self._texts(stream_id, body, eeg, source):
                         source = item.name if isinstance(item, MarkerSource) else source
                         yield item
@@ -151,6 +154,13 @@ class _RunFile:
 
     def entries(self) -> Iterator[Entry]:
         return (item for item in self.items(Damage()) if isinstance(item, Entry))
+
+    def states(self) -> Iterator[dict[str, Any]]:
+        for tag, stream_id, body in read_chunks(self._path, self._size, Damage()):
+            if (tag, stream_id) == (Tag.SAMPLES, STATES):
+                with suppress(ValueError, struct.error):
+                    if isinstance(state := json.loads(stamped_text(body)[0]), dict):
+                        yield state
 
     def blocks(self) -> Iterator[RawSamples]:
         return in_blocks(one.values for one in self.entries() if isinstance(one, Samples))

@@ -7,7 +7,7 @@ from datetime import datetime
 from bci_rt.core.errors import Notice
 from bci_rt.core.journal import ClockOffset, Connected, Entry, Samples
 from bci_rt.core.markers import Marker
-from bci_rt.core.messages import Outcome, Prediction
+from bci_rt.core.messages import Outcome, Prediction, SlidingScore
 from bci_rt.engine.scale import rescaled
 from bci_rt.io.recordings import run_log
 from bci_rt.io.recordings.run_log import (
@@ -15,6 +15,7 @@ from bci_rt.io.recordings.run_log import (
     LOG,
     MARKERS,
     PREDICTIONS,
+    STATES,
     Connection,
     InferredUnit,
     Lost,
@@ -23,7 +24,7 @@ from bci_rt.io.recordings.run_log import (
 from bci_rt.io.recordings.xdf_writer import XdfWriter
 from bci_rt.io.stream_info import FORMATS
 
-Item = Entry | Prediction | Outcome | Notice | Lost | InferredUnit
+Item = Entry | Prediction | Outcome | SlidingScore | Notice | Lost | InferredUnit
 
 _BOUNDARY_EVERY_S = 5.0
 _WAIT_FOR_UNIT_S = 1.0
@@ -46,6 +47,7 @@ class RunEncoder:
         self._factor: float | None = None
         self._source = ""
         self._boundary_due_s = -math.inf
+        self._text_streams = list(run_log.TEXT_STREAMS)
         for stream_id, (name, kind) in run_log.TEXT_STREAMS.items():
             self._xdf.add_stream(stream_id, name, kind, 0.0, "string")
 
@@ -71,7 +73,7 @@ class RunEncoder:
         if time_s >= self._boundary_due_s:
             self._boundary_due_s = time_s + _BOUNDARY_EVERY_S
             xdf.add_boundary()
-            for stream_id in run_log.TEXT_STREAMS:
+            for stream_id in self._text_streams:
                 xdf.add_clock_offset(stream_id, time_s, 0.0)
         match item:
             case Samples():
@@ -85,24 +87,32 @@ class RunEncoder:
                 xdf.add_clock_offset(EEG, time_s - item.offset_s, item.offset_s)
             case Prediction() | Outcome():
                 xdf.add_marker(PREDICTIONS, Marker(time_s, item.to_frame().decode()))
-            case Connected(layout=layout):
-                if not self._has_eeg:  # every later connection has the same layout
-                    self._has_eeg = True
-                    factor, channels = self._factor, layout.channels
-                    shape = layout.sfreq_hz, FORMATS[layout.dtype]
-                    xdf.add_stream(
-                        EEG,
-                        item.name,
-                        "EEG",
-                        *shape,
-                        rescaled(channels, factor) if factor else channels,
-                    )
-                trigger = next(iter(item.triggers), None)
-                to_uv = tuple(channel.to_uv for channel in layout.channels)
-                facts = layout.unit_is_certain, item.header, item.triggers, to_uv
-                self._log(Connection(trigger, *facts), time_s)
+            case SlidingScore():
+                self._add_state(item, time_s)
+            case Connected():
+                self._connect(item, time_s)
             case _:
                 self._log(item, time_s)
+
+    def _add_state(self, state: SlidingScore, time_s: float) -> None:
+        if STATES not in self._text_streams:
+            self._text_streams.append(STATES)
+            self._xdf.add_stream(STATES, *run_log.STATE_STREAM, 0.0, "string")
+            self._xdf.add_clock_offset(STATES, time_s, 0.0)
+        self._xdf.add_marker(STATES, Marker(time_s, state.to_json()))
+
+    def _connect(self, item: Connected, time_s: float) -> None:
+        layout = item.layout
+        if not self._has_eeg:  # every later connection has the same layout
+            self._has_eeg = True
+            factor, channels = self._factor, layout.channels
+            shape = layout.sfreq_hz, FORMATS[layout.dtype]
+            channels = tuple(rescaled(channels, factor)) if factor else channels
+            self._xdf.add_stream(EEG, item.name, "EEG", *shape, channels)
+        trigger = next(iter(item.triggers), None)
+        to_uv = tuple(channel.to_uv for channel in layout.channels)
+        facts = layout.unit_is_certain, item.header, item.triggers, to_uv
+        self._log(Connection(trigger, *facts), time_s)
 
     def end(self) -> None:
         self._release()
