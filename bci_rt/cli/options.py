@@ -42,7 +42,7 @@ Export = Annotated[
 
 AllowOpenPort = Annotated[
     bool,
-    Option("--allow-open-port", help="Accept a --publish address that anyone can use."),
+    Option("--allow-open-port", help="Accept a --publish or --osc address on the network."),
 ]
 ServiceKey = Annotated[
     Path | None,

@@ -1,7 +1,7 @@
 """The ``replay`` command."""
 
 from contextlib import ExitStack
-from functools import partial
+from functools import cache, partial
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Context, Option
@@ -11,6 +11,7 @@ from bci_rt.core.messages import Prediction, SlidingScore, Tally
 from bci_rt.core.recording import Recording
 from bci_rt.core.settings import DECODING_OPTIONS, Settings
 from bci_rt.io.keys import read_key
+from bci_rt.io.osc import open_osc
 from bci_rt.io.recordings import open_recording
 from bci_rt.io.zeromq import open_ports
 
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
 _SUBSCRIBER_WAIT_S = 5.0
 
 
-@options.takes(Settings.flags("markers", *DECODING_OPTIONS, "control", "streams", "files"))
+@options.takes(Settings.flags("markers", *DECODING_OPTIONS, "control", "osc", "streams", "files"))
 def replay(
     context: Context,
     path: options.RecordingPath,
@@ -47,6 +48,9 @@ def replay(
     service_key = read_key(key, "service") if key else None
     tally, ports = Tally(), None
     with ExitStack() as stack:
+        osc = stack.enter_context(
+            open_osc(settings.osc, cache(output.warn), allow_open_port=allow_open_port)
+        )
         if address is not None:
             opened = open_ports(address, service_key, allow_open_port=allow_open_port)
             ports = stack.enter_context(opened)
@@ -59,8 +63,8 @@ def replay(
         for message in decoding.messages(speed, partial(show, "Decoding")):
             if not isinstance(message, SlidingScore):
                 tally.add(message)
-            if publish:
-                publish(message)
+            for send in filter(None, (publish, osc and osc.send)):
+                send(message)
             if not as_json:
                 output.result(output.message_line(message.topic, vars(message)))
             elif isinstance(message, Prediction):

@@ -301,6 +301,9 @@ class Settings(Options):
     lsl_out: str | None = option(
         "live", "NAME", "Also send predictions as this LSL marker stream.", min_length=1
     )
+    osc: _Word | None = option(
+        "live", "HOST:PORT", "Also send predictions and states as OSC. A port alone is local."
+    )
     pipeline_timeout: float = option(
         "live",
         "SECONDS",

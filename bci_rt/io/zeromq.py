@@ -46,12 +46,16 @@ def request_address(address: str) -> str:
     return f"{host}:{int(port) + 1}"
 
 
-def _is_local(address: str) -> bool:
-    match = _TCP.fullmatch(address)
+def is_loopback(host: str) -> bool:
     try:
-        return not match or ipaddress.ip_address(match["host"].strip("[]")).is_loopback
+        return ipaddress.ip_address(host.strip("[]")).is_loopback
     except ValueError:
         return False
+
+
+def _is_local(address: str) -> bool:
+    match = _TCP.fullmatch(address)
+    return not match or is_loopback(match["host"])
 
 
 class _Socket:

@@ -7,6 +7,7 @@ from pathlib import Path
 from bci_rt.core.errors import Notice
 from bci_rt.io.keys import read_key
 from bci_rt.io.lsl.library import set_scope
+from bci_rt.io.osc import open_osc
 from bci_rt.io.zeromq import open_ports
 from bci_rt.live.plan import Plan
 from bci_rt.live.service import LiveService
@@ -21,11 +22,19 @@ def open_service(
     """Give a service that has its ports, and has yet to ``run``."""
     settings, key = plan.settings, read_key(key_path, "service") if key_path else None
     set_scope(settings.lsl_scope)
+
+    def report(notice: Notice) -> None:
+        service.bus.report(notice)
+
     with (
         open_ports(settings.publish, key, allow_open_port=allow_open_port) as ports,
+        open_osc(settings.osc, report, allow_open_port=allow_open_port) as osc,
         open_monitor(settings.monitor) as web,
     ):
         service = LiveService(plan, ports, stop, web)
+        if osc:
+            service.session.listeners.append(osc.send)
+            service.session.state_listeners.append(osc.send)
         if web:
             service.bus.tell(web.invitation)
         if key and settings.lsl_out:

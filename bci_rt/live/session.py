@@ -78,7 +78,7 @@ class Session:
         self.published: list[bytes] = []
         self.listeners: list[Callable[[Prediction | Outcome], None]] = [bus.post]
         self.marker_listeners: list[Callable[[Marker], None]] = []
-        #: Called with each state that the engine has cut, from the thread that scores them.
+        #: Called with each state, from the thread that scores them.
         self.state_listeners: list[Callable[[SlidingScore], None]] = []
         self._lock = threading.RLock()
         self._clock = pylsl().local_clock
@@ -342,12 +342,12 @@ class Session:
             self._sent_s.pop(message.seq - 100, None)
             self._check_clocks(message)
 
-    def _publish_state(self, state: SlidingScore) -> None:
+    def _publish_state(self, state: SlidingScore, *, is_recorded: bool = True) -> None:
         with self._lock:
             if self._closed:
                 return
             self.send(lambda: state)
-            if self._recorder:
+            if self._recorder and is_recorded:
                 self._recorder.add(state)
         for listener in self.state_listeners:
             listener(state)
@@ -355,8 +355,8 @@ class Session:
     def _tell_of_silence(self) -> None:
         """Without samples the engine has no windows, so this state is not recorded."""
         if not self.signal_is_alive:
-            fields = verdict_fields("no_signal")
-            self.send(lambda: SlidingScore(session=self.id, time=self._clock(), **fields))
+            state = SlidingScore(session=self.id, time=self._clock(), **verdict_fields("no_signal"))
+            self._publish_state(state, is_recorded=False)
 
     def _check_clocks(self, prediction: Prediction) -> None:
         if prediction.reason == "clock":

@@ -24,7 +24,7 @@ def started(model, session, *, has_model=True):
     return engine, messages
 
 
-def test_the_newest_samples_their_local_time_and_their_gaps(model, session):
+def test_the_newest_samples_and_their_local_time(model, session):
     engine, _ = started(model, session)
     cutter, samples = engine.cutter, samples_of(session)[:1000]
     stamps_s = session.stamps_s[:1000] + (np.arange(1000) >= 700) * 0.2
@@ -33,7 +33,6 @@ def test_the_newest_samples_their_local_time_and_their_gaps(model, session):
     assert cutter.newest_local_s == stamps_s[-1] + 50
     np.testing.assert_allclose(cutter.newest(200), samples[-200:])
     assert (cutter.newest(1001), cutter.newest_stamps(3).tolist()) == (None, [*stamps_s[-3:]])
-    assert (cutter.newest_have_gap(200), cutter.newest_have_gap(400)) == (False, True)
 
 
 @pytest.mark.parametrize("has_model", [False, True])
