@@ -63,7 +63,7 @@ def replay(
         for message in decoding.messages(speed, partial(show, "Decoding")):
             if not isinstance(message, SlidingScore):
                 tally.add(message)
-            for send in filter(None, (publish, osc and osc.send)):
+            for send in filter(None, (publish, osc.send if osc else None)):
                 send(message)
             if not as_json:
                 output.result(output.message_line(message.topic, vars(message)))
