@@ -12,7 +12,7 @@ from bci_rt.evaluation.training import train_model
 from bci_rt.io.lsl.library import MACHINE_CONFIG, pylsl
 from bci_rt.simulation.simulator import simulate
 from tests.lab import Lab
-from tests.support import in_memory, write_xdf
+from tests.support import IMAGERY, IMAGERY_OPTIONS, in_memory, write_xdf
 
 
 def pytest_collection_modifyitems(items):
@@ -81,6 +81,28 @@ def model_path(model, tmp_path_factory):
 @pytest.fixture(scope="session")
 def session_path(session, tmp_path_factory):
     return write_xdf(session, tmp_path_factory.mktemp("session") / "session.xdf")
+
+
+@pytest.fixture(scope="session")
+def imagery_calibration():
+    return in_memory(simulate(Simulation(**IMAGERY, trials=45, seed=1)))
+
+
+@pytest.fixture(scope="session")
+def imagery():
+    return in_memory(simulate(Simulation(**IMAGERY, trials=12, seed=2)))
+
+
+@pytest.fixture(scope="session")
+def imagery_model(imagery_calibration):
+    return train_model([imagery_calibration], Settings(**IMAGERY_OPTIONS))
+
+
+@pytest.fixture(scope="session")
+def imagery_path(imagery_model, tmp_path_factory):
+    path = tmp_path_factory.mktemp("imagery") / "model.json"
+    write_model(imagery_model, path)
+    return path
 
 
 @pytest.fixture

@@ -22,6 +22,8 @@ from tests.forked import run_forked
 
 ROOT = Path(__file__).parent.parent
 COMMAND = [sys.executable, "-m", "bci_rt"]
+IMAGERY = {"task": "imagery", "classes": "rest", "sfreq": 128, "n_channels": 8, "interval": 6}
+IMAGERY_OPTIONS = {"classes": "rest", "window": (0.5, 3.5), "recipe": "csp"}
 
 
 def samples_of(recording):

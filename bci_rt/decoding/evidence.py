@@ -15,7 +15,8 @@ MOST_LOG_ODDS = 5.0
 class Detection(Part):
     """How decisions are made. ``threshold`` is in log odds, and was set on ``rest_min`` of rest.
 
-    ``false_activations`` is the number that the user bears in a minute.
+    ``false_activations`` is the number that the user accepts in a minute. ``hits`` is the share
+    of the held-out movements that the threshold caught.
     """
 
     rate_hz: float = Field(ge=1, le=100)
@@ -24,6 +25,7 @@ class Detection(Part):
     threshold: float = Field(gt=0)
     false_activations: float = Field(gt=0)
     rest_min: float = Field(ge=0)
+    hits: float = Field(default=0.0, ge=0, le=1)
 
 
 def rest_index(classes: Sequence[str]) -> int | None:
@@ -31,17 +33,17 @@ def rest_index(classes: Sequence[str]) -> int | None:
 
 
 def log_odds(scores: Floats, slope: float) -> Floats:
-    """Give the odds of each class against all others, along the last axis."""
-    odds = np.exp(slope * (scores - scores.max(axis=-1, keepdims=True)))
-    others = odds.sum(axis=-1, keepdims=True) - odds
-    ratios = np.log(np.maximum(odds, 1e-300) / np.maximum(others, 1e-300))
-    return np.asarray(ratios.clip(-MOST_LOG_ODDS, MOST_LOG_ODDS))
+    """Give the odds of each class against its most probable rival, along the last axis."""
+    in_order = np.sort(scores, axis=-1)
+    best, second = in_order[..., -1:], in_order[..., -2:-1]
+    odds = slope * (scores - np.where(scores == best, second, best))
+    return np.asarray(odds.clip(-MOST_LOG_ODDS, MOST_LOG_ODDS))
 
 
 class Accumulator:
     """Adds up each class's log odds, with a leak and never below zero, until one is enough.
 
-    A class that was decided must fall below even odds before it can build up again, so that one
+    A class that was decided must be overtaken by another before it can build up again, so that one
     lasting movement is one decision.
     """
 

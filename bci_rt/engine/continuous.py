@@ -23,6 +23,7 @@ from bci_rt.engine.verdict import verdict_fields
 #: Scores a window that has been cut. It touches nothing else, so another thread may call it.
 StateJob = Callable[[], SlidingScore]
 
+_FEW_HITS = 0.3
 _PRIOR_S, _MEMORY_S = 20.0, 120.0  # of the running mean that `--adapt` takes from the states
 
 NOT_EARLY = Notice(
@@ -49,6 +50,16 @@ def detection_of(model: ModelFile) -> Detection:
             "--false-activations N."
         )
     return model.sliding.detection
+
+
+def few_hits(detection: Detection) -> Notice | None:
+    if detection.hits >= _FEW_HITS:
+        return None
+    message = (
+        f"In training, this model's threshold caught only {100 * detection.hits:.0f} % of the "
+        "movements, so expect few decisions. Train with more --false-activations, or more trials."
+    )
+    return Notice("few_hits", message)
 
 
 class States:

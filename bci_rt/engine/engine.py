@@ -15,7 +15,15 @@ from bci_rt.core.window import DEFAULT_WINDOW_S, Window
 from bci_rt.decoding.adaptation import Adaptation
 from bci_rt.decoding.predictor import Predictor
 from bci_rt.engine.answers import Answers, Emit
-from bci_rt.engine.continuous import NOT_EARLY, Early, SelfPaced, StateJob, States, detection_of
+from bci_rt.engine.continuous import (
+    NOT_EARLY,
+    Early,
+    SelfPaced,
+    StateJob,
+    States,
+    detection_of,
+    few_hits,
+)
 from bci_rt.engine.cues import REPEAT_S
 from bci_rt.engine.cutter import Trial, TrialCutter, TrialSink
 from bci_rt.engine.lost_channels import LostChannels
@@ -89,8 +97,8 @@ class Engine:
     def use(self, predictor: Predictor) -> None:
         """Decode with this model from the next window on. Those under way keep theirs."""
         model, sliding = predictor.model, predictor.model.sliding
-        if self._control.self_paced:
-            detection_of(model)
+        if self._control.self_paced and (notice := few_hits(detection_of(model))):
+            self._notify(notice)
         if self._control.early and not (sliding and sliding.looks):
             self._notify(NOT_EARLY)
         self._adaptation = Adaptation(model.adapt, model.usual_size)

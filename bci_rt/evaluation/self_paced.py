@@ -45,9 +45,10 @@ def fit_detection(sliding: SlidingStudy, folds: Sequence[Fold]) -> Detection:
     most = max(0.0, bearable * course.rest_min - 1)
     for threshold in _THRESHOLDS:
         lower = chosen.model_copy(update={"threshold": threshold})
-        if course.count(decisions(course, lower, sliding.study.trial_set.classes)).n_false > most:
+        count = course.count(decisions(course, lower, sliding.study.trial_set.classes))
+        if count.n_false > most:
             break
-        chosen = lower
+        chosen = lower.model_copy(update={"hits": count.n_hits / len(course.labels)})
     return chosen
 
 

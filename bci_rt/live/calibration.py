@@ -80,8 +80,6 @@ class Calibration:
         """Have a model trained on all labelled trials so far."""
         if self._is_first:
             raise RefusedError("The calibration is not done yet. Ask again once it is.")
-        if self._session.is_self_paced:
-            raise RefusedError("A self-paced run has no cued trials to train on.")
         time.sleep(2 * _POLL_S)  # for the newest trial to be counted
         if scarce := self._scarce():
             raise RefusedError(f"There are too few labelled trials. Training needs {scarce}.")

@@ -108,6 +108,8 @@ class LiveService:
         return self.session.between_trials(partial(self._compose_status, self._status.state))
 
     def retrain(self) -> None:
+        if self.session.is_self_paced:
+            raise RefusedError("A self-paced run has no cued trials to train on.")
         if not (self._calibration and self._may_retrain):
             raise RefusedError(
                 "This run cannot retrain, which needs a model and a recording of the trials. "

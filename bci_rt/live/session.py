@@ -38,7 +38,14 @@ _UNMATCHED_BEFORE_WARNING = 5
 _SAME_EVENT_S = 0.05
 _STALL_S = 0.3  # `expire` is called ten times a second
 _ECHO_DUE_S = 1.0
-_OF_A_MODEL = ("unknown_class", "pipeline_changed", "decoder_error", "decoder_slow", "not_early")
+_OF_A_MODEL = (
+    "unknown_class",
+    "pipeline_changed",
+    "decoder_error",
+    "decoder_slow",
+    "not_early",
+    "few_hits",
+)
 
 
 @dataclass(frozen=True)

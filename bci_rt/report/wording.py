@@ -34,7 +34,8 @@ def _further_facts(model: ModelFile) -> Iterator[tuple[str, str]]:
             yield (
                 "Threshold",
                 f"{found.threshold:g} for --self-paced, from {found.rest_min:.1f} min of held-out "
-                f"rest, to allow {found.false_activations:g} false activation(s) a minute",
+                f"rest, to allow {found.false_activations:g} false activation(s) a minute. It "
+                f"catches {100 * found.hits:.0f} % of the movements",
             )
 
 

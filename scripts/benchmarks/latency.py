@@ -5,7 +5,8 @@ subscriber, and times from just before it pushes a window's last chunk until it 
 
 "bci-rt" is ``bci-rt run``, and "peer" a plain loop around the same steps in MNE, pyRiemann and
 scikit-learn. ":csp" gives either another recipe than f2, and "@3" a window of 3 s, on a fifth of
-the trials. "record" is ``bci-rt run --record``. "+4" adds four subscribers in processes of their
+the trials. "states" adds ``--state-rate 20``.
+"record" is ``bci-rt run --record``. "+4" adds four subscribers in processes of their
 own, and the latencies are then those of all five. "monitor" is ``--monitor``, and "pages" has both
 of its pages open and at work in Chromium. Their CPU and memory are the decoding process's alone. A
 trial that some subscriber gets no score for counts as "missed".
@@ -25,6 +26,7 @@ import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -50,8 +52,10 @@ RECIPES = ("", ":csp", ":riemann", ":auto", ":auto@3")
 CONTENDERS = (
     *("floor", "floor@3", *(kind + recipe for recipe in RECIPES for kind in ("peer", "bci-rt"))),
     *("record", "record+4", "floor+4", "monitor", "pages"),
+    *("bci-rt:csp@1", "states:csp@1"),
 )
 RATIOS = (
+    ("states:csp@1", "bci-rt:csp@1"),
     ("record", "bci-rt"),
     ("record+4", "bci-rt"),
     ("floor+4", "floor"),
@@ -99,6 +103,8 @@ def start(name: str, model: Path, address: str, web_port: int) -> psutil.Popen:
         words += ["--eeg", "benchmark", "--markers", "benchmark-markers"]
         if name == "record":
             words += ["--record", model.with_name(f"{time.time_ns()}.xdf")]
+        if name == "states":
+            words += ["--state-rate", 20]
         if name in {"monitor", "pages"}:
             words += ["--monitor", web_port]
     else:
@@ -178,10 +184,21 @@ def both_pages(web_port: int, amplifier: Amplifier) -> Iterator[None]:
         sys.exit("The pages did not work throughout.")
 
 
+def check_states(address: str, amplifier: Amplifier) -> None:
+    """Make sure that the CPU was not saved by leaving windows out."""
+    with Subscriber(address, ("state",)) as subscriber:
+        for _ in range(2):
+            amplifier.trial(is_marked=False)
+        states = [json.loads(one[1]) for one in iter(partial(subscriber.receive, 0.03), None)]
+    steps_s = np.diff([one["time"] for one in states if one["label"]])
+    if len(steps_s) < 40 or steps_s.max() > 0.051:
+        sys.exit("Some states were not scored.")
+
+
 def run_round(name: str, recording: Recording, model: Path, trials: int, into: Measured) -> None:
     address, web_port = free_address(), free_port()
     kind, (_, window_s), n_more = parse(name)
-    share = 1 if window_s == WINDOW_S else 1 / 5
+    share = 1 if window_s <= 1 else 1 / 5
     process = start(kind, model, address, web_port)
     subscribe = [sys.executable, LOOPS, "subscriber", address]
     others = [psutil.Popen(subscribe, stdout=subprocess.PIPE) for _ in range(n_more)]
@@ -203,6 +220,8 @@ def run_round(name: str, recording: Recording, model: Path, trials: int, into: M
             into.memory_mb.append(process.memory_info().rss / 1e6)
             into.growth_mb.append(into.memory_mb[-1] - memory_mb)
             amplifier.wait_for_answers()
+            if kind == "states":
+                check_states(address, amplifier)
     finally:
         for one in (process, *others):
             one.terminate()
