@@ -180,8 +180,9 @@ class BandPowerPlan:
         if is_asked_for and (len(fitting) < len(sliding) or not fitting):
             longest_s = max((band.segment_s for band in bands), default=0.0)
             raise InputError(
-                f"The bands need a baseline of {longest_s:g} s, as much after it, and a rate above "
-                "twice their frequencies. Start --window earlier and end it later."
+                f"The bands need a baseline of {longest_s:g} s, the same time after it, and a "
+                "sampling rate above twice their frequencies. Start --window earlier and end it "
+                "later."
             )
         return cls(design, fitting) if fitting else None
 

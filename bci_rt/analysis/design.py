@@ -112,7 +112,7 @@ class Design:
                     "No channel is good in most of these people. Give them the same names with "
                     "--channel-names, or analyse each person alone."
                 )
-            message = f"{listing(rare)} are good in half of the people at most, and were left out."
+            message = f"{listing(rare)} were left out: they are not good in most of the people."
             self.notify(Notice("bad_channels", message))
         return [one for one in self._channels.values() if one.name not in rare]
 

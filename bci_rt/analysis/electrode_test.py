@@ -56,7 +56,7 @@ def over_people(design: Design, what: str, unit: str, values: Sequence[Floats]) 
     if design.n_people < FEWEST_PEOPLE:
         message = (
             f"With {design.n_people} people, no electrode can reach p = {ALPHA} in the group test, "
-            f"which needs {FEWEST_PEOPLE}."
+            f"which needs {FEWEST_PEOPLE} people."
         )
         design.notify(Notice("few_people", message))
     channels, test = tuple(one.name for one in design.channels), sign_flip_test(differences)

@@ -214,7 +214,8 @@ def check_count(design: Design, condition: str, count: int) -> None:
         )
     if count < _FEW_TRIALS:
         message = (
-            f"With under {_FEW_TRIALS} trials, the ITC is high by chance and the bootstrap rough."
+            f"With under {_FEW_TRIALS} trials, the ITC is high by chance, and the bootstrap test "
+            "is imprecise."
         )
         design.notify(Notice("few_trials", message))
 
@@ -244,6 +245,7 @@ def _warn_of_unequal_counts(design: Design) -> None:
     if max(counts) > 1.2 * min(counts):
         message = (
             f"The conditions have {min(counts)} to {max(counts)} trials. The ITC of noise is about "
-            "0.9 over the root of that number, so it is higher in the smaller one."
+            "0.9 over the square root of the number of trials, so it is higher in the smaller "
+            "condition."
         )
         design.notify(Notice("unequal_trials", message))

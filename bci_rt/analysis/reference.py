@@ -27,11 +27,13 @@ def rereferenced(
             message = f"With under {MIN_CHANNELS} channels, no average reference is applied."
             notify(Notice("no_reference", message))
     elif reference.casefold() != "none":
-        remedy = "Give --reference average, bipolar, none, or some of those."
+        remedy = "Give --reference average, bipolar, none, or some of those channels."
         rows = Layout("The analysis", 0, channels).columns(reference.split(","), remedy)
         others = [at for at in range(len(channels)) if at not in rows]
         if not others:
-            raise InputError("--reference takes every channel. Add one with --channels.")
+            raise InputError(
+                "--reference names every channel, so none is left. Add one with --channels."
+            )
         return tuple(channels[at] for at in others), values_uv[others] - values_uv[rows].mean(
             axis=0
         )

@@ -1,5 +1,6 @@
 """The ``analyze`` commands."""
 
+from dataclasses import replace
 from functools import partial
 from importlib import import_module
 from pathlib import Path
@@ -8,11 +9,14 @@ from typing import Annotated, Any
 from typer import Argument, Context, Typer
 
 from bci_rt.cli import options, output
+from bci_rt.cli.panels import PanelCommand
 from bci_rt.cli.train import open_all
 from bci_rt.core.analysis_options import AnalysisOptions
 from bci_rt.core.settings import Settings
 
-app = Typer(no_args_is_help=True, help="Event-related analyses: potentials, power, phase, sources.")
+app = Typer(
+    no_args_is_help=True, help="Analyse evoked potentials, power, phase locking or sources."
+)
 
 
 _SPECTRA = ("focus", "band", "method", "freqs", "segment", "width", "alpha")
@@ -66,14 +70,20 @@ def _add(name: str, module: str, text: str, *own: str, **helps: str) -> None:
         Settings.flags("left", "right", "channels", "exclude", "streams", "files"),
         left="The marker of a condition called left.",
         right="The marker of a condition called right.",
+        exclude="Leave these channels out.",
     )
+    for one in ("left", "right", "channels", "exclude"):  # here they serve no model
+        shared[one] = replace(shared[one], topic="all")
 
-    @app.command(name, help=text)
-    @options.takes(options.reworded(AnalysisOptions.flags("all", *own), **helps), shared)
+    @app.command(name, help=text, cls=PanelCommand)
+    @options.takes(
+        options.reworded(AnalysisOptions.flags("all", *own), **helps), shared, main=["event"]
+    )
     def command(
         context: Context,
         paths: Annotated[
-            list[Path], Argument(metavar="REC...", help="Continuous, in epochs, or averaged.")
+            list[Path],
+            Argument(metavar="REC...", help="Recordings: continuous, in epochs, or averaged."),
         ],
         report: options.Report = None,
         export_folder: options.Export = None,
@@ -85,28 +95,31 @@ def _add(name: str, module: str, text: str, *own: str, **helps: str) -> None:
 _add(
     "evoked",
     "evoked",
-    "Average the trials, and measure P14, N20, N30 and N60 or other components.",
+    "Average the trials, and measure the components. The default components are the "
+    "somatosensory P14, N20, N30 and N60.",
     *("focus", "component", "at"),
-    at="When to test each electrode (default: over the N30's times).",
+    at="The time at which to test each electrode (default: the mean over the N30's time range).",
 )
 _add(
     "ersp",
     "ersp",
-    "Give the change in power (ERSP) and the phase locking (ITC) over time and frequency.",
+    "Map power (ERSP) and phase locking (ITC) in time and frequency.",
     *(*_SPECTRA, "bands", "at", "lateral"),
-    band="Where to look for the peaks, in Hz (default 20 60).",
-    at="The time of the scalp maps (default: all after the event).",
+    band="The frequency band in which to look for peaks, in Hz (default 20 60).",
+    at="The time of the scalp maps (default: the whole period after the event).",
 )
 _add(
     "phase",
     "phase",
-    "Select the trials whose amplitude does not change, and follow their phases.",
+    "Look for a phase reset. It selects the trials whose amplitude does not change, and shows "
+    "how their phases line up.",
     *(*_SPECTRA, "until"),
-    band="The rhythm, in Hz (default 25 35).",
+    band="The frequency band of the rhythm, in Hz (default 25 35).",
 )
 _add(
     "sources",
     "sources.maps",
-    "Locate the evoked potential, power and phase locking in the brain, by swLORETA.",
+    "Estimate the sources in the brain. It locates the evoked potential, power and phase "
+    "locking with a reconstruction of swLORETA.",
     *("at", "band", "forward", "atlas", "spacing", "snr"),
 )

@@ -6,41 +6,71 @@ from typing import Annotated
 
 from typer import Argument, Context, Option
 
-from bci_rt.cli import options, output
+from bci_rt.cli import options, output, panels
 from bci_rt.core.errors import InputError, Notice
 from bci_rt.core.files import write_whole
 from bci_rt.core.settings import Settings
 
 
 @options.takes(
-    Settings.flags("markers", "training", "statistics", "streams", "montage", "events_column")
+    Settings.flags("markers", "training", "statistics", "streams", "montage", "events_column"),
+    main=options.FIRST_OPTIONS,
 )
 def cohort(
     context: Context,
     folder: Annotated[
-        Path, Argument(metavar="FOLDER", help="A subfolder, or a recording, for each person.")
+        Path,
+        Argument(
+            metavar="FOLDER", help="A folder with a subfolder or a recording for each person."
+        ),
     ],
     results_folder: Annotated[
         Path,
         Option(
-            "--output", "-o", metavar="RESULTS", help="The folder to write to, and resume from."
+            "--output",
+            "-o",
+            metavar="RESULTS",
+            help="The folder for the results. An interrupted evaluation resumes from it.",
         ),
     ],
     person: Annotated[
-        str | None, Option(metavar="REGEX", help="The part of a path that names its person.")
+        str | None,
+        Option(
+            metavar="REGEX",
+            help="A regular expression that finds the person's name in a file's path.",
+        ),
     ] = None,
     files: Annotated[
-        list[str] | None, Option(metavar="GLOB", help="Only files of such a name (repeatable).")
+        list[str] | None,
+        Option(
+            metavar="GLOB", help="Use only files whose names match, such as '*R04.edf'. Repeatable."
+        ),
     ] = None,
     jobs: Annotated[
-        int | None, Option(metavar="N", min=1, help="People at a time (default: one a core).")
+        int | None,
+        Option(
+            metavar="N",
+            min=1,
+            help="How many people to evaluate at once (default: one for each core).",
+            rich_help_panel=panels.OTHER,
+        ),
     ] = None,
     scheduler: Annotated[
-        str | None, Option(metavar="ADDR", help="Work on the Dask cluster of this scheduler.")
+        str | None,
+        Option(
+            metavar="ADDR",
+            help="Run on the Dask cluster that has this scheduler.",
+            rich_help_panel=panels.OTHER,
+        ),
     ] = None,
     as_json: options.Json = False,
 ) -> None:
-    """Evaluate a folder of people, each alone, and sum them up."""
+    """Evaluate every person of a study, and summarise the results.
+
+    For example:
+
+    bci-rt cohort study/ -o results/ --left T1 --right T2 --recipe auto
+    """
     from bci_rt.evaluation.cohort.job import PersonResult
     from bci_rt.evaluation.cohort.people import find_people
     from bci_rt.evaluation.cohort.runner import evaluate_cohort

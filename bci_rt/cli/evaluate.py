@@ -14,17 +14,29 @@ if TYPE_CHECKING:
     from bci_rt.evaluation.assessment import Assessment
 
 
-@options.takes(Settings.flags("markers", "training", "early", "statistics", "streams", "files"))
+@options.takes(
+    options.reworded(
+        Settings.flags("markers", "training", "early", "statistics", "streams", "files"),
+        early="Also report the accuracy and the time that `run --early P` would give.",
+    ),
+    main=options.FIRST_OPTIONS,
+)
 def evaluate(
     context: Context,
     paths: Annotated[
-        list[Path], Argument(metavar="REC...", help="One person's recordings, one for each run.")
+        list[Path],
+        Argument(metavar="REC...", help="One person's recordings, one file for each run."),
     ],
     report: options.Report = None,
     export_folder: options.Export = None,
     as_json: options.Json = False,
 ) -> None:
-    """Give the accuracy with its statistics, and check it for confounds."""
+    """Test whether one person's accuracy is above chance.
+
+    It also checks whether the eyes, muscles or drift could explain the result. For example:
+
+    bci-rt evaluate a.edf --left T1 --right T2 --recipe auto --report a.html
+    """
     from bci_rt.report.page import check_outputs
 
     settings = options.settings_from(context)

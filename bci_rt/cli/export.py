@@ -29,11 +29,16 @@ def export(
     path: options.RecordingPath,
     out: Annotated[
         Path,
-        Argument(metavar="OUT", help="A new file that ends in .fif or .csv, or a BIDS folder."),
+        Argument(metavar="OUT", help="A new .fif or .csv file, or a BIDS folder."),
     ],
     model_path: Annotated[
         Path | None,
-        Option("--model", "-m", metavar="MODEL.json", help="Export this model's predictions."),
+        Option(
+            "--model",
+            "-m",
+            metavar="MODEL.json",
+            help="Decode the recording with this model, and export those predictions.",
+        ),
     ] = None,
     subject: Annotated[str | None, _entity("the participant (default 01).")] = None,
     session: Annotated[str | None, _entity("the session.")] = None,
@@ -41,7 +46,13 @@ def export(
     run: Annotated[str | None, _entity("the number of the run.")] = None,
     trust: options.Trust = False,
 ) -> None:
-    """Write a recording and its predictions as FIF or BIDS, or its trials as CSV."""
+    """Convert a recording and its predictions to FIF, BIDS or CSV.
+
+    FIF and BIDS hold the EEG, with the predictions as annotations. CSV has a row for each trial.
+    For example:
+
+    bci-rt export session.xdf trials.csv
+    """
     from bci_rt.export.bids import bids_path, write_bids
     from bci_rt.export.fif import write_fif
     from bci_rt.export.new_files import move_in, staged

@@ -24,7 +24,11 @@ def info(
     path: options.RecordingPath,
     as_json: options.Json = False,
 ) -> None:
-    """Tell whether a recording is usable: its rate, channels, spectrum, markers and problems."""
+    """Check whether a recording is usable.
+
+    It shows the sampling rate, channels, spectrum, markers and problems. If the markers show what
+    the classes are, it also suggests a `train` command.
+    """
     from bci_rt.evaluation.advice import advise
     from bci_rt.io.recordings.inspection import inspect
 
@@ -62,7 +66,9 @@ def _given(context: Context) -> list[str]:
 
 def _print(name: str, found: "Inspection") -> None:
     n_eeg = sum(one.type == "eeg" for one in found.channels)
-    by_stamps = f", {found.effective_sfreq:.6g} Hz by its stamps" if found.effective_sfreq else ""
+    by_stamps = (
+        f", {found.effective_sfreq:.6g} Hz by its timestamps" if found.effective_sfreq else ""
+    )
     is_whole = found.spectrum_end_hz == found.sfreq / 2
     end = "reaches half the rate," if is_whole else "ends near"
     mains = f"mains at {found.mains_hz:g} Hz" if found.mains_hz else "no mains seen"
@@ -91,8 +97,8 @@ def _print(name: str, found: "Inspection") -> None:
         if n_more := len(found.markers) - len(counts):
             output.result(f"and {n_more} rarer ones, which --json lists")
     if origins := found.marker_origins:
-        others = f" --left and --right also find those of {listing(origins[1:], 6)}."
-        output.result(f"They are from {origins[0]}.{others if origins[1:] else ''}")
+        others = f" --left and --right also find the markers of {listing(origins[1:], 6)}."
+        output.result(f"The markers are from {origins[0]}.{others if origins[1:] else ''}")
     output.result()
     for line in [f"Problem: {one.message}" for one in found.warnings] or ["No problems found."]:
         output.result(line)

@@ -16,20 +16,25 @@ from bci_rt.live.stop import Stop
 
 def listen(
     address: Annotated[
-        str, Argument(metavar="[ADDR]", help="Where the service publishes.")
+        str, Argument(metavar="ADDR", help="The ZeroMQ address that the service publishes on.")
     ] = DEFAULT_ADDRESS,
     topics: Annotated[
-        list[str] | None, Option("--topic", metavar="TOPIC", help="Only this topic (repeatable).")
+        list[str] | None,
+        Option(
+            "--topic",
+            metavar="TOPIC",
+            help="Print only this topic: prediction, outcome, state or status. Repeatable.",
+        ),
     ] = None,
     count: Annotated[
-        int | None, Option(metavar="N", min=1, help="End after this many predictions.")
+        int | None, Option(metavar="N", min=1, help="Stop after this many predictions.")
     ] = None,
     key: Annotated[
-        Path | None, Option(metavar="FILE", help="client.key, if the service uses a key.")
+        Path | None, Option(metavar="FILE", help="The file client.key, if the service uses --key.")
     ] = None,
     as_json: options.Json = False,
 ) -> None:
-    """Print what a service publishes."""
+    """Print the messages of a running service."""
     stop = Stop.on_signals()
     n_predictions, last_status = 0, ""
     with Subscriber(address, key=read_key(key, "client") if key else None) as subscriber:

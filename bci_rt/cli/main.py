@@ -27,6 +27,7 @@ from bci_rt.cli import (
     streams,
     train,
 )
+from bci_rt.cli.panels import PanelCommand
 from bci_rt.core.errors import IncompleteError, InputError
 
 _INTERRUPTED = 130  # Typer's status for Ctrl-C
@@ -52,7 +53,7 @@ for command in (
     listen.listen,
     keys.keys,
 ):
-    app.command()(command)
+    app.command(cls=PanelCommand)(command)
 app.add_typer(analyze.app, name="analyze")
 for registered in (*app.registered_commands, *analyze.app.registered_commands):
     registered.callback = registered.callback and shell.with_wildcards(registered.callback)
@@ -70,7 +71,11 @@ def _root(
         bool, Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
     ] = False,
 ) -> None:
-    """Real-time decoding of EEG. A research tool, not a medical device."""
+    """Decode EEG in real time. This is a research tool, not a medical device.
+
+    Start with `bci-rt demo`, which needs no amplifier. If you have a recording, start with
+    `bci-rt info REC`. `bci-rt COMMAND --help` explains a command.
+    """
 
 
 def main() -> None:

@@ -2,7 +2,7 @@
 
 import inspect
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from functools import wraps
 from pathlib import Path
@@ -10,7 +10,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Context, Option
 
-from bci_rt.cli import output
+from bci_rt.cli import output, panels
 from bci_rt.core.errors import InputError, listing
 from bci_rt.core.option_types import Flag
 from bci_rt.core.settings import TABLES, Settings, load_settings
@@ -18,46 +18,79 @@ from bci_rt.decoding.recipes import RECIPES, find_recipe
 
 Command = Callable[..., None]
 
+#: What a first model needs.
+FIRST_OPTIONS = ("left", "right", "window", "recipe")
+
 RecordingPath = Annotated[
     Path,
     Argument(
         metavar="REC",
-        help="XDF, BCI2000, a table, or any format of EEG that MNE reads.",
+        help="A recording: XDF, BCI2000, a table such as CSV, or an EEG format that MNE reads.",
     ),
 ]
 ModelPath = Annotated[
     Path | None, Option("--model", "-m", metavar="MODEL.json", help="A model from `bci-rt train`.")
 ]
-Config = Annotated[Path | None, Option(metavar="FILE.toml", help="Options from a file; flags win.")]
-Trust = Annotated[
-    bool, Option("--trust", help="Load a model that holds a pipeline, which runs its code.")
+Config = Annotated[
+    Path | None,
+    Option(
+        metavar="FILE.toml",
+        help="Read options from this file. The command line overrides it.",
+        rich_help_panel=panels.OTHER,
+    ),
 ]
-Json = Annotated[bool, Option("--json", help="Print JSON.")]
+Trust = Annotated[
+    bool,
+    Option(
+        "--trust",
+        help="Allow a model that contains a pipeline. Loading such a model runs its code.",
+        rich_help_panel=panels.OTHER,
+    ),
+]
+Json = Annotated[
+    bool, Option("--json", help="Print the results as JSON.", rich_help_panel=panels.OTHER)
+]
 
-Report = Annotated[Path | None, Option(metavar="OUT.html", help="Write a page with the figures.")]
+Report = Annotated[
+    Path | None, Option(metavar="OUT.html", help="Write an HTML report with figures.")
+]
 Export = Annotated[
     Path | None,
-    Option("--export", metavar="FOLDER", help="Write the figures as SVG and tables as CSV."),
+    Option("--export", metavar="FOLDER", help="Write the figures as SVG and the tables as CSV."),
 ]
 
 AllowOpenPort = Annotated[
     bool,
-    Option("--allow-open-port", help="Accept a --publish or --osc address on the network."),
+    Option(
+        "--allow-open-port",
+        help="Allow a --publish or --osc address on the network, without encryption.",
+        rich_help_panel=panels.OUTPUTS,
+    ),
 ]
 ServiceKey = Annotated[
     Path | None,
     Option(
-        metavar="FILE", help="service.key from `bci-rt keys`: encrypt, and admit only its client."
+        metavar="FILE",
+        help="Encrypt with service.key from `bci-rt keys`, and admit only clients that have "
+        "the matching client.key.",
+        rich_help_panel=panels.OUTPUTS,
     ),
 ]
 
 
-def takes(*tables: Mapping[str, Flag], has_config: bool = True) -> Callable[[Command], Command]:
+def takes(
+    *tables: Mapping[str, Flag], main: Collection[str] = (), has_config: bool = True
+) -> Callable[[Command], Command]:
     """Add options to a command, which finds their values through ``settings_from``.
 
     Typer reads a command's options from its signature, so a longer one is composed.
+    The help shows those of ``main`` first, with the command's own.
     """
-    kinds = {name: _option(name, flag) for table in tables for name, flag in table.items()}
+    kinds = {
+        name: _option(name, flag, is_main=name in main)
+        for table in tables
+        for name, flag in table.items()
+    }
     kinds |= {"config": Config} if has_config else {}
 
     def extend(command: Command) -> Command:
@@ -82,19 +115,21 @@ def reworded(flags: Mapping[str, Flag], **helps: str) -> dict[str, Flag]:
     return {name: replace(one, help=helps.get(name, one.help)) for name, one in flags.items()}
 
 
-def _option(name: str, flag: Flag) -> Any:
+def _option(name: str, flag: Flag, *, is_main: bool) -> Any:
     words = flag.metavar.split("|") if "|" in flag.metavar else []
     choices, text = [word for word in words if word.islower()], flag.help
     if name == "recipe":
         choices = list(RECIPES)
-        text = " ".join([*(f"{one.name}: {one.summary}." for one in RECIPES.values()), text])
+        summaries = " ".join(f"{one.name}: {one.summary}." for one in RECIPES.values())
+        text = f"{text} The recipes are: {summaries}"
     elif (name, flag.topic) == ("band", "training"):
         bands = ((one.name, *one.band_hz) for one in RECIPES.values() if one.band_hz)
-        text += f" Defaults: {listing('{} {:g} {:g}'.format(*one) for one in bands)}."
+        text += f" Defaults by recipe: {listing('{} {:g} {:g}'.format(*one) for one in bands)}."
     option = Option(
         *filter(None, [flag.name]),
         metavar=flag.metavar or None,
         help=text,
+        rich_help_panel=panels.MAIN if is_main else panels.title_of(name, flag),
         autocompletion=(lambda: choices) if choices else None,
     )
     return Annotated[flag.kind | None, option]

@@ -16,18 +16,24 @@ from bci_rt.live.stop import Stop
 @options.takes(
     options.reworded(
         Settings.flags("streams", "files", "lsl", "wait"),
-        wait="How long to hold the start for a reader (default 15).",
-    )
+        wait="How long to wait for a reader before starting (default 15).",
+    ),
+    main=["wait"],
 )
 def play(
     context: Context,
     path: options.RecordingPath,
-    speed: Annotated[float, Option(metavar="X", help="Times real time.")] = 1.0,
+    speed: Annotated[
+        float, Option(metavar="X", help="Playback speed; 2 is twice real time.")
+    ] = 1.0,
     name: Annotated[
-        str, Option("--name", metavar="NAME", help="The streams are NAME and NAME-markers.")
+        str, Option("--name", metavar="NAME", help="Call the two streams NAME and NAME-markers.")
     ] = "bci-rt-play",
 ) -> None:
-    """Send a recording out as live LSL streams."""
+    """Send a recording out as live LSL streams.
+
+    It stands in for an amplifier, so that you can try `bci-rt run` without one.
+    """
     from bci_rt.playback.player import Player
 
     settings = options.settings_from(context)

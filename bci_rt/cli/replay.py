@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Context, Option
 
-from bci_rt.cli import options, output
+from bci_rt.cli import options, output, panels
 from bci_rt.core.messages import Prediction, SlidingScore, Tally
 from bci_rt.core.recording import Recording
 from bci_rt.core.settings import DECODING_OPTIONS, Settings
@@ -28,17 +28,31 @@ def replay(
     path: options.RecordingPath,
     model_path: options.ModelPath = None,
     speed: Annotated[
-        float | None, Option(metavar="X", help="Times real time (default: full speed).")
+        float | None,
+        Option(metavar="X", help="Playback speed; 1 is real time (default: as fast as possible)."),
     ] = None,
     address: Annotated[
-        str | None, Option("--publish", metavar="ADDR", help="Also publish on this address.")
+        str | None,
+        Option(
+            "--publish",
+            metavar="ADDR",
+            help="Also publish the predictions on this ZeroMQ address.",
+            rich_help_panel=panels.OUTPUTS,
+        ),
     ] = None,
     key: options.ServiceKey = None,
     allow_open_port: options.AllowOpenPort = False,
     trust: options.Trust = False,
     as_json: options.Json = False,
 ) -> None:
-    """Decode a recording exactly as the live service would. One of `run` needs no --model."""
+    """Decode a recording exactly as the live service would.
+
+    Give a recording and a model:
+
+    bci-rt replay day2.edf --model model.json
+
+    A recording made by `run` contains its model, so --model is optional for it.
+    """
     from bci_rt.decoding.model import read_model
     from bci_rt.playback.publishing import publishing
 

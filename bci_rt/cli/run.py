@@ -11,13 +11,16 @@ from bci_rt.live.stop import Stop
 
 
 @options.takes(
-    Settings.flags("live", "control", "lsl"), Settings.flags("markers", "streams", "training")
+    Settings.flags("live", "control", "lsl"),
+    Settings.flags("markers", "streams", "training"),
+    main=("calibrate", "monitor"),
 )
 def run(
     context: Context,
     model_path: options.ModelPath = None,
     record: Annotated[
-        Path | None, Option(metavar="OUT.xdf", help="Record everything, into a new file.")
+        Path | None,
+        Option(metavar="OUT.xdf", help="Record the EEG, markers and predictions in this new file."),
     ] = None,
     new_model_path: Annotated[
         Path | None,
@@ -32,7 +35,17 @@ def run(
     allow_open_port: options.AllowOpenPort = False,
     trust: options.Trust = False,
 ) -> None:
-    """Decode live: LSL in, a prediction for every trial out over ZeroMQ."""
+    """Decode live EEG from LSL, and publish the predictions.
+
+    Every trial gets one prediction, over ZeroMQ. Ctrl-C stops the run. Give a trained model, or
+    train one at the start with --calibrate:
+
+    bci-rt run --model model.json --record session.xdf
+
+    bci-rt run --calibrate 80 --recipe auto --monitor 8765
+
+    A model remembers its markers, window and recipe, so --model needs no training options.
+    """
     stop = Stop.on_signals()
     from bci_rt.cli.view import showing
     from bci_rt.live.launch import open_service

@@ -12,10 +12,12 @@ from bci_rt.io.lsl.library import set_scope
 @options.takes(Settings.flags("lsl"))
 def streams(
     context: Context,
-    seconds: Annotated[float, Option("--wait", metavar="SECONDS", help="How long to look.")] = 1.0,
+    seconds: Annotated[
+        float, Option("--wait", metavar="SECONDS", help="How long to look for streams.")
+    ] = 1.0,
     as_json: options.Json = False,
 ) -> None:
-    """List the LSL streams in sight."""
+    """List the LSL streams that can be found."""
     from bci_rt.io.lsl.discovery import network_hint, visible_streams
 
     options.check_positive("--wait", seconds)

@@ -16,18 +16,26 @@ if TYPE_CHECKING:
     from bci_rt.decoding.model import ModelFile
 
 
-@options.takes(Settings.flags("markers", "training", "streams", "files"))
+@options.takes(
+    Settings.flags("markers", "training", "streams", "files"), main=options.FIRST_OPTIONS
+)
 def train(
     context: Context,
     paths: Annotated[
-        list[Path], Argument(metavar="REC...", help="Calibration recordings, one for each run.")
+        list[Path],
+        Argument(metavar="REC...", help="The recordings to train on, one file for each run."),
     ],
     model_path: Annotated[
-        Path, Option("--output", "-o", metavar="MODEL.json", help="The model to write.")
+        Path, Option("--output", "-o", metavar="MODEL.json", help="Where to save the model.")
     ],
     as_json: options.Json = False,
 ) -> None:
-    """Fit a model and print its cross-validated accuracy."""
+    """Train a model and print its cross-validated accuracy.
+
+    `bci-rt info REC` lists a recording's markers, and suggests options. For example:
+
+    bci-rt train a.edf --left T1 --right T2 --recipe auto -o model.json
+    """
     settings = options.settings_from(context)
     with output.progress("Reading") as show:
         from bci_rt.decoding.model import write_model

@@ -80,16 +80,18 @@ Scope = Literal["machine", "lab"]
 class Simulation(Options):
     """A simulated session. ``effect`` scales what tells the classes apart."""
 
-    sfreq: float = option("all", "HZ", "Rate (default 500).", 500.0, ge=100, le=16384)
-    n_channels: int = option("all", "N", "Electrodes, 4 to 256 (default 32).", 32, ge=4, le=256)
-    trials: int = option("all", "N", "Trials (default 100).", 100, ge=1, le=100_000)
+    sfreq: float = option("all", "HZ", "Sampling rate (default 500).", 500.0, ge=100, le=16384)
+    n_channels: int = option(
+        "all", "N", "Number of electrodes, from 4 to 256 (default 32).", 32, ge=4, le=256
+    )
+    trials: int = option("all", "N", "Number of trials (default 100).", 100, ge=1, le=100_000)
     interval: float | None = option(
-        "all", "SECONDS", "Mean time between trials (default 1.5; imagery 7).", ge=0.8, le=60
+        "all", "SECONDS", "Mean time between trials (default 1.5, or 7 for imagery).", ge=0.8, le=60
     )
     effect: float = option(
         "all",
         "SIZE",
-        "How clearly the classes differ; 0 gives chance.",
+        "How clearly the classes differ (default 1). With 0, no model can beat chance.",
         1.0,
         ge=0,
         le=100,
@@ -97,25 +99,31 @@ class Simulation(Options):
     classes: Classes = option(
         "all",
         "NAME[=MARKER]",
-        "A class (repeatable). One joins left and right, and several replace them.",
+        "A class to simulate, such as rest or feet (repeatable). One class is added to left and "
+        "right; two or more replace them.",
         {},
         name="--class",
     )
     task: Annotated[Literal["cue", "reaction", "imagery"], Lowered] = option(
         "all",
         "cue|reaction|imagery",
-        "cue: a gamma burst after `left` or `right`. reaction: the burst after `flash`, then the "
-        "key press. imagery: the mu rhythm falls for 4 s after the cue.",
+        "cue (default): a gamma burst follows the marker `left` or `right`. reaction: the burst "
+        "follows `flash`, and then a key is pressed. imagery: the mu rhythm falls for 4 s after "
+        "the cue.",
         "cue",
     )
     confound: Annotated[Literal["eyes", "muscle", "blocks", "pre_cue"] | None, Lowered] = option(
-        "all", "eyes|muscle|blocks|pre_cue", "Plant what that control looks for."
+        "all",
+        "eyes|muscle|blocks|pre_cue",
+        "Add a confound, to see whether the controls of `evaluate` find it.",
     )
     mains: float = option(
-        "all", "HZ", "Mains frequency; 0 for none (default 50).", 50.0, ge=0, le=100
+        "all", "HZ", "Mains frequency (default 50; 0 for no mains noise).", 50.0, ge=0, le=100
     )
-    offset_mv: float = option("all", "MV", "Largest DC offset (default 30).", 30.0, ge=0, le=1000)
-    seed: int = option("all", "N", "The same seed gives the same samples.", 0, ge=0)
+    offset_mv: float = option(
+        "all", "MV", "Largest DC offset of a channel (default 30).", 30.0, ge=0, le=1000
+    )
+    seed: int = option("all", "N", "Random seed. The same seed gives the same samples.", 0, ge=0)
 
     @property
     def roles(self) -> MarkerRoles:
@@ -128,153 +136,205 @@ class Settings(Options):
 
     version: Literal[1, 2] = 2
     left: Markers | None = option(
-        "markers", "MARKER", "The left hand; * stands for any text (repeatable)."
+        "markers",
+        "MARKER",
+        "The marker of the left hand (default: left). * matches any text. Repeatable.",
     )
-    right: Markers | None = option("markers", "MARKER", "The right hand (repeatable).")
+    right: Markers | None = option(
+        "markers", "MARKER", "The marker of the right hand (default: right). Repeatable."
+    )
     classes: Classes = option(
         "markers",
         "NAME=MARKER",
-        "Another class, such as rest=T0, beside --left and --right or instead of them "
-        "(repeatable).",
+        "Another class and its marker, such as rest=T0. Use it beside --left and --right, or "
+        "instead of them. Repeatable.",
         {},
         name="--class",
     )
     trial: Markers | None = option(
         "markers",
         "MARKER",
-        "Starts a trial; the next marker of a class is its key press (repeatable).",
+        "For a reaction task: the marker that starts a trial. The next --left or --right marker "
+        "is then its key press. Repeatable.",
     )
     window: Pair | None = option(
         "training",
         "START END",
-        "Seconds from the marker, end excluded (default 0 0.25; with --trial, from 0 to the "
-        "fastest response).",
+        "The part of each trial to decode, in seconds from its marker, without the end (default "
+        "0 0.25; with --trial, from 0 to the fastest response). For imagery, try 0.5 3.5.",
     )
-    band: Pair | None = option("training", "LOW HIGH", "In Hz.")
-    channels: _Names | None = option("training", "A,B,C", "Use only these (default: all EEG).")
+    band: Pair | None = option("training", "LOW HIGH", "The frequency band, in Hz.")
+    channels: _Names | None = option(
+        "training", "A,B,C", "Use only these channels (default: all EEG channels)."
+    )
     exclude: _Names = option(
-        "training", "A,B", "Leave these channels out. A model that has them repairs them.", ()
+        "training",
+        "A,B",
+        "Leave these channels out. If a trained model needs them, they are estimated from the "
+        "others.",
+        (),
     )
     reference: _Reference | None = option(
         "training",
         "average|none|A,B",
-        "The channels' average, none as for bipolar ones, or the mean of some (default: average; "
-        "the recipe auto finds its own).",
+        "Subtract the average of all channels, nothing (as for bipolar channels), or the mean of "
+        "the named channels. The default is average; the recipe auto finds its own.",
     )
     #: A name, ``module:function``, or an estimator. The table of recipes checks it.
     recipe: Any = option(
         "training",
         "NAME",
-        "Default: f2. module:function names a function that returns a scikit-learn estimator.",
+        "The decoding method. The default, f2, follows the paper of Gonzalez et al. (2006); "
+        "auto is usually more accurate. For your own classifier, give module:function, where "
+        "the function returns a scikit-learn estimator.",
         "f2",
     )
     adapt: bool = option(
-        "training", "", "Follow drift, if the classes are about equally common.", False
+        "training",
+        "",
+        "Correct slow drift of the scores while decoding. The classes must be about equally "
+        "common.",
+        False,
     )
     prior: Recordings = option(
         "training",
         "REC",
-        "Also learn from this earlier day or other person, to need fewer trials (repeatable).",
+        "Also train on this recording of an earlier day or another person, so that fewer new "
+        "trials are needed. Repeatable.",
         (),
     )
     min_confidence: float | None = option(
         "training",
         "P",
-        "Answer only with at least this probability; else the reason is `unsure`.",
+        "Predict a class only if its probability is at least P. Other trials get null, with the "
+        "reason `unsure`.",
         ge=0,
         lt=1,
     )
     artifact_uv: float | None = option(
-        "training", "UV", "Peak-to-peak limit for a window (default: at least 1500).", gt=0
+        "training",
+        "UV",
+        "Reject a window whose peak-to-peak amplitude exceeds this many microvolts (default: set "
+        "in training, at least 1500).",
+        gt=0,
     )
     sliding: float | None = option(
         "training",
         "SECONDS",
-        "The length of the sliding windows, for --state-rate, --early and --self-paced (default: "
-        "1 s if the window has 1.5 s or more; 0 for none).",
+        "Train on sliding windows of this length too, for --state-rate, --early and --self-paced "
+        "(default: 1 if --window is 1.5 s or longer; 0 for none).",
         ge=0,
     )
     false_activations: float | None = option(
         "training",
         "N",
-        "How many false decisions a minute of rest may have with --self-paced (default 1).",
+        "How many false decisions to allow in a minute of rest (default 1). Training sets the "
+        "threshold of --self-paced from this.",
         gt=0,
         le=60,
     )
     refractory: float | None = option(
         "training",
         "SECONDS",
-        "The pause after a self-paced decision (default: two sliding windows, at least 1 s).",
+        "The pause after each self-paced decision (default: twice the sliding window, and at "
+        "least 1).",
         ge=0,
         le=600,
     )
     self_paced: bool = option(
-        "control", "", "Decide without markers. The model needs a class called rest.", False
+        "control",
+        "",
+        "Detect movements without markers. The model needs a class called rest.",
+        False,
     )
     early: float | None = option(
-        "control", "P", "Answer a trial as soon as a class has this probability.", ge=0.5, lt=1
+        "control",
+        "P",
+        "Predict before a trial's window ends, as soon as a class reaches the probability P.",
+        ge=0.5,
+        lt=1,
     )
     state_rate: float | None = option(
-        "control", "HZ", "Also publish a sliding-window score this often.", ge=0.1, le=100
+        "control",
+        "HZ",
+        "Also publish the score of a sliding window this many times a second, for continuous "
+        "feedback.",
+        ge=0.1,
+        le=100,
     )
     protocol: Annotated[Literal["paper"] | None, Lowered] = option(
-        "statistics", "paper", "Also follow the protocol of Gonzalez et al. (2006)."
+        "statistics", "paper", "Also report the accuracy by the protocol of Gonzalez et al. (2006)."
     )
     permutations: int | None = option(
         "statistics",
         "N",
-        "Most shuffles for the p-value (default 199; auto and pipelines 39; 0 for none).",
+        "The largest number of label shuffles for the p-value (default 199, or 39 for auto and "
+        "for pipelines; 0 skips the test).",
         ge=0,
         le=100_000,
     )
     eeg: str | None = option(
-        "streams", "NAME", "The EEG stream's name or source ID, among several."
+        "streams", "NAME", "The name or source ID of the EEG stream, if there are several."
     )
     markers: Texts | None = option(
         "streams",
         "NAME",
-        "Read only this marker stream, by its name or source ID (repeatable; default: all). "
-        "For `run`, `none` if trials come only as `mark` requests.",
+        "Read only the marker stream with this name or source ID (default: all). Repeatable. "
+        "Give `run` the value `none` if your program starts the trials with `mark` requests.",
         min_length=1,
     )
     marker_channel: _Word | None = option(
-        "streams", "NAME|N", "A marker stream's channel with the codes, counted from 1."
+        "streams",
+        "NAME|N",
+        "The channel that holds the codes, if a marker stream has several. Give its label, or "
+        "its number counted from 1.",
     )
     trigger: str | None = option(
-        "streams", "CHANNEL", "Take the markers from this channel or column."
+        "streams",
+        "CHANNEL",
+        "Take the markers from this trigger channel, or this column of a table.",
     )
     unit: _Unit | None = option(
-        "streams", "V|mV|uV|nV", "The samples' unit, whatever the source says."
+        "streams",
+        "V|mV|uV|nV",
+        "The unit of the samples. It overrides the unit that the source states.",
     )
     channel_names: _Names | None = option(
-        "streams", "A,B,C", "A name for every channel, or for each of the EEG."
+        "streams",
+        "A,B,C",
+        "Rename the channels. Give a name for every channel, or for every EEG channel.",
     )
     sfreq: float | None = option(
         "streams",
         "HZ",
-        "The rate of a source that states none, or a wrong one.",
+        "The true sampling rate, if the source states none or a wrong one. It does not resample.",
         ge=MIN_SFREQ_HZ,
         le=MAX_SFREQ_HZ,
     )
     montage: str | None = option(
-        "files", "NAME|FILE", "Electrode positions: one of MNE's montages, or a file.", min_length=1
+        "files",
+        "NAME|FILE",
+        "Electrode positions: the name of an MNE montage, or a file.",
+        min_length=1,
     )
     events: Texts | None = option(
         "files",
         "FILE.tsv",
-        "Take the markers from a BIDS table (one for each recording); `none` ignores the "
-        "table beside a recording.",
+        "Take the markers from a BIDS events table. Give it once for each recording, or give "
+        "`none` to ignore the table beside a recording.",
     )
     events_column: str | None = option(
-        "files", "NAME", "The column with the markers in a table of events.", min_length=1
+        "files", "NAME", "The column of the events table that holds the markers.", min_length=1
     )
     lsl_scope: Annotated[Scope | None, Lowered] = option(
-        "lsl", "machine|lab", "This computer only (the default), or the lab's network."
+        "lsl",
+        "machine|lab",
+        "Use LSL streams on this computer only (machine, the default), or on the lab's network.",
     )
     wait: float | None = option(
         "live",
         "SECONDS",
-        "How long to wait for the streams at the start (default 15; inf with --record, "
+        "How long to wait for the streams at the start (default 15; no limit with --record, "
         "--calibrate or --monitor).",
         ge=0,
         allow_inf_nan=True,
@@ -282,32 +342,47 @@ class Settings(Options):
     publish: _Word = option(
         "live",
         "ADDR",
-        f"Where to publish (default {DEFAULT_ADDRESS}). Requests take the next port.",
+        f"The ZeroMQ address for predictions (default {DEFAULT_ADDRESS}). Requests use the "
+        "next port.",
         DEFAULT_ADDRESS,
     )
     calibrate: int | None = option(
-        "live", "N", "Train on the first N labelled trials, then predict.", ge=10, le=100_000
+        "live",
+        "N",
+        "Train a model on the first N labelled trials, and then start predicting.",
+        ge=10,
+        le=100_000,
     )
     retrain: int | None = option(
-        "live", "N", "Train again on all labelled trials, after every N more.", ge=1, le=100_000
+        "live",
+        "N",
+        "After every N further labelled trials, train a new model on all trials so far.",
+        ge=1,
+        le=100_000,
     )
     monitor: int | None = option(
         "live",
         "PORT",
-        "Serve the operator's page on this port of this computer, and the participant's at /task.",
+        "Serve the operator's monitor page on this port of this computer. The participant's page "
+        "is at /task.",
         ge=0,
         le=65535,
     )
     lsl_out: str | None = option(
-        "live", "NAME", "Also send predictions as this LSL marker stream.", min_length=1
+        "live",
+        "NAME",
+        "Also send the predictions as an LSL marker stream of this name.",
+        min_length=1,
     )
     osc: _Word | None = option(
-        "live", "HOST:PORT", "Also send predictions and states as OSC. A port alone is local."
+        "live",
+        "HOST:PORT",
+        "Also send predictions and states as OSC over UDP. A port alone means this computer.",
     )
     pipeline_timeout: float = option(
         "live",
         "SECONDS",
-        "The time that your own pipeline has for a trial (default 0.5).",
+        "How long your own pipeline may take for one trial (default 0.5).",
         0.5,
         gt=0,
         le=10,

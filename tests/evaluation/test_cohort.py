@@ -109,7 +109,7 @@ def test_who_is_who(tmp_path):
     ]
     assert found == [("sub-1", [names[1], names[0]]), ("x", ["x.vhdr"])]
     assert [one.name for one in find_people(tmp_path, r"run-\d+", ["*.edf"])] == ["run-2", "run-10"]
-    for pattern, message in (("(", "no regular expression"), ("sub", "no name in x.vhdr")):
+    for pattern, message in (("(", "not a regular expression"), ("sub", "no name in x.vhdr")):
         with pytest.raises(InputError, match=message):
             find_people(tmp_path, pattern, [])
 

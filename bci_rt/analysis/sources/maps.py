@@ -133,8 +133,8 @@ def analyze_sources(design: Design, head: Head | None = None) -> Sources:
                 found[name].setdefault(kind, []).append(values)
     if 1 < design.n_people < _FEWEST_PEOPLE:
         message = (
-            f"With {design.n_people} people, no place can reach p = {ALPHA} in the group test, "
-            f"which needs {_FEWEST_PEOPLE}."
+            f"With {design.n_people} people, no source can reach p = {ALPHA} in the group test, "
+            f"which needs {_FEWEST_PEOPLE} people."
         )
         design.notify(Notice("few_people", message))
     maps = {
@@ -180,7 +180,7 @@ def _shared_level(design: Design, sample: int) -> slice:
         needed_s = design.times_s[sample] - design.baseline_s[1] + _SHORTEST_LEVEL_S
         raise InputError(
             f"The baseline is too short for a group test at {design.times_s[sample]:.3g} s, which "
-            f"needs {needed_s:.3g} s of it. Start --window earlier."
+            f"needs {needed_s:.3g} s of baseline. Start --window earlier."
         )
     return level
 

@@ -185,5 +185,5 @@ def _per_channel(
 def _quantity(text: str, units: dict[str, float]) -> float:
     found = _QUANTITY.fullmatch(unquote(text, "latin-1"))
     if not found or (unit := found[2].strip().casefold()) not in units:
-        raise ValueError(f"{text[:20]!r} is no number with a known unit")
+        raise ValueError(f"{text[:20]!r} is not a number with a known unit")
     return float(found[1]) * units[unit]

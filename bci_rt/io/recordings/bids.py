@@ -77,15 +77,15 @@ def with_events(recording: Recording, path: Path, settings: Settings) -> Recordi
         table_path = None if given or has_other_source else sidecar(path, "events")
     elif recording.epoch_s:
         raise InputError(
-            f"{path.name} is already cut into epochs, so the onsets of --events have no place in "
-            "it. Leave --events out, or give the continuous recording."
+            f"{path.name} is already cut into epochs, so the onsets of --events cannot be "
+            "used. Leave --events out, or give the continuous recording."
         )
     else:
         table_path = Path(given)
     if table_path is None:
         if settings.events_column:
             raise InputError(
-                f"--events-column is for a table of events, and {path.name} has none in use. "
+                f"--events-column needs a table of events, and none is used for {path.name}. "
                 "Give one with --events, or name a column of the recording with --trigger."
             )
         return recording

@@ -56,9 +56,9 @@ def without_bursts(recording: Recording) -> Recording:
         middles = starts[first:stop] + size / 2
         even_s[rows] = rows / sfreq_hz + np.interp(rows, middles, base_s[first:stop])
     message = (
-        f"The stamps of {recording.layout.name} fall up to {behind_s:.2f} s behind and catch up "
-        "again. That is no loss, so the samples were put back in their places. Live, that cannot "
-        "be foreseen: such a stream misplaces or loses some trials, so check the sender's load."
+        f"The timestamps of {recording.layout.name} fall up to {behind_s:.2f} s behind and catch "
+        "up again. This is not a loss, so the timestamps were corrected. A live run cannot "
+        "correct them, and would misplace or lose some trials. Check the sender's load."
     )
     return replace(
         recording, stamps_s=even_s, notices=(*recording.notices, Notice("bursts", message))

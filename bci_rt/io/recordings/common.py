@@ -29,7 +29,7 @@ def unreadable(path: Path, kind: str, error: BaseException | str) -> InputError:
 
 
 def missing_companion(path: Path, companion: object) -> InputError:
-    return InputError(f"{path} needs a file that is missing: {companion}. Put them together.")
+    return InputError(f"{path} needs a file that is missing: {companion}. Put both in one folder.")
 
 
 def cut_short(path: Path, promised: str, held: str) -> InputError:

@@ -154,13 +154,16 @@ def _rate_notices(
     name: str, kept: list[_Signal], left_out: list[str], fastest: int
 ) -> Iterator[Notice]:
     if left_out:
-        message = f"{name} samples {listing(left_out)} faster than its EEG, so that was left out."
+        message = (
+            f"Channels of {name} with a higher sampling rate than its EEG were left out: "
+            f"{listing(left_out)}."
+        )
         yield Notice("mixed_rates", message)
     slower = Counter(one.label for one in kept if one.is_eeg and one.n_per_record < fastest)
     if slower:
         message = (
-            f"{name} samples {listing(slower)} more slowly than the rest of its EEG, so that was "
-            "resampled. If it is no EEG, leave it out with --exclude."
+            f"Channels of {name} with a lower sampling rate than the rest of its EEG were "
+            f"resampled: {listing(slower)}. If they are not EEG, leave them out with --exclude."
         )
         yield Notice("mixed_rates", message)
 

@@ -206,9 +206,10 @@ def _timing_problems(
         if gaps or abs(short_s) > 0.01 * span_s + 0.5:
             places = listing((f"{gap.onset_s:.1f} s" for gap in gaps), 8)
             message = (
-                f"The stamps span {span_s:.2f} s and the samples fill {recording.duration_s:.2f} s"
+                f"The timestamps span {span_s:.2f} s and the samples fill "
+                f"{recording.duration_s:.2f} s"
                 + (f", so {short_s:.3g} s are missing" if short_s > 0 else "")
-                + (f". Gaps are at {places}; a long one costs its trial." if gaps else ".")
+                + (f". Gaps are at {places}. A trial with a long gap is lost." if gaps else ".")
             )
             yield Notice("gaps", message)
     yield from timing_problems(recording, [one.time_s for one in recording.markers])
@@ -222,5 +223,5 @@ def _timing_problems(
         )
         yield Notice("repeated_marker", message)
     if not recording.markers:
-        message = "There are no markers, so there are no trials. --events or --trigger gives some."
+        message = "There are no markers, so there are no trials. Give --events or --trigger."
         yield Notice("no_markers", message)

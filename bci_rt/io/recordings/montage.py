@@ -35,15 +35,15 @@ def with_montage(recording: Recording, montage: str) -> Recording:
     missing = [name for name in eeg if name_key(name) not in places]
     if 2 * len(missing) > len(eeg):
         raise InputError(
-            f"The montage {montage} has no place for {listing(missing, 8)} of {layout.name}. Its "
-            f"electrodes are {listing(named, 8)}. Give the channels those names with "
+            f"The montage {montage} has no position for {listing(missing, 8)} of {layout.name}. "
+            f"Its electrodes are {listing(named, 8)}. Give the channels those names with "
             "--channel-names, or give another --montage."
         )
     channels = [
         replace(one, position_m=None if place is None else tuple(place.tolist()))
         for one, place in ((one, places.get(name_key(one.name))) for one in layout.channels)
     ]
-    message = f"The montage {montage} has no place for {listing(missing)}."
+    message = f"The montage {montage} has no position for {listing(missing)}."
     return recording.with_channels(channels).with_notices(
         [Notice("montage", message)] * bool(missing)
     )

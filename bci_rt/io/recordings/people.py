@@ -13,7 +13,7 @@ def person_pattern(pattern: str) -> re.Pattern[str]:
         return re.compile(pattern)
     except re.error as error:
         raise InputError(
-            f"--person {pattern} is no regular expression ({error}). Give one like 'S[0-9]+'."
+            f"--person {pattern} is not a regular expression ({error}). Give one like 'S[0-9]+'."
         ) from error
 
 

@@ -55,8 +55,8 @@ def _without(recording: Recording, others: dict[int, str]) -> Recording:
     ]
     named = listing((f"{layout.names[at]} ({what})" for at, what in others.items()), 64)
     message = (
-        f"These channels of {layout.name} are taken to be no EEG: {named}. --channels uses "
-        "them all the same, and --trigger takes markers from one."
+        f"These channels of {layout.name} do not look like EEG, and are left out: {named}. To use "
+        "them anyway, name them with --channels. If one holds the markers, give it with --trigger."
     )
     return recording.with_channels(channels).with_notices([Notice("not_eeg", message)])
 

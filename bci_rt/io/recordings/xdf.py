@@ -131,7 +131,7 @@ def _undo_jumps(name: str, stamps_s: Floats, marker_times_s: list[Floats]) -> li
         for at, size_s in zip(jumps_back(times_s), sizes_s, strict=True):
             times_s[at:] += size_s
     message = (
-        f"The stamps of {name} jump back {len(jumps)} time(s), those of the EEG and of the markers "
-        "alike. What follows a jump is read as a later part of the recording."
+        f"The timestamps of {name} jump back {len(jumps)} time(s), in both the EEG and the "
+        "markers. What follows a jump is read as a later part of the recording."
     )
     return [Notice("clock_step", message)]

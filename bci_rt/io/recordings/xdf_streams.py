@@ -47,7 +47,7 @@ def parse_header(body: memoryview, number: int = 0) -> StoredStream:
             raise ValueError("a stream's header declares a document type")
         info = ElementTree.fromstring(text)
     except ElementTree.ParseError as error:
-        raise ValueError(f"a stream's header is no XML: {error}") from error
+        raise ValueError(f"a stream's header is not XML: {error}") from error
     stream = StoredStream(
         name=info.findtext("name", ""),
         type=info.findtext("type", ""),

@@ -53,7 +53,7 @@ def read_lines(path: Path) -> Iterator[Line]:
                     continue
                 if len(text) > MAX_LINE_CHARACTERS or (number == 1 and "\0" in text):
                     raise InputError(
-                        f"{path} is no table: line {number} is binary, or has over "
+                        f"{path} is not a table: line {number} is binary, or has over "
                         f"{MAX_LINE_CHARACTERS} characters. Save it as text, a row on each line."
                     )
                 yield Line(number, text.rstrip("\n\0\x1a"), text.endswith("\n"))

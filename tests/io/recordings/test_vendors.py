@@ -354,7 +354,7 @@ def test_a_montage_places_electrodes_that_have_other_names(session, tmp_path, so
         False,
     ]
     assert [is_at_rim(found[name]) for name in ("A23", "D23", "D19")] == [True, True, False]
-    with pytest.raises(InputError, match=r"no place for .*--channel-names"):
+    with pytest.raises(InputError, match=r"no position for .*--channel-names"):
         opened(path, montage="GSN-HydroCel-128")
     with pytest.raises(InputError, match=r"neither a file nor .*biosemi128"):
         opened(path, montage="biosemi-128")
