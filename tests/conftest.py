@@ -95,7 +95,7 @@ def imagery():
 
 @pytest.fixture(scope="session")
 def imagery_model(imagery_calibration):
-    return train_model([imagery_calibration], Settings(**IMAGERY_OPTIONS))
+    return train_model([imagery_calibration], Settings(**IMAGERY_OPTIONS, false_activations=2))
 
 
 @pytest.fixture(scope="session")

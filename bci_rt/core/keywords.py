@@ -33,7 +33,7 @@ def settings_of(
     allowed = {"config", *known, *(name for names in tables.values() for name in names)}
     if unknown := given.keys() - allowed:
         raise InputError(
-            f"There is no option {listing(unknown)}. Use those of {listing(sorted(allowed), 50)}."
+            f"There is no option {listing(unknown)}. There are {listing(sorted(allowed), 50)}."
         )
     values = {name: _as_text(value) for name, value in given.items()}
     config = values.pop("config", None)

@@ -43,8 +43,8 @@ def log_odds(scores: Floats, slope: float) -> Floats:
 class Accumulator:
     """Adds up each class's log odds, with a leak and never below zero, until one is enough.
 
-    A class that was decided must be overtaken by another before it can build up again, so that one
-    lasting movement is one decision.
+    The evidence of a class that was decided must fade away before it can build up again, so that
+    one lasting movement is one decision.
     """
 
     def __init__(self, detection: Detection, classes: Sequence[str]) -> None:
@@ -55,11 +55,13 @@ class Accumulator:
         self._evidence: dict[int, float] = {}
         self._n_waiting = 0
         self._held: int | None = None
+        self._held_evidence = 0.0
 
     def step(self, odds: Sequence[float] | None) -> int | None:
         """Take a window's ``log_odds``, or None if it has none, and give the class decided."""
-        if odds is not None and self._held is not None and odds[self._held] < 0:
-            self._held = None
+        if odds is not None and self._held is not None:
+            self._held_evidence += self._share * (odds[self._held] - self._held_evidence)
+            self._held = self._held if self._held_evidence > 0 else None
         if odds is None or self._n_waiting:
             self._evidence, self._n_waiting = {}, max(0, self._n_waiting - 1)
             return None
@@ -69,5 +71,6 @@ class Accumulator:
                 self._evidence[at] = now = max(0.0, before + self._share * (odds[at] - before))
                 if now > self._threshold:
                     self._evidence, self._n_waiting, self._held = {}, self._n_refractory, at
+                    self._held_evidence = now
                     return at
         return None

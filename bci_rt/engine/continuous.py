@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from functools import cached_property, partial
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -24,12 +25,13 @@ from bci_rt.engine.verdict import verdict_fields
 StateJob = Callable[[], SlidingScore]
 
 _FEW_HITS = 0.3
+_WATCH_EVERY_S = 4.0
 _PRIOR_S, _MEMORY_S = 20.0, 120.0  # of the running mean that `--adapt` takes from the states
 
 NOT_EARLY = Notice(
     "not_early",
     "The model has no windows that are shorter than its trials, so --early answers at the "
-    "window's end. Train again with --sliding SECONDS, a part of the --window.",
+    "window's end. Train again with a --sliding that is shorter than --window.",
 )
 
 
@@ -115,16 +117,23 @@ class States:
 
 
 class SelfPaced:
-    """Calls ``decide`` with the time and the keys of each decision."""
+    """Calls ``decide`` with the time and the keys of each decision.
+
+    Only the ``watcher`` warns, and it sees a window about as often as it would a trial. Otherwise
+    one blink, which lies in many windows, would pass for a lasting fault.
+    """
 
     def __init__(
         self,
         model: ModelFile,
         scorer: WindowScorer,
+        watcher: WindowScorer,
         decide: Callable[[float, Mapping[str, Any]], None],
     ) -> None:
         detection = detection_of(model)
         self._scorer = scorer
+        self._watcher = watcher
+        self._is_watched = cycle([True] + [False] * round(_WATCH_EVERY_S * detection.rate_hz))
         self._decide = decide
         self._accumulator = Accumulator(detection, model.classes)
         self.slider = Slider(detection.rate_hz, scorer.model.window.n_samples, self._take)
@@ -136,6 +145,8 @@ class SelfPaced:
         # Evidence grows only in a window whose most probable class it is.
         if self._accumulator.step(odds) is not None:
             self._decide(time_s, scorer.fields(verdict, least=0.0))
+        if not isinstance(window, str) and next(self._is_watched):
+            self._watcher.score(window)
 
 
 class Early:

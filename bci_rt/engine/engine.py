@@ -194,8 +194,9 @@ class Engine:
         if layout is None:
             return window, None if control.self_paced else _Collecting(self._answers, None), sliders
         if control.self_paced and predictor.sliding:
-            self._scorer = scorer = WindowScorer(predictor.sliding, layout, self._notify)
-            deciding = SelfPaced(predictor.model, scorer, self._answers.decide)
+            self._scorer = WindowScorer(predictor.sliding, layout, self._notify)
+            scorer = WindowScorer(predictor.sliding, layout, None)
+            deciding = SelfPaced(predictor.model, scorer, self._scorer, self._answers.decide)
             return window, None, [deciding.slider, *sliders]
         self._scorer = scorer = WindowScorer(predictor, layout, self._notify)
         early = self._early(predictor, layout)

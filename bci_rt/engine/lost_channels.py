@@ -38,7 +38,7 @@ class LostChannels:
         has_moved = any(is_numbered(name) and name_key(name) not in present for name in gone)
         if has_moved or not model.can_do_without(gone):
             is_many = 0 < self._most < len(gone)
-            remedy = "Train with --exclude for those, or correct the names with --channel-names."
+            remedy = "Train again and --exclude them, or correct the names with --channel-names."
             layout.columns(names, f"The model can do without {self._most}. " * is_many + remedy)
             raise InputError(
                 f"With --exclude, the model would lack {listing(gone)}, and it can repair "

@@ -34,7 +34,7 @@ class MicrovoltReader:
         rate_origin: str = "the first recording has",
     ) -> None:
         check_same_rate(layout, window, rate_origin)
-        remedy = "Train with --exclude for those, or correct the names with --channel-names."
+        remedy = "Train again and --exclude them, or correct the names with --channel-names."
         self.columns = columns = layout.columns(channels, remedy)
         self._picks = None if columns == list(range(len(layout.channels))) else np.array(columns)
         self.to_uv = np.array([layout.channels[column].to_uv or 1.0 for column in columns])

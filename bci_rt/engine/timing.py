@@ -50,7 +50,7 @@ def rate_problem(name: str, stamps_s: Floats, sfreq_hz: float) -> Notice | None:
     if abs(usual) <= _WRONG_RATE and low < _INEXACT_RATE and high > -_INEXACT_RATE:
         return None
     message = (
-        f"{name} states a rate of {sfreq_hz:g} Hz, but its stamps mostly run at "
+        f"{name} states a rate of {sfreq_hz:g} Hz, but its timestamps mostly run at "
         f"{rates_hz[1]:.4g} Hz, which misplaces the windows. If that is the amplifier's rate, "
         f"give it with --sfreq.{' If not, samples are being lost.' if usual < 0 else ''}"
     )
@@ -68,9 +68,9 @@ def jump_problem(name: str, stamps_s: Floats) -> Notice | None:
         return None
     before_s, after_s = stamps_s[jumps[0] - 1 : jumps[0] + 1]
     message = (
-        f"{name} has stamps that jump back by {before_s - after_s:.4g} s, at {before_s:.1f} s. "
-        "The trials before that are placed rightly. Unless the markers' clock jumped too, later "
-        "ones are off by that much, so do not rely on them."
+        f"{name} has timestamps that jump back by {before_s - after_s:.4g} s, at {before_s:.1f} s. "
+        "The trials before that are placed correctly. Unless the markers' clock jumped too, "
+        "later ones are off by that much, so do not rely on them."
     )
     return Notice("clock_step", message)
 
@@ -79,9 +79,9 @@ def drift_notice(name: str, lead_s: float) -> Notice:
     """Warn that stamps have moved ``lead_s`` ahead of their computer's clock, or behind it."""
     side = "ahead of the clock, into the future" if lead_s > 0 else "behind the clock"
     message = (
-        f"{name} has stamps that have drifted {abs(lead_s):.2g} s {side}. A driver that counts "
-        "samples instead of reading the clock does that, and it moves every window away from a "
-        "marker of another program. Restart or update the amplifier's program."
+        f"{name} has timestamps that have drifted {abs(lead_s):.2g} s {side}. A driver that "
+        "counts samples instead of reading the clock does that, and it moves every window away "
+        "from a marker of another program. Restart or update the amplifier's program."
     )
     return Notice("lag", message)
 
@@ -149,9 +149,9 @@ class LagWatch:
         self._first_s = first_s = least_s if self._first_s is None else self._first_s
         if least_s > _MOST_LAG_S:
             message = (
-                f"The EEG arrives {least_s:.1f} s after its time stamps. Either it is delayed, or "
-                "its driver stamped on through an outage, which puts every window in the wrong "
-                "place. Restart the amplifier's program."
+                f"The EEG arrives {least_s:.1f} s after its timestamps. Either it is delayed, or "
+                "its driver continued its timestamps through an outage, which puts every window "
+                "in the wrong place. Restart the amplifier's program."
             )
             return Notice("lag", message)
         if (lead_s := min(self._cue_leads_s)) > _MOST_CUE_LEAD_S:

@@ -38,9 +38,10 @@ def is_bearable(runs: Indices, n_samples: int, sfreq_hz: float) -> bool:
 
 def flaw_notice(name: str, kind: Literal["repeated", "lost"], share: float, where: str) -> Notice:
     message = (
-        f"{name} has {kind} samples: {100 * share:.2g} % of {where}. A trial bears up to "
+        f"{name} has {kind} samples: {100 * share:.2g} % of {where}. A trial is still predicted "
+        "with up to "
         f"{100 * MOST_SHARE:g} % of its window, and {_MOST_IN_A_ROW} samples or "
-        f"{1000 * _LONGEST_S:g} ms in a row; with more it gets no prediction. A driver's drift "
+        f"{1000 * _LONGEST_S:g} ms in a row. A driver's drift "
         "correction or a weak wireless link causes this."
     )
     return Notice(f"{kind}_samples", message)

@@ -67,8 +67,8 @@ def advise(recording: Recording, found: Inspection) -> Advice:
 
 def _with_options(verdict: str, recording: Recording, roles: MarkerRoles | None) -> Advice:
     unknown = Advice(
-        f"{verdict} The markers do not show which of them start a trial of which class. Name "
-        "those to `bci-rt train`, with --left and --right or with --class NAME=MARKER."
+        f"{verdict} The markers do not show which class each trial has. Name the classes' "
+        "markers for `bci-rt train`, with --left and --right or with --class NAME=MARKER."
     )
     if roles is None:
         return unknown

@@ -19,37 +19,42 @@ from bci_rt.evaluation.folds import make_folds
 from bci_rt.evaluation.sliding import Fold, SlidingStudy
 
 USUAL_FALSE_ACTIVATIONS = 1.0
-_THRESHOLDS = np.linspace(MOST_LOG_ODDS, 0.1, 99).round(2).tolist()
+_THRESHOLDS = np.linspace(0.1, MOST_LOG_ODDS, 99).round(2).tolist()
+_N_PASSING = 10  # thresholds in a row
 _SHORT_WINDOW_S = 0.5
 _SAME_CUE_S = 0.3
 
 
 def fit_detection(sliding: SlidingStudy, folds: Sequence[Fold]) -> Detection:
-    """Lower the threshold for as long as the held-out rest has few enough false activations.
+    """Take the lowest threshold at which the held-out rest has few enough false activations.
 
-    One more than were seen must be bearable, since the next rest will not be the same.
+    One more than were seen must be bearable, since the next rest will not be the same. The next
+    higher thresholds must pass too, so that no lucky one is picked. Far higher ones may fail:
+    they are reached only when the movement is already over.
     """
     settings, length_s = sliding.study.settings, sliding.window.length_s
     bearable = settings.false_activations or USUAL_FALSE_ACTIVATIONS
     course = held_out_course(sliding, folds, sliding.slope(folds))
     if not course.rest_min:
         raise InputError("No rest could be scored, so there is no threshold. Record more rest.")
-    chosen = Detection(
+    highest = Detection(
         rate_hz=course.rate_hz,
         memory_s=length_s / 2,
         refractory_s=max(1.0, 2 * length_s) if settings.refractory is None else settings.refractory,
-        threshold=_THRESHOLDS[0],
+        threshold=MOST_LOG_ODDS,
         false_activations=bearable,
         rest_min=course.rest_min,
     )
     most = max(0.0, bearable * course.rest_min - 1)
+    passing: list[Detection] = []
     for threshold in _THRESHOLDS:
-        lower = chosen.model_copy(update={"threshold": threshold})
-        count = course.count(decisions(course, lower, sliding.study.trial_set.classes))
-        if count.n_false > most:
+        tried = highest.model_copy(update={"threshold": threshold})
+        count = course.count(decisions(course, tried, sliding.study.trial_set.classes))
+        tried = tried.model_copy(update={"hits": count.n_hits / len(course.labels)})
+        passing = [*passing, tried] if count.n_false <= most else []
+        if len(passing) == _N_PASSING:
             break
-        chosen = lower.model_copy(update={"hits": count.n_hits / len(course.labels)})
-    return chosen
+    return passing[0]  # no evidence exceeds the highest, so that has no false activation
 
 
 def little_rest(detection: Detection) -> Notice | None:
@@ -109,8 +114,8 @@ def held_out_course(sliding: SlidingStudy, folds: Sequence[Fold], slope: float) 
 class _Pass:
     """A window belongs to the fold of the latest cue, unless it shares samples with its training.
 
-    A movement counts from its cue until a sliding window no longer reaches into its trial's
-    window. All other time between the cues is rest.
+    A movement counts from its cue until two sliding windows after its trial's window: it outlasts
+    that window, and the evidence lags. All other time between the cues is rest.
     """
 
     def __init__(self, sliding: SlidingStudy, folds: Sequence[Fold], run: int) -> None:
@@ -118,7 +123,7 @@ class _Pass:
         self._recording = recording = sliding.study.recordings[run]
         self._set, self._window = trial_set, sliding.window
         self._lead_s = min(0.0, trial_set.window.start_s)
-        self._reach_s = trial_set.window.end_s + sliding.window.length_s
+        self._reach_s = trial_set.window.end_s + 2 * sliding.window.length_s
         cues = {one.onset_s: at for at, one in enumerate(trial_set.trials) if one.run == run}
         known_s = np.array(list(cues))
         for marker in recording.markers:  # a trial that was left out is no rest
@@ -165,7 +170,8 @@ class _Pass:
         for is_tested, trained_s, scorer in self._folds:
             if not is_tested[owner]:
                 continue
-            overlaps = (trained_s + span.start_s <= time_s) & (time_s < trained_s + self._reach_s)
+            since_s = time_s - trained_s
+            overlaps = (span.start_s <= since_s) & (since_s < span.end_s + length_s)
             is_bad = self._recording.is_marked_bad(time_s - length_s, self._window)
             if overlaps.any() or is_bad or isinstance(verdict := scorer.score(window), str):
                 break

@@ -113,7 +113,7 @@ def channels_for(
         )
     used = choose_channels(layouts, settings.channels, settings.exclude)
     columns = layout.columns(
-        reference_channels(reference), "Give --reference some of those, average or none."
+        reference_channels(reference), "Give --reference some of those channels, average, or none."
     )
     names = tuple(dict.fromkeys(layout.names[column] for column in columns))
     if not (used := tuple(name for name in used if (name,) != names)):  # it would be all zeros

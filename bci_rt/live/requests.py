@@ -126,9 +126,7 @@ def _parse(frames: list[bytes]) -> Since | LiveRequest:
         error = failure.errors()[0]
     if len(error["loc"]) < 2:
         if error["type"].startswith("union_tag"):
-            raise RefusedError(
-                f"`request` must be one of since, status and mark, or retrain. {_EXAMPLE}"
-            )
+            raise RefusedError(f"`request` must be since, status, mark or retrain. {_EXAMPLE}")
         raise RefusedError(f"The request is not a JSON object. {_EXAMPLE}")
     kind, key = error["loc"][:2]
     if error["type"] == "extra_forbidden":

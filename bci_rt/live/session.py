@@ -225,10 +225,10 @@ class Session:
                     self._apply(entry)
             clash = self._cutter.cues.sources.clash(now_s - _ECHO_DUE_S)
             if not self._engine.is_gain_off:
-                self._bus.resolve("gain", "The amplitude is like that of training again.")
+                self._bus.resolve("gain", "The amplitude matches the training data again.")
             if lost := self._engine.lost:
                 if not lost.is_beyond_repair:
-                    self._bus.resolve("beyond_repair", "Enough channels are sound again.")
+                    self._bus.resolve("beyond_repair", "Enough channels are good again.")
                 if not lost.repaired:
                     self._bus.resolve("repaired")
         if clash:

@@ -65,7 +65,7 @@ class SignalCheck:
             self._lag_watch, self._n_connections = LagWatch(layout.name), session.n_connections
         lags = session.take_lags()
         notice = self._lag_watch.look(lags.samples_s, lags.cue_s, lags.cue_lead_s)
-        self._update(notice, ("lag", "markers_outside"), "The time stamps are in order again.")
+        self._update(notice, ("lag", "markers_outside"), "The timestamps are in order again.")
 
     def _check_stamps(self, layout: Layout) -> None:
         least, most = (round(seconds * layout.sfreq_hz) for seconds in _STAMPS_S)
@@ -74,7 +74,7 @@ class SignalCheck:
             self._bus.report(notice)
         elif len(stamps_s) >= least:
             notice = rate_problem(layout.name, stamps_s, layout.sfreq_hz)
-            self._update(notice, ("rate", "inexact_rate"), "The stamps fit the stated rate again.")
+            self._update(notice, ("rate", "inexact_rate"), "The timestamps fit the rate again.")
 
     def _update(self, notice: Notice | None, codes: tuple[str, ...], all_clear: str) -> None:
         """Report a problem once, though its figures change, and withdraw those that are over."""

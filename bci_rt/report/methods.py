@@ -61,6 +61,13 @@ def evaluation_methods(found: Assessment) -> str:
             "in which the labels were shuffled within each recording and fold "
             f"(p = {summary['p_value']:.3g})."
         )
+    if found.self_paced and model.sliding:
+        sentences.append(
+            "Self-paced control was tested on the continuous EEG of each fold, with sliding "
+            f"windows of {model.sliding.model.window.length_s:.3g} s and a threshold from a "
+            "cross-validation within that fold's training trials. Its chance level is that of the "
+            "same decisions at shifted times."
+        )
     for result, words in (
         ("raised", "A control suggested a confound from"),
         ("passed", "Controls found no confound from"),

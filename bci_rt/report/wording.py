@@ -46,7 +46,9 @@ def _control_facts(found: "Assessment") -> Iterator[tuple[str, str]]:
             "Hits",
             f"{result.n_hits} of {result.n_movements} movements when self-paced: "
             f"{100 * real.hits:.0f} % (chance {100 * chance.hits:.0f} %, "
-            f"p = {result.p_value:.2g}), and {100 * real.wrong:.0f} % with the wrong class",
+            f"p = {result.p_value:.2g}), and {100 * real.wrong:.0f} % with the wrong class"
+            + f"; {result.n_extra} further decision(s) within a movement"
+            * bool(result.n_extra),
         )
         if real.false_per_minute is not None:
             yield (

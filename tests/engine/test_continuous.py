@@ -150,7 +150,8 @@ def test_the_evidence_is_a_leaky_mean_of_the_log_odds():
     assert decisions(odds) == [(due, 0)]  # however long it lasts
     assert decisions([*odds[:2], None, *odds]) == [(due + 3, 0)]
     assert decisions([*odds[: due + 1], *[[-5, 5, -5]] * 20]) == [(due, 0), (due + 12, 1)]
-    assert decisions([*odds, [-1, -1, 1], *odds]) == [(due, 0), (41 + due, 0)]
+    assert decisions([*odds, [-1, -1, 1], *odds]) == [(due, 0)]
+    assert decisions([*odds, *[[-1, -1, 1]] * 10, *odds]) == [(due, 0), (50 + due, 0)]
     assert decisions([[-5, -5, 5]] * 50) == []
 
 
@@ -237,6 +238,15 @@ def test_adapt_centres_the_states_of_two_hands():
             means.append(np.mean([one.score for one in states[-200:]]))
         shifts.append(abs(means[1] - means[0]))
     assert shifts[1] < shifts[0] / 3
+
+
+def test_a_brief_fault_is_no_warning_but_a_lasting_one_is(imagery_model, imagery):
+    for seconds, expected in ((1, set()), (30, {"gain"})):
+        samples, notices = samples_of(imagery), []
+        samples -= samples.mean(axis=0)
+        samples[20 * 128 :][: seconds * 128] *= 6
+        decoded(changed(imagery, samples), imagery_model, notices, self_paced=True)
+        assert {one.code for one in notices} == expected
 
 
 def test_a_threshold_that_catches_little_is_a_warning(imagery_model, imagery):

@@ -69,7 +69,7 @@ def test_the_held_out_decisions_are_those_of_the_engine(imagery_model):
     part = Sliding(model=own, accuracy=0, looks=(), detection=detection)
     model = imagery_model.model_copy(update={"sliding": part})
     replay = Replay(recordings[0], model, model.markers, print, control=Control(self_paced=True))
-    end_s = recordings[0].markers[-1].time_s + 4.5
+    end_s = recordings[0].markers[-1].time_s + 5.5
     live = [(one.label, one.onset) for one in replay.messages() if 2.5 < one.onset < end_s]
     assert len(live) > 5
     assert live == [(own.classes[label], pytest.approx(at / 10, abs=0.01)) for at, label in offline]

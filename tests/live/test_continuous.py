@@ -76,7 +76,7 @@ def test_an_early_answer_comes_before_the_window_ends(lab, imagery_path, imagery
 
 def test_a_calibration_goes_over_to_self_paced_control(lab, imagery_calibration, imagery, tmp_path):
     words = "--calibrate", 45, "--class", "rest", "--window", 0.5, 3.5, "--recipe", "csp"
-    words += "--self-paced", "--record", (path := tmp_path / "a.xdf")
+    words += "--self-paced", "--false-activations", 2, "--record", (path := tmp_path / "a.xdf")
     process = lab.connect(None, imagery_calibration, *words)
     lab.push_markers(imagery_calibration.markers)
     lab.push_samples(imagery_calibration)

@@ -21,8 +21,8 @@ BAD_REQUESTS = [
     ([b"\xff\xfe"], "not a JSON object"),
     ([b"[" * 4000], "not a JSON object"),
     ([b"[]"], "not a JSON object"),
-    ([b"{}"], "one of since, status and mark"),
-    ([b'{"request":["since"]}'], "one of since, status and mark"),
+    ([b"{}"], "since, status, mark"),
+    ([b'{"request":["since"]}'], "since, status, mark"),
     ([b'{"request":"since"}'], "`seq`: it is missing"),
     *(
         ([b'{"request":"since","seq":%b}' % seq], "`seq`")

@@ -159,7 +159,7 @@ def test_stamps_that_fall_behind_are_reported(lab, model_path, session):
     for start in range(0, 2000, 50):
         lab.push_samples(session, np.s_[start : start + 50])
         time.sleep(0.1)
-    assert "after its time stamps" in lab.wait_for_problem("lag")
+    assert "after its timestamps" in lab.wait_for_problem("lag")
 
 
 def failing(module, method):
