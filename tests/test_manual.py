@@ -1,53 +1,188 @@
-"""The worked examples of the manual, run as they are printed."""
+"""The manual: its guides are followed as they are printed, and its links and quotations hold."""
 
+import ast
 import json
 import re
-import shutil
 import subprocess
-import sys
+from urllib.parse import unquote
+
+import pytest
 
 import bci_rt
-from tests.lab import replay_of
+from tests.lab import free_address, replay_of
+from tests.manual import Reader, examples_in, has_shape, prose_of
 from tests.support import COMMAND, ROOT
 
-NOTEBOOK, LIVE, RECIPE = re.findall(
-    r"```python\n(.*?)```", (ROOT / "docs/own-decoder.md").read_text("utf-8"), re.DOTALL
-)
+GUIDES = ["first-experiment", "your-recording", "amplifiers", "clients", "own-decoder"]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+#: The commands that no test here runs, by their start, and why.
+NOT_RUN = {
+    "python3 scripts/bootstrap.py demo": "it installs; CI and test_live_commands.py run the demo",
+    "python3 scripts/bootstrap.py test": "it is what runs these tests",
+    "source .venv/bin/activate": "it changes only the shell",
+    "pip install ": "it would change the environment; CI installs the package and its extras",
+    "bci-rt run --model model.json --publish 10.0.0.5": "it needs a network with that address",
+    "bci-rt listen 10.0.0.5": "it needs a second computer",
+}
+PREDICTED = r"^trial .* p_left"
+
+pytestmark = pytest.mark.timeout(400)  # a guide is many commands, one after the other
 
 
-def copied(folder, into):
-    return shutil.copytree(ROOT / folder, into / folder, copy_function=shutil.copy)  # for Wine
+def without_a_reason(commands):
+    return [code for code in commands if not code.startswith(tuple(NOT_RUN))]
 
 
-def printed_by(*command, cwd):
-    result = subprocess.run(command, cwd=cwd, capture_output=True, text=True)
-    assert result.returncode == 0, result.stderr
-    return result.stdout
+@pytest.fixture
+def follow(tmp_path):
+    readers = []
+
+    def open_guide(name):
+        assert name in GUIDES
+        readers.append(Reader(f"docs/{name}.md", tmp_path, free_address()))
+        return readers[-1]
+
+    yield open_guide
+    for reader in readers:
+        reader.close()
 
 
-def test_a_pipeline_from_a_notebook_to_a_live_run(lab, tmp_path):
-    copied("replay_data", tmp_path)
-    assert "Above chance" in printed_by(sys.executable, "-c", NOTEBOOK, cwd=tmp_path)
-    lab.start("play", ROOT / "replay_data/simulated.xdf", "--wait", "inf", "--speed", 8)
-    printed = printed_by(sys.executable, "-c", f"import bci_rt\n{LIVE}", cwd=tmp_path)
-    model = bci_rt.load_model(tmp_path / "pipeline.json", trust=True)
+def test_a_first_experiment(follow):
+    guide = follow("first-experiment")
+    guide.run("simulate rehearsal.xdf")
+    player, service = guide.start("play rehearsal.xdf"), guide.start("run --calibrate")
+    service.wait_for(PREDICTED, 15)
+    service.interrupt()
+    player.interrupt()
+    guide.run("evaluate day1.xdf", "--permutations", 1)  # the output shown needs no shuffles
+    n_trials, n_equal = re.findall(r"^(\d+) (?:trials|of them)", guide.run("replay"), re.MULTILINE)
+    assert n_trials == n_equal
+
+    guide.run("train day1.xdf")
+    player, service = guide.start("play rehearsal.xdf"), guide.start("run --model best.json")
+    service.wait_for(PREDICTED, 2)
+    service.interrupt()
+    player.interrupt()
+
+    demo = guide.start("bci-rt demo")  # tests/web does its task
+    demo.wait_for("status: running")
+    demo.interrupt()
+    assert not without_a_reason(guide.left_over())
+
+
+def test_a_recording_that_you_already_have(follow):
+    guide = follow("your-recording")
+    guide.run("bci-rt simulate")
+    assert guide.take("bci-rt train").code in guide.run("bci-rt info")
+    guide.run("bci-rt train")
+    guide.run("bci-rt evaluate", "--permutations", 19)  # half of the default, to save time
+    guide.run("bci-rt analyze")
+    assert {path.name for path in guide.folder.glob("*.html")} == {"report.html", "ersp.html"}
+    assert not without_a_reason(guide.left_over())
+
+
+def test_your_amplifier(follow):
+    guide = follow("amplifiers")
+    player = guide.start("bci-rt play", "--speed", 8)
+    player.wait_for("bci-rt-play")
+    guide.run("bci-rt streams")
+    service = guide.start("bci-rt run")
+    player.finish()
+    service.interrupt()
+    guide.run("bci-rt info")
+    assert not without_a_reason(guide.left_over())
+
+
+def test_your_stimulus_program(follow):
+    guide = follow("clients")
+    service, script = guide.start("--markers none"), guide.start("import Client")
+    player = guide.start("bci-rt play")
+    script.finish()
+    service.interrupt()
+    player.interrupt()
+
+    listener = guide.start("bci-rt listen")
+    listener.wait_for("127.0.0.1")
+    service = guide.start("run --model replay_data/model.json --wait inf")
+    listener.wait_for("^status")
+    guide.start("bci-rt play", "--speed", 8).finish()
+    listener.wait_for(PREDICTED, 30)
+    service.interrupt()
+    live, replayed = listener.interrupt(), guide.run("bci-rt replay")
+    assert re.findall(r"score \S+", live) == re.findall(r"score \S+", replayed)
+
+    guide.run("bci-rt keys")
+    assert {path.name for path in guide.folder.glob("lab-keys/*")} == {"client.key", "service.key"}
+    assert not without_a_reason(guide.left_over())
+
+
+def test_your_own_classifier(follow):
+    guide = follow("own-decoder")
+    guide.start("make_pipeline").finish()
+    guide.start("bci-rt play", "--speed", 8)
+    printed = guide.start("bci_rt.Service").finish()
+    model = bci_rt.load_model(guide.folder / "pipeline.json", trust=True)
     labels = [one.label for one in model.predict(ROOT / "replay_data/simulated.xdf")]
-    assert re.findall(r"^(left|right) \{", printed, re.MULTILINE) == labels
-    assert [one["label"] for one in replay_of(tmp_path / "day1.xdf", "--trust")] == labels
+    assert re.findall(r"^(left|right) ", printed, re.MULTILINE) == labels
+    replayed = replay_of(guide.folder / "pipeline-run.xdf", "--trust")
+    assert [one["label"] for one in replayed] == labels
 
-
-def test_a_new_recipe_is_one_file_and_one_line(tmp_path):
-    recipes = copied("bci_rt", tmp_path) / "decoding/recipes"
-    (recipes / "variance.py").write_text(RECIPE)
+    # A command that starts afresh in this folder imports this copy of the package.
+    recipes = guide.copy("bci_rt") / "decoding/recipes"
+    (recipes / "variance.py").write_text(guide.take("class Variance").code)
     table = recipes / "__init__.py"
     table.write_text(table.read_text().replace('    "auto",\n', '    "auto",\n    "variance",\n'))
+    guide.run("simulate three.xdf")
+    guide.start("train three.xdf").finish()
 
-    def command(*words):
-        return printed_by(*COMMAND, *words, cwd=tmp_path)
+    def printed_by(*words):
+        return subprocess.check_output([*COMMAND, *words], cwd=guide.folder, text=True)
 
-    command("simulate", "a.xdf", "--class", "feet", "--n-channels", "8", "--effect", "2")
-    options = "--class", "feet", "--recipe", "variance", "--json"
-    assert json.loads(command("train", "a.xdf", "-o", "m.json", *options))["accuracy"] > 0.9
-    answers = map(json.loads, command("replay", "a.xdf", "-m", "m.json", "--json").splitlines())
-    assert sum(one["label"] == one["truth"] for one in answers) > 90
-    assert "variance: band power" in " ".join(command("train", "--help").split())
+    lines = printed_by("replay", "three.xdf", "-m", "variance.json", "--json").splitlines()
+    assert sum(one["label"] == one["truth"] for one in map(json.loads, lines)) > 90
+    assert "variance: band power" in " ".join(
+        printed_by("train", "--help").replace("│", "").split()
+    )
+    assert not without_a_reason(guide.left_over())
+
+
+@pytest.mark.parametrize("name", ["README.md", "docs/troubleshooting.md"])
+def test_other_pages_print_only_commands_that_a_guide_runs(name):
+    in_guides = {one.code for guide in GUIDES for one in examples_in(f"docs/{guide}.md")}
+    examples = examples_in(name)
+    assert not without_a_reason({one.code for one in examples} - in_guides)
+    assert not any(one.output for one in examples)
+
+
+def test_the_shape_ignores_numbers_but_not_words_or_order():
+    printed = "Reading\nAccuracy  87.5 % (left)\nSaved     a.json\n"
+    assert has_shape("Accuracy 100 % (right)\n...\nSaved ...", printed)
+    assert not has_shape("Precision 87.5 % (left)", printed)
+    assert not has_shape("Accuracy 87.5 %", printed)
+    assert not has_shape("Saved a.json\nReading", printed)
+
+
+def test_the_messages_in_troubleshooting_are_real():
+    trees = [ast.parse(path.read_text("utf-8")) for path in ROOT.glob("bci_rt/**/*.py")]
+    nodes = (node for tree in trees for node in ast.walk(tree) if isinstance(node, ast.Constant))
+    texts = "\n".join(str(node.value) for node in nodes)
+    quotations = re.findall(r'"([^"\n]+)"', prose_of(ROOT / "docs/troubleshooting.md"))
+    assert quotations
+    assert not [one for one in quotations if any(part not in texts for part in one.split("…"))]
+
+
+def anchors_of(path):
+    """Name the headings as GitHub does."""
+    headings = re.findall(r"^#+ (.*)", prose_of(path), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", one.lower()).replace(" ", "-") for one in headings}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
+def test_links_and_pictures_resolve(page):
+    def resolves(link):
+        name, _, anchor = unquote(link).partition("#")
+        target = page.parent / name if name else page
+        return target.exists() and (not anchor or anchor in anchors_of(target))
+
+    links = re.findall(r"\]\((?!\w+:)([^)\s]+)\)", re.sub(r"`[^`\n]*`", "", prose_of(page)))
+    assert not [link for link in links if not resolves(link)]
