@@ -53,7 +53,9 @@ def run(
 
     settings, given = options.settings_from(context), options.given_options(context)
     plan = make_plan(settings, given, model_path, record, new_model_path, trust=trust)
-    source = "a calibration" if settings.calibrate else "a run without a model"
+    source = (
+        "a model that is yet to be calibrated" if settings.calibrate else "a run without a model"
+    )
     source = model_path.name if model_path and plan.model else source
     with (
         open_service(plan, stop, key, allow_open_port=allow_open_port) as service,

@@ -26,7 +26,9 @@ class Player:
         self.eeg_name, self.marker_name = name, f"{name}-markers"
         self._recording = recording
         self._stopped = stopped
-        self._eeg = sample_outlet(self.eeg_name, recording.layout)
+        self._eeg = sample_outlet(
+            self.eeg_name, recording.layout, is_simulated=recording.is_simulated
+        )
         self._markers = marker_outlet(self.marker_name)
 
     def wait_for_reader(self, wait_s: float) -> bool:

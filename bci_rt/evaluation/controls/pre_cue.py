@@ -53,6 +53,10 @@ def _compare(
             "predictable order, and filters that spread backwards in time. If the marker is no cue "
             "but a movement that the participant chose, this is to be expected."
         )
+    elif before.above_chance:
+        message += (
+            f" That is above chance, but not at this control's strict limit of p < {alpha:.1g}."
+        )
     result = result_of(is_raised)
     control = Control(code="pre_cue", result=result, message=message, value=accuracy)
     return Finding(control, {"model": model, "before the cue": before})

@@ -19,7 +19,7 @@ from bci_rt.core.errors import InputError, Notice
 from bci_rt.core.journal import ClockOffset, Connected, Entry, ModelUsed, Samples, Started, Stopped
 from bci_rt.core.limits import check_rate
 from bci_rt.core.markers import DIRECT_SOURCES, Marker
-from bci_rt.core.recording import Recording, RunLog
+from bci_rt.core.recording import SIMULATED_SOURCE, Recording, RunLog
 from bci_rt.core.settings import Settings
 from bci_rt.engine.timing import jump_problem
 from bci_rt.io.recordings import run_log
@@ -82,6 +82,7 @@ def read_run_recording(path: Path, settings: Settings) -> Recording:
         stamps_s=scan.local_stamps(),
         markers=tuple(sorted(scan.markers, key=lambda marker: marker.time_s)),
         blocks=file.blocks,
+        is_simulated=SIMULATED_SOURCE in scan.connected.header,
         run=RunLog(
             scan.started,
             tuple(scan.models),
