@@ -32,7 +32,7 @@ def demo(
     context: Context,
     rates_hz: Annotated[
         list[float] | None,
-        Option("--sfreq", metavar="HZ", help="Rate (repeatable; default 500, then 2048)."),
+        Option("--sfreq", metavar="HZ", help="Sampling rate (repeatable; default 500, then 2048)."),
     ] = None,
     monitor: Annotated[
         int | None,
@@ -43,7 +43,7 @@ def demo(
     ] = None,
     calibrate: Annotated[
         int | None,
-        Option(metavar="N", help="The same, but with no model: train on your first N trials."),
+        Option(metavar="N", help="Like --monitor, but train a model on your first N trials."),
     ] = None,
     trials: Annotated[
         int | None,
@@ -52,7 +52,9 @@ def demo(
             help="Simulated trials at each rate (default 10; with --monitor, until you take over).",
         ),
     ] = None,
-    speed: Annotated[float, Option(metavar="X", help="Times real time.")] = 1.0,
+    speed: Annotated[
+        float, Option(metavar="X", help="Playback speed; 2 is twice real time.")
+    ] = 1.0,
     publish: Annotated[
         str | None,
         Option(metavar="ADDR", help=f"Where to publish (default {DEFAULT_ADDRESS}, if free)."),

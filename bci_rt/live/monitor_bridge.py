@@ -9,7 +9,7 @@ from contextlib import suppress
 
 from bci_rt.core.errors import Notice
 from bci_rt.core.markers import Marker
-from bci_rt.core.messages import NO_FAULT, Outcome, Prediction, Status
+from bci_rt.core.messages import NO_FAULT, Outcome, Prediction, SlidingScore, Status
 from bci_rt.core.settings import Settings
 from bci_rt.core.window import DEFAULT_WINDOW_S
 from bci_rt.decoding.model import ModelFile
@@ -47,7 +47,7 @@ class MonitorBridge:
         check: SignalCheck,
         markers: MarkerSources,
     ) -> None:
-        self.task_input = TaskMarkerInput(session, bus, markers, plan.hold)
+        self.task_input = TaskMarkerInput(session, bus, markers, plan)
         #: Whether a page has ever been opened.
         self.is_visited = False
         self._web = web
@@ -59,12 +59,14 @@ class MonitorBridge:
         self._check = check
         self._answers: list[Answer] = []
         self._waiting: deque[Marker | Line | Receipt] = deque(maxlen=_MOST_WAITING)
+        self._states: deque[SlidingScore] = deque(maxlen=_MOST_WAITING)
         self._status: Status | None = None
         self._described: tuple[ModelFile, ModelFacts] | None = None
         self._sending_since_s = math.inf
         self._closing, self._closed = threading.Event(), threading.Event()
         bus.listeners.append(self._take)
         session.marker_listeners.append(self._waiting.append)
+        session.state_listeners.append(self._states.append)
 
     def run(self) -> None:
         try:
@@ -150,7 +152,11 @@ class MonitorBridge:
                 items.append(status)
             answers = self._answers[n_answers:]
             n_answers += len(answers)
-            items += [*answers, *waiting]
+            items += [
+                *answers,
+                *waiting,
+                *(self._states.popleft() for _ in range(len(self._states))),
+            ]
             if (layout := session.layout) and (now_s := time.monotonic()) >= samples_due_s:
                 samples_due_s = now_s + _SAMPLES_EVERY_S - _TICK_S / 2
                 n_samples, new = session.since(n_samples, round(_LONGEST_BLOCK_S * layout.sfreq_hz))
@@ -175,8 +181,10 @@ class MonitorBridge:
             recording=plan.record_path.name if plan.record_path else None,
             is_simulated=plan.is_simulated,
             tasks=self.task_input.tasks,
-            hold=plan.hold,
+            hold=self.task_input.hold,
             owner=self.task_input.owner,
+            state_rate=settings.state_rate,
+            is_self_paced=self._session.is_self_paced,
         )
 
 
@@ -185,7 +193,7 @@ def _describe(model: ModelFile) -> ModelFacts:
     return ModelFacts(
         features=model.describe_features(),
         channels=model.classifier.channels,
-        accuracy=found.accuracy if found else None,
+        accuracy=found.judged.accuracy if found else None,
         is_above_chance=bool(found and found.above_chance),
         verdict=f"{found}, on {found.n_trials} trials" if found else "not known",
         warnings=model.warnings,

@@ -3,38 +3,45 @@
 from bci_rt.core.markers import FLASH, HANDS, TASK_PAGE, Marker, matches
 from bci_rt.live.events import EventBus
 from bci_rt.live.marker_sources import MarkerSources
+from bci_rt.live.plan import Plan
 from bci_rt.live.session import Session
 from bci_rt.web.link import Receipt, Request, Task
 
 # What the page writes beside its cues and key presses.
 _NOTES = (
     *(f"{what}-{hand}" for what in ("use", "side", "early", "late") for hand in HANDS),
-    *("flash-off", "cross", "task-end"),
+    *("flash-off", "cross", "task-end", "cursor-hit", "cursor-miss", "cursor-timeout"),
 )
+_SELF_PACED = "This run is self-paced now: it decides without cues, so there is no task to do."
 
 
 class TaskMarkerInput:
     """The page that began last is the ``owner``, so that a crashed one locks nobody out."""
 
-    def __init__(
-        self, session: Session, bus: EventBus, markers: MarkerSources, hold: str | None
-    ) -> None:
+    def __init__(self, session: Session, bus: EventBus, markers: MarkerSources, plan: Plan) -> None:
         self.owner: str | None = None
         self._session = session
         self._bus = bus
         self._markers = markers
-        self._hold = hold
+        self._plan = plan
         self._number = 0
 
     @property
+    def hold(self) -> str | None:
+        """Why no task may be done now."""
+        return _SELF_PACED if self._session.is_self_paced else self._plan.hold
+
+    @property
     def tasks(self) -> tuple[Task, ...]:
-        """Those that fit the run's markers: they are key presses in one, and cues in the other."""
-        roles = self._session.roles
-        if tuple(roles.classes) != HANDS:  # there are keys only for those
-            return () if roles.trial else ("imagery",)
-        if roles.trial:
-            return ("reaction",)
-        return ("reaction", "imagery") if self._session.can_take_presses else ("imagery",)
+        """Those that fit the run's markers: they are key presses in one, and cues in the others."""
+        session, roles, settings = self._session, self._session.roles, self._plan.settings
+        has_states = bool(settings.state_rate and (session.predictor or settings.calibrate))
+        fits: dict[Task, bool] = {
+            "reaction": tuple(roles.classes) == HANDS and session.can_take_presses,
+            "imagery": not roles.trial,
+            "cursor": not roles.trial and has_states and roles.classes.keys() >= set(HANDS),
+        }
+        return tuple(task for task in fits if fits[task])
 
     @property
     def end_marker(self) -> str:
@@ -55,8 +62,8 @@ class TaskMarkerInput:
         return Receipt(request.page, request.number, error)
 
     def _begin(self, page: str, task: Task) -> str | None:
-        if self._hold:
-            return self._hold
+        if self.hold:
+            return self.hold
         texts = self._session.roles.texts
         own = *_NOTES, self.end_marker
         notes = (*own, *(f"practice-{text}" for text in (*own, *texts, FLASH)))

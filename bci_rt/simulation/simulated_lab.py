@@ -26,14 +26,15 @@ class SimulatedAmplifier:
     def __init__(self, simulation: Simulation) -> None:
         self.name = f"bci-rt-demo-{secrets.token_hex(2)}"
         self._head = LiveSimulation(simulation)
-        self._outlet = sample_outlet(self.name, self._head.layout)
+        self._outlet = sample_outlet(self.name, self._head.layout, is_simulated=True)
         self._trials: deque[tuple[float, str]] = deque()
         self._intent = next(iter(simulation.roles.classes))
 
     def hear(self, marker: Marker, roles: MarkerRoles) -> None:
         if marker.text.startswith(_INSTRUCTION):
             self._intent = marker.text.removeprefix(_INSTRUCTION)
-        if roles.starts_trial(marker.text) and (role := roles.role(marker.text)):
+        text = marker.text.removeprefix("practice-")  # where the cursor should move too
+        if roles.starts_trial(text) and (role := roles.role(text)):
             self._trials.append((marker.time_s, self._intent if role == TRIAL else role))
 
     def run(self, stopped: Callable[[], bool]) -> None:

@@ -8,7 +8,7 @@ from typing import Any, Literal, get_args
 
 from bci_rt.core.channels import name_key
 from bci_rt.core.markers import Marker
-from bci_rt.core.messages import Status
+from bci_rt.core.messages import SlidingScore, Status
 from bci_rt.web.link import Answer, Line, Receipt, Setup
 
 _BATCH = 2000
@@ -17,13 +17,13 @@ _LONGEST_TEXT = 200
 
 TopicName = Literal[
     "setup", "status", "answers", "receipt", "progress",
-    "log", "markers", "channels", "cap", "traces",
+    "log", "markers", "channels", "cap", "traces", "states",
 ]  # fmt: skip
 #: How much of each topic a page has had.
 Places = dict[TopicName, int]
 
 # Of any other topic, only the latest item is kept.
-_KEPT = {"answers": None, "receipt": 20, "log": 200, "markers": 100, "traces": 200}
+_KEPT = {"answers": None, "receipt": 20, "log": 200, "markers": 100, "traces": 200, "states": 3000}
 
 
 class Topic:
@@ -60,7 +60,7 @@ class Hub:
         self._changed.set()
         self._changed = asyncio.Event()
 
-    def take(self, item: Setup | Status | Answer | Marker | Line | Receipt) -> None:
+    def take(self, item: Setup | Status | SlidingScore | Answer | Marker | Line | Receipt) -> None:
         match item:
             case Setup():
                 self.owner = item.owner
@@ -69,6 +69,8 @@ class Hub:
             case Answer(message, latency_s):
                 content = vars(message) | {"topic": message.topic, "latency_s": latency_s}
                 self.post("answers", content)
+            case SlidingScore():
+                self.post("states", {"time": item.time, "probabilities": item.probabilities})
             case Marker():
                 self.post("markers", {"time_s": item.time_s, "text": item.text[:_LONGEST_TEXT]})
             case _:

@@ -9,11 +9,11 @@ from bci_rt.core.arrays import RawSamples
 from bci_rt.core.channels import Layout
 from bci_rt.core.errors import Notice
 from bci_rt.core.markers import Marker, MarkerRoles
-from bci_rt.core.messages import Outcome, Prediction, Status
+from bci_rt.core.messages import Outcome, Prediction, SlidingScore, Status
 
 HOST = "127.0.0.1"
 
-Task = Literal["reaction", "imagery"]
+Task = Literal["reaction", "imagery", "cursor"]
 
 
 @dataclass(frozen=True)
@@ -48,6 +48,8 @@ class Setup:
     tasks: tuple[Task, ...]
     hold: str | None
     owner: str | None
+    state_rate: float | None
+    is_self_paced: bool
 
 
 @dataclass(frozen=True)
@@ -95,7 +97,7 @@ class Request:
     content: Task | Marker
 
 
-ToWeb = Setup | Status | Answer | Marker | Line | Block | Receipt
+ToWeb = Setup | Status | SlidingScore | Answer | Marker | Line | Block | Receipt
 
 
 def write(pipe: IO[bytes], item: object) -> None:

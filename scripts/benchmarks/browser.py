@@ -59,7 +59,8 @@ class Flash:
 class Participant:
     """Does the reaction task. Its times are the browser's own, which on Linux are LSL's too."""
 
-    def __init__(self, page: Page) -> None:
+    def __init__(self, page: Page, keyboard: Page | None = None) -> None:
+        """Send the keys to the page ``keyboard``, if one is given."""
         self.page = page
         self.flashes: list[Flash] = []
         self.presses_s: list[float] = []
@@ -68,6 +69,8 @@ class Participant:
         self._tools.send("Performance.enable")
         metrics = self._tools.send("Performance.getMetrics")["metrics"]
         self._origin_s = next(one["value"] for one in metrics if one["name"] == "NavigationStart")
+        if keyboard:
+            self._tools = keyboard.context.new_cdp_session(keyboard)
 
     def see(self) -> Flash | None:
         """Wait for the next flash, or give None for a screen that waits for an answer."""

@@ -267,7 +267,7 @@ def check_the_papers_design(page):
 
 def check_the_clock(page):
     errors_ms = page.evaluate(
-        """import('/static/task/clock.js').then(({ Clock }) => {
+        """import('/static/common/clock.js').then(({ Clock }) => {
           const clock = new Clock();
           const ping = (at, offset, out, back) =>
             clock.add(at, (at + out + offset) / 1000, at + out + back);
@@ -279,3 +279,84 @@ def check_the_clock(page):
         })"""
     )
     assert errors_ms == pytest.approx([-0.1, 0.3, 0, 1], abs=1e-6)
+
+
+@pytest.mark.timeout(240)
+def test_imagery_moves_the_cursor_in_the_demo_and_the_monitor_draws_it(lab, site, open_page):
+    words = "--publish", lab.address, "--n-channels", 8, "--sfreq", 128, "--effect", 3
+    process = lab.start("demo", *site.flags, *words, "--task", "imagery")
+    page = open_page("task?task=cursor&wait_min=1&wait_max=1&rest=0.5&practice=0&trials=4")
+    page.click("#start")
+    Participant(page).go_on("Instructions")
+    page.evaluate("document.hasFocus = () => false; dispatchEvent(new Event('blur'))")
+    page.wait_for_function("() => document.querySelector('#target.on[data-outcome=hit]')")
+    target, cursor = (page.locator(name).bounding_box() for name in ("#target", "#cursor"))
+    assert abs(target["x"] - 683) > 200
+    assert np.sign(target["x"] - 683) == np.sign(cursor["x"] - 683)
+    expect(page.locator(".figures")).to_contain_text(re.compile(r"Targets hit[34] of 4"))
+    truths = [one["truth"] for one in lab.take("prediction", 4)]
+
+    monitor = open_page()
+    expect(monitor.locator("#scores .score")).to_have_count(2)
+    expect(monitor.locator("#scores .decision").last).to_have_text(re.compile("left|right"))
+    assert monitor.locator("#scores .score").first.get_attribute("d").count("L") > 200
+    assert stopped(process).returncode == 0
+    assert set(truths) == {"left", "right"}
+
+
+def test_without_a_state_the_cursor_stands_still(lab, site, open_page, imagery_path, imagery):
+    lab.offer_eeg(imagery.layout.names, imagery.layout.sfreq_hz)
+    lab.stream(imagery, lambda chunk: chunk * [1, 0, 0, 1, 1, 1, 1, 1])  # beyond repair
+    lab.run(imagery_path, *site.flags, "--state-rate", 10, markers=False)
+    page = open_page(f"task?{QUICK}&task=cursor&practice=0&trials=1&imagine=1&fullscreen=0")
+    expect(page.locator("#cautions")).to_contain_text("draws the gaze")
+    page.click("#start")
+    Participant(page).go_on("Instructions")
+    expect(page.locator(".figures")).to_contain_text("0 of 10 missed, 1 out of time")
+    assert page.evaluate("cursor.style.getPropertyValue('--at')") == "0"
+
+
+def test_a_self_paced_run_has_decisions_and_no_task(lab, site, open_page, imagery_path, imagery):
+    lab.offer_eeg(imagery.layout.names, imagery.layout.sfreq_hz)
+    lab.run(imagery_path, *site.flags, "--self-paced", markers=False)
+    lab.wait_for_readers()
+    first_s = next(one.time_s for one in imagery.markers if one.text == "left")
+    lab.start_s -= first_s + 5
+    lab.push_samples(imagery, np.s_[: round((first_s + 5) * imagery.layout.sfreq_hz)])
+    label = lab.take("prediction", 1)[0]["label"]
+    monitor = open_page()
+    expect(monitor.locator("#scores .decision").first).to_have_text(label)
+    expect(monitor.locator("#markers")).to_contain_text("Not needed")
+    expect(open_page("task").locator("#readiness")).to_contain_text("self-paced")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs Chromium to have the clock of LSL")
+def test_the_monitor_passes_the_keys_on_and_another_program_pauses(
+    lab, site, open_page, model_path, session
+):
+    lab.offer_eeg(session.layout.names)
+    lab.stream(session)
+    lab.run(model_path, *site.flags, markers=False)
+    page = open_page(f"task?{QUICK}&practice=0&stretch=2&fullscreen=0")
+    expect(page.locator("option[value=cursor]")).to_have_attribute("label", re.compile("--state-r"))
+    with page.context.expect_page() as opened:
+        page.get_by_role("link", name="Operator's page").click()
+    monitor = opened.value
+    page.click("#start")
+    monitor.wait_for_timeout(2500)  # for its clock
+    # Without a screen, every page believes that it has the keyboard.
+    page.evaluate("document.hasFocus = () => false; dispatchEvent(new Event('blur'))")
+    person = Participant(page, keyboard=monitor)
+    monitor.click("#freeze")
+    monitor.keyboard.press("Space")
+    page.locator("#stage").wait_for()
+    flashes = [person.respond(0.4), person.respond(0.5)]
+    outcomes = lab.take("outcome", 2)
+    assert [one["truth"] for one in outcomes] == [one.hand for one in flashes]
+    assert [one["response_s"] for one in outcomes] == pytest.approx([0.4, 0.5], abs=0.01)
+    expect(title_of(page)).to_have_text("Take a break")
+    assert monitor.inner_text("#freeze") != "Freeze"  # which Space has not pressed again
+    monitor.keyboard.press("Space")
+    page.locator("#stage").wait_for()
+    monitor.close()
+    expect(title_of(page)).to_have_text("Paused")

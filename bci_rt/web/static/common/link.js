@@ -23,7 +23,8 @@ export class Link {
   }
 
   #connect() {
-    const socket = (this.#socket = new WebSocket(`ws://${location.host}/socket`));
+    const socket = new WebSocket(`ws://${location.host}/socket`);
+    this.#socket = socket;
     const ask = () => this.send({ type: "more", topics: this.topics() });
     socket.onopen = ask;
     socket.onclose = () => this.#drop();

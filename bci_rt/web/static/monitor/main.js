@@ -1,25 +1,29 @@
 // The operator's page: it takes the service's news, and hands each part to its panel.
 
+import { Clock } from "../common/clock.js";
 import { byId } from "../common/dom.js";
+import { passKeysOn } from "../common/keys.js";
 import { Link } from "../common/link.js";
 import { merge } from "../common/scoring.js";
 import { Cap } from "./cap.js";
 import { showLog, showModel } from "./notes.js";
 import { showOverview } from "./overview.js";
 import { Results } from "./results.js";
+import { SPAN_S, showSliding } from "./sliding.js";
 import { showSpectrum } from "./spectrum.js";
 import { Traces } from "./traces.js";
 
 const ALWAYS = ["setup", "status", "answers", "progress", "log", "markers", "channels"];
 const MOST_LINES = 200;
 const MOST_MARKERS = 100;
+const TICK_MS = 200;
 
 /** All that is known of the run. `chosen` is the index of the channel that the operator picked. */
 const run = {};
 const forget = () =>
   Object.assign(run, {
     setup: null, status: null, progress: null, cap: null, chosen: null,
-    channels: [], log: [], markers: [], trials: new Map(),
+    channels: [], log: [], markers: [], states: [], trials: new Map(),
   });
 forget();
 
@@ -30,11 +34,19 @@ const cap = new Cap(run, (index) => {
   traces.reveal(index);
   showCap();
 });
+const clock = new Clock();
 const link = new Link({
-  topics: () => (document.hidden ? ALWAYS : [...ALWAYS, "cap", "traces"]),
+  topics: () => (document.hidden ? ALWAYS : [...ALWAYS, "cap", "traces", "states"]),
   onNews: take,
   onClose: () => showOverview(run, false),
+  onPong: ({ sent_ms, time_s }) => clock.add(sent_ms, time_s, performance.now()),
 });
+passKeysOn(clock);
+setInterval(() => {
+  if (!link.isOpen || document.hidden) return;
+  link.send({ type: "ping", sent_ms: performance.now() });
+  showSliding(run, clock.toLsl(performance.now()));
+}, TICK_MS);
 new ResizeObserver(() => showSpectrum(run)).observe(byId("spectrum"));
 
 function unpack({ step, counts }) {
@@ -53,6 +65,7 @@ function take(news, isFirst) {
   for (const name of ["setup", "status", "progress", "channels"]) run[name] = news[name]?.[0] ?? run[name];
   run.log = [...run.log, ...(news.log ?? [])].slice(-MOST_LINES);
   run.markers = [...run.markers, ...(news.markers ?? [])].slice(-MOST_MARKERS);
+  if (news.states) run.states = [...run.states, ...news.states].filter(({ time }) => time > news.states.at(-1).time - SPAN_S);
   const changed = (news.answers ?? []).map((answer) => merge(run.trials, answer.seq, answer));
   if (news.cap) {
     const [{ swing_uv, mains_uv, power_db, ...rest }] = news.cap;

@@ -73,7 +73,8 @@ function eeg({ status, channels }) {
   return status.repaired.length ? ["warning", rate, `repairing ${status.repaired.join(", ")}`] : ["good", rate, status.eeg];
 }
 
-function markers({ status, progress, markers }) {
+function markers({ setup, status, progress, markers }) {
+  if (setup.is_self_paced) return ["good", "Not needed", "the run is self-paced"];
   if (status.markers === null) {
     return [status.state === "no_markers" ? "bad" : "warning", "Not connected", "start a task"];
   }

@@ -53,8 +53,9 @@ export class Results {
   }
 
   #showLatest(trial) {
+    const noun = this.#run.setup?.is_self_paced ? "Decision" : "Trial";
     const sure = trial?.label ? `, ${percent(trial.probabilities[trial.label])} sure` : "";
-    setText(byId("results-title"), trial ? `Trial ${trial.seq}${sure}` : "No trial yet");
+    setText(byId("results-title"), trial ? `${noun} ${trial.seq}${sure}` : `No ${noun.toLowerCase()} yet`);
     const none = trial?.reason === "calibrating" ? "No model yet" : `No prediction: ${trial && reasonOf(trial)}`;
     setText(byId("hand"), !trial ? "" : trial.label ? answerOf(trial).toUpperCase() : none);
     let outcome = trial?.truth ? outcomeOf(trial) : "";

@@ -164,6 +164,7 @@ export class Traces {
 
   #shadeTrials() {
     const { trials, setup } = this.#run;
+    if (setup?.is_self_paced) return; // a decision has no window of its own
     const context = this.#waves;
     Object.assign(context, { globalCompositeOperation: "destination-over", fillStyle: this.#colours.shade });
     for (let seq = Math.max(this.#shadedSeq, trials.size - RECENT_TRIALS) + 1; seq <= trials.size; seq++) {

@@ -1,14 +1,22 @@
 // The course of an experiment: instructions, practice, calibration, and trials with feedback.
 
-import { html, milliseconds } from "../common/dom.js";
+import { byId, html, milliseconds } from "../common/dom.js";
+import { BorrowedKeys } from "../common/keys.js";
 import { REASONS, areHands, isCalibrating } from "../common/scoring.js";
 import { blocks, mixed } from "./order.js";
 import { Ended, ask, showOnly, sleep, waitWhile } from "./screens.js";
-import { Stage } from "./stage.js";
+import { KEYS, Stage } from "./stage.js";
 import { modelParts } from "./summary.js";
 
 const ANSWER_MS = 2000;
 const SETTLE_MS = 1000;
+const WATCH_MS = 100;
+const OUTCOMES = { hit: "\u2713 Hit", miss: "\u2715 Miss", timeout: "Time is up" };
+
+const STEERING = [
+  "A target appears on the left or the right. Imagine opening and closing the hand on that side, and the cursor will move towards it.",
+  "Go on imagining until the target disappears, even after a hit. Do not follow the cursor with your eyes.",
+];
 
 const key = (name) => html("kbd", {}, name);
 const wordOf = (label) => (label === "left" || label === "right" ? `your ${label.toUpperCase()} hand` : label.toUpperCase());
@@ -32,14 +40,23 @@ export class Experiment {
   #service;
   #options;
   #stage;
+  #keys;
   #wantsPause = false;
 
   constructor(service, options) {
     this.#service = service;
     this.#options = options;
     this.#stage = new Stage(service, options, () => this.#wantsPause || !this.#canGoOn);
-    const pause = () => (this.#wantsPause = true);
-    addEventListener("blur", pause); // the keys would go to another window
+    const pause = () => {
+      this.#wantsPause = true;
+    };
+    const needsKeys = options.task === "reaction";
+    this.#keys = new BorrowedKeys(service.clock, ["Space", "Escape", ...(needsKeys ? Object.keys(KEYS) : [])], (code, time_ms) => {
+      if (code === "Escape") pause();
+      else if (code !== "Space") this.#stage.press(code, time_ms);
+      else if (byId("go").checkVisibility()) byId("go").click();
+    });
+    if (needsKeys) setInterval(() => this.#keys.areLost && pause(), WATCH_MS);
     addEventListener("keydown", ({ code }) => code === "Escape" && pause());
     document.addEventListener("visibilitychange", pause);
     document.addEventListener("fullscreenchange", () => document.fullscreenElement || pause());
@@ -65,8 +82,15 @@ export class Experiment {
       if (!(error instanceof Ended)) throw error;
     }
     if (this.shown.length) await this.#answerTo(this.shown.at(-1));
+    this.#keys.close();
     service.mark("task-end", performance.now());
     service.report("finished");
+  }
+
+  /** The cursor needs a model, so a calibration is plain imagery. */
+  get #task() {
+    const { task } = this.#options;
+    return task === "cursor" && isCalibrating(this.#service.calibration) ? "imagery" : task;
   }
 
   get #canGoOn() {
@@ -76,10 +100,10 @@ export class Experiment {
   #instructions() {
     const { task, order } = this.#options;
     const still = html("p", {}, "Sit still, relax your face, and blink between trials. ", key("Esc"), " pauses.");
-    if (task === "imagery") {
+    if (task !== "reaction") {
       return [
         "Rest both hands, and keep your eyes on the cross.",
-        ...imageryFor(this.#service.setup.classes),
+        ...(this.#task === "cursor" ? STEERING : imageryFor(this.#service.setup.classes)),
         still,
       ];
     }
@@ -119,13 +143,15 @@ export class Experiment {
       await waitWhile("Take a break", () => state() === "training" && (service.trouble ?? "The decoder is learning from your trials."));
     }
     const { trials, feedback } = this.#options;
-    if (trials) await this.#ask("The calibration is done", feedback ? modelParts(service.setup.model) : ["Go on as before."]);
+    const result = feedback ? modelParts(service.setup.model) : [];
+    const next = this.#task === "cursor" ? STEERING : feedback ? [] : ["Go on as before."];
+    if (trials) await this.#ask("The calibration is done", [...result, ...next]);
   }
 
   /** Runs trials for as long as `goesOn` of the number done. One that was cut short is done again. */
   async #phase(name, count, goesOn) {
     const { order, block, stretch } = this.#options;
-    const { classes } = this.#service.setup;
+    const classes = this.#task === "cursor" ? ["left", "right"] : this.#service.setup.classes;
     const coming = order === "blocks" ? blocks(count, block, classes) : mixed(count, classes);
     let sinceBreak = 0;
     for (let done = 0; goesOn(done); done++, sinceBreak++) {
@@ -141,7 +167,7 @@ export class Experiment {
         await this.#getReady(trial);
         if (!goesOn(done)) return;
         this.#service.report(`${name} ${done + 1}${done < count ? ` of ${count}` : ""}`);
-        result = await this.#stage.run(trial, name === "practice");
+        result = await this.#stage.run(trial, name === "calibration" && this.#task === "cursor" ? "imagery" : this.#task, name === "practice");
         if (result.onset_s && name === "trial") this.shown.push(result);
         if (result.onset_s || result.isEarly) await this.#respond(trial, result, name);
       }
@@ -161,7 +187,7 @@ export class Experiment {
         const refusal = await service.begin(this.#options.task);
         if (refusal) await this.#ask("The task cannot go on", [refusal], "Try again");
       } else if (this.#wantsPause) {
-        await this.#ask("Paused", ["A trial that was cut short will be done again.", ...reminder]);
+        await this.#ask("Paused", ["A trial that was cut short will be done again. If Space does nothing, click this page.", ...reminder]);
       } else {
         await this.#settle();
       }
@@ -175,8 +201,13 @@ export class Experiment {
     else if (task === "reaction" && !result.key) stage.say("Too slow", "Press F or J at the flash.");
     else if (task === "reaction" && result.key !== hand) stage.say("Wrong hand", `This trial was for the ${hand} one.`);
     else if (task === "reaction" && phase === "practice") stage.say("Good", milliseconds(result.response_ms / 1000));
+    else if (result.outcome) stage.say(OUTCOMES[result.outcome], feedback && phase === "trial" ? this.#score : "");
     else if (feedback && phase === "trial" && this.#service.setup.model) stage.say(...feedbackOn(await this.#answerTo(result)));
     await sleep(1000 * rest);
+  }
+
+  get #score() {
+    return `${this.shown.filter(({ outcome }) => outcome === "hit").length} of ${this.shown.length} hit`;
   }
 
   async #answerTo({ onset_s, key }) {

@@ -9,7 +9,7 @@ import { summaryParts } from "./summary.js";
 const service = new Service();
 const options = await chooseOptions(service);
 const experiment = new Experiment(service, options);
-onbeforeunload = (event) => event.preventDefault();
+window.onbeforeunload = (event) => event.preventDefault();
 try {
   await experiment.run();
   const parts = options.feedback ? summaryParts(experiment.shown, service) : ["The experimenter has the results, on the monitor."];
@@ -19,6 +19,6 @@ try {
   showScreen("The page has failed", [String(error), "The trials so far are with the service. Reload to go on."], { canEnd: false });
   throw error;
 } finally {
-  onbeforeunload = null;
+  window.onbeforeunload = null;
 }
 if (document.fullscreenElement) await document.exitFullscreen();

@@ -13,8 +13,8 @@ const form = byId("options");
 const fields = [...form.elements].filter(({ name }) => name);
 
 function read() {
-  const valueOf = (field) => ({ checkbox: field.checked, number: field.valueAsNumber })[field.type] ?? field.value;
-  return Object.fromEntries(fields.map((field) => [field.name, valueOf(field)]));
+  const entry = (field) => ({ checkbox: field.checked, number: field.valueAsNumber })[field.type] ?? field.value;
+  return Object.fromEntries(fields.map((field) => [field.name, entry(field)]));
 }
 
 function fillFromAddress() {
@@ -27,13 +27,18 @@ function fillFromAddress() {
   if (given.get("order") === "blocks" && !given.has("trials")) form.elements.trials.value = 2 * read().block;
 }
 
+function remedyFor(task, setup) {
+  if (task !== "cursor") return "needs a new run";
+  return setup.is_simulated ? "needs demo --task imagery" : "needs --state-rate and a model of both hands";
+}
+
 function show(service, refusal) {
   const { setup, calibration, trouble } = service;
   const { task, wait_max } = form.elements;
   if (setup) {
     for (const option of task.options) {
       option.disabled = !setup.tasks.includes(option.value);
-      option.label = option.disabled ? `${option.text} (needs a new run)` : option.text;
+      option.label = option.disabled ? `${option.text} (${remedyFor(option.value, setup)})` : option.text;
     }
     if (!setup.tasks.includes(task.value)) task.value = setup.tasks[0] ?? task.value;
     setText(byId("question"), areHands(setup.classes) ? "Which hand will move?" : `Which is it: ${setup.classes.join(", ")}?`);
@@ -43,7 +48,7 @@ function show(service, refusal) {
   const options = read();
   wait_max.setCustomValidity(options.wait_max < options.wait_min ? "The longest wait is below the shortest." : "");
   for (const label of form.querySelectorAll("[data-for]")) {
-    label.hidden = ![options.task, options.order].includes(label.dataset.for);
+    label.hidden = !label.dataset.for.split(" ").some((one) => [options.task, options.order].includes(one));
     label.control.disabled = label.hidden;
   }
 
@@ -69,11 +74,12 @@ function cautionsOf({ task, order }, { setup, status, calibration, isOwner }) {
   const asked = new URLSearchParams(location.search).get("task");
   return [
     order === "blocks" && DRIFT,
-    decodes && task === "imagery" && !isLong && !setup.is_simulated &&
+    decodes && task !== "reaction" && !isLong && !setup.is_simulated &&
       `${window}, too early for imagery. ${remedy ?? "Start it again with --window 0.5 3.5 --band 8 32."}`,
     decodes && task === "reaction" && isLong &&
       `${window}, long after the key press. ${remedy ?? "Choose imagery, or start it again without --window."}`,
-    asked && !setup.tasks.includes(asked) && "The task that this address asks for does not fit this run's markers. Start a new run for it.",
+    asked && !setup.tasks.includes(asked) && `The task that this address asks for does not fit this run: it ${remedyFor(asked, setup)}.`,
+    task === "cursor" && !setup.is_simulated && "A target to one side draws the gaze, and a model that is trained on these trials may learn that.",
     setup.owner && !isOwner && "A task has been started in another page. Starting here stops that one.",
     ![undefined, null, "task page", "requests"].includes(status?.markers) && !setup.is_simulated &&
       `Markers also come from ${status.markers}. If that is a stimulus program, use either it or this page.`,

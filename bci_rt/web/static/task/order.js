@@ -18,7 +18,8 @@ function balanced(count, classes) {
   return shuffled(
     Array.from({ length: count }, (_, at) => {
       const which = at % classes.length;
-      return { label: classes[which], side: (sides[which] = other(sides[which])) };
+      sides[which] = other(sides[which]);
+      return { label: classes[which], side: sides[which] };
     }),
   );
 }

@@ -34,7 +34,7 @@ export function ask(title, parts, action = "Continue") {
     byId("go").onclick = resolve;
     byId("end").onclick = () => reject(new Ended());
     // Also after a stray click has taken the focus from the button.
-    onkeyup = ({ code, target }) => {
+    window.onkeyup = ({ code, target }) => {
       if (code === "Space" && target === document.body) resolve();
     };
   });

@@ -1,8 +1,8 @@
 // The task's view of the service: its state, its answers, and markers that arrive exactly once.
 
+import { Clock } from "../common/clock.js";
 import { Link } from "../common/link.js";
 import { merge } from "../common/scoring.js";
-import { Clock } from "./clock.js";
 
 const PING_MS = 250;
 
@@ -13,12 +13,13 @@ export class Service {
   trials = new Map();
   clock = new Clock();
   onChange = () => {};
+  onState = () => {};
   #page = crypto.randomUUID();
   #number = 0;
   #unconfirmed = [];
   #progress = "";
   #link = new Link({
-    topics: () => ["setup", "status", "answers", "receipt"],
+    topics: () => ["setup", "status", "answers", "receipt", "states"],
     onNews: (news, isFirst) => this.#take(news, isFirst),
     onClose: () => this.onChange(),
     onPong: ({ sent_ms, time_s }) => {
@@ -87,6 +88,7 @@ export class Service {
     this.setup = news.setup?.[0] ?? this.setup;
     this.status = news.status?.[0] ?? this.status;
     for (const answer of news.answers ?? []) merge(this.trials, answer.onset, answer);
+    for (const state of news.states ?? []) this.onState(state);
     for (const { page, number, error } of news.receipt ?? []) {
       while (page === this.#page && this.#unconfirmed[0]?.message.number <= number) {
         const { message, resolve } = this.#unconfirmed.shift();

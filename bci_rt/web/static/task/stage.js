@@ -1,14 +1,15 @@
 // Shows single trials. A stimulus is marked with its frame's time, and a press with its key event's.
 
 import { byId, html } from "../common/dom.js";
+import { Cursor } from "./cursor.js";
 
 const FLASH_MS = 60;
 const ECCENTRICITY = Math.tan((4 * Math.PI) / 180);
 const DIAMETER = Math.tan(Math.PI / 180);
 const LONGEST_RESPONSE_MS = 1500;
 const STILL_MS = 150; // after the press and the window, so that feedback evokes nothing within them
-const KEYS = { KeyF: "left", ArrowLeft: "left", KeyJ: "right", ArrowRight: "right" };
-const STIMULI = ["cross", "flash", "diode", "word"];
+export const KEYS = { KeyF: "left", ArrowLeft: "left", KeyJ: "right", ArrowRight: "right" };
+const STIMULI = ["cross", "flash", "diode", "word", "target", "cursor"];
 
 export class Stage {
   #service;
@@ -24,20 +25,27 @@ export class Stage {
     this.#options = options;
     this.#mustStop = mustStop;
     addEventListener("keydown", (event) => {
-      if (!this.#onKey || !(event.code in KEYS) || event.repeat) return;
-      event.preventDefault();
-      this.#onKey(KEYS[event.code], event.timeStamp);
+      if (!event.repeat && this.press(event.code, event.timeStamp)) event.preventDefault();
     });
   }
 
-  /** Gives `{onset_s, key, response_ms}`, or `{isEarly}` with no onset if the stimulus was not shown. */
-  async run(trial, isPractice) {
+  /** Tells whether the key was a response. */
+  press(code, time_ms) {
+    const isResponse = Boolean(this.#onKey) && code in KEYS;
+    if (isResponse) this.#onKey(KEYS[code], time_ms);
+    return isResponse;
+  }
+
+  /** Gives `{onset_s, key, response_ms, outcome}`, or `{isEarly}` with no onset if the stimulus was not shown. */
+  async run(trial, task, isPractice) {
     const mark = (text, time_ms = this.#frame_ms) => this.#service.mark(isPractice ? `practice-${text}` : text, time_ms);
     this.say();
     try {
-      return await (this.#options.task === "reaction" ? this.#react(trial, mark) : this.#imagine(trial, mark));
+      if (task === "cursor") return await this.#steer(trial, mark);
+      return await (task === "reaction" ? this.#react(trial, mark) : this.#imagine(trial, mark));
     } finally {
       this.#onKey = null;
+      this.#service.onState = () => {};
       this.#show();
     }
   }
@@ -97,9 +105,31 @@ export class Stage {
     if (!(await this.#fixate(mark, () => false))) return {};
     this.#show("word", "diode");
     const onset_s = mark(roles.classes[label][0]);
-    await this.#hold(Math.max(1000 * this.#options.imagine, this.#windowEnd_ms + STILL_MS));
+    await this.#hold(this.#imagery_ms);
     mark(end_marker);
     return { onset_s };
+  }
+
+  /** The trial has its full length after a hit too, so that the model's window holds only imagery. */
+  async #steer({ label }, mark) {
+    const { roles, end_marker, window_s, state_rate } = this.#service.setup;
+    const cursor = new Cursor(label, this.#options.travel, state_rate);
+    await this.#nextFrame();
+    if (!(await this.#fixate(mark, () => false))) return {};
+    this.#show("cross", "target", "cursor", "diode");
+    const due_ms = this.#frame_ms + this.#imagery_ms;
+    const onset_s = mark(roles.classes[label][0]);
+    this.#service.onState = (state) => state.time > onset_s + Math.max(0, window_s[0]) && cursor.move(state);
+    await this.#hold(due_ms - this.#frame_ms, () => cursor.outcome);
+    const outcome = cursor.outcome ?? "timeout";
+    mark(`cursor-${outcome}`);
+    await this.#hold(due_ms - this.#frame_ms);
+    mark(end_marker);
+    return { onset_s, outcome };
+  }
+
+  get #imagery_ms() {
+    return Math.max(1000 * this.#options.imagine, this.#windowEnd_ms + STILL_MS);
   }
 
   #fixate(mark, isSpoilt) {

@@ -23,7 +23,12 @@ export function summaryParts(shown, { trials, setup }) {
   const figure = (name, value, detail) =>
     html("div", {}, html("dt", {}, name), html("dd", { class: "value" }, value), html("dd", { class: "detail" }, detail));
   const figures = [];
-  if (score) figures.push(figure("Predicted rightly", percent(score.accuracy), `${score.hits} of ${score.count}; ${verdict(score, setup.classes)}`));
+  const [hits, misses, timeouts] = ["hit", "miss", "timeout"].map((name) => shown.filter(({ outcome }) => outcome === name).length);
+  if (hits + misses + timeouts) {
+    const detail = `${misses} missed, ${timeouts} out of time; chance would hit half of the ${hits + misses} that reached a side`;
+    figures.push(figure("Targets hit", `${hits} of ${hits + misses + timeouts}`, detail));
+  }
+  if (score) figures.push(figure("Predicted correctly", percent(score.accuracy), `${score.hits} of ${score.count}; ${verdict(score, setup.classes)}`));
   if (leads_s.length) {
     const median_s = quantile(leads_s, 0.5);
     const detail = `median; the prediction came first in ${leads_s.filter((lead_s) => lead_s >= 0).length} of ${leads_s.length}`;

@@ -31,4 +31,8 @@ export class Clock {
   toLsl(time_ms) {
     return (time_ms + this.#offset_ms) / 1000;
   }
+
+  fromLsl(time_s) {
+    return 1000 * time_s - this.#offset_ms;
+  }
 }
