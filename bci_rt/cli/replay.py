@@ -61,9 +61,10 @@ def replay(
     model = read_model(model_path, trust=trust) if model_path else None
     service_key = read_key(key, "service") if key else None
     tally, ports = Tally(), None
+    target = settings.osc if "osc" in options.given_options(context) else None  # not a config's
     with ExitStack() as stack:
         osc = stack.enter_context(
-            open_osc(settings.osc, cache(output.warn), allow_open_port=allow_open_port)
+            open_osc(target, cache(output.warn), allow_open_port=allow_open_port)
         )
         if address is not None:
             opened = open_ports(address, service_key, allow_open_port=allow_open_port)

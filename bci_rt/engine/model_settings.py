@@ -22,7 +22,8 @@ def like_model(settings: Settings, model: ModelFile | None) -> Settings:
     }
     if (sliding := model.sliding) and "window" not in settings.model_fields_set:
         kept["sliding"] = sliding.model.window.length_s
-        if (detection := sliding.detection) and not settings.classes:
+        has_own_classes = settings.classes or settings.left or settings.right  # perhaps no rest
+        if (detection := sliding.detection) and not has_own_classes:
             kept["false_activations"] = detection.false_activations
             kept["refractory"] = detection.refractory_s
     if model.reference not in {"average", "auto"}:

@@ -11,13 +11,24 @@ from bci_rt.decoding.model import Sliding
 from bci_rt.engine.engine import Control
 from bci_rt.evaluation import self_paced
 from bci_rt.evaluation.activations import Course, judged
+from bci_rt.evaluation.assessment import assess
 from bci_rt.evaluation.continuous import Continuous
 from bci_rt.evaluation.sliding import SlidingStudy, sliding_window
 from bci_rt.evaluation.study import Study, quietly
 from bci_rt.evaluation.training import train_model
+from bci_rt.io.recordings import open_recording
 from bci_rt.playback.replay import Replay
 from bci_rt.simulation.simulator import simulate
-from tests.support import IMAGERY, IMAGERY_OPTIONS, changed, cli, in_memory, samples_of, write_xdf
+from tests.support import (
+    IMAGERY,
+    IMAGERY_OPTIONS,
+    changed,
+    cli,
+    in_memory,
+    samples_of,
+    write_run,
+    write_xdf,
+)
 
 
 def sliding_study(recordings, **options):
@@ -123,6 +134,16 @@ def test_too_little_rest_for_the_wish_is_a_warning():
 def test_short_trials_get_sliding_windows_only_for_rest_or_on_request(session, options, length_s):
     window = sliding_window(Study([session], Settings(**options)))
     assert (window and window.length_s) == length_s
+
+
+def test_a_run_with_rest_can_be_evaluated_on_its_hands(
+    imagery_calibration, imagery_model, tmp_path
+):
+    run = open_recording(
+        write_run(imagery_calibration, imagery_model, tmp_path / "a.xdf"), Settings()
+    )
+    found = assess([run], Settings(left="left", right="right", permutations=0))
+    assert (found.self_paced, found.model.sliding.model.classes) == (None, ("left", "right"))
 
 
 def test_evaluate_gives_the_rates_beside_chance(tmp_path):
