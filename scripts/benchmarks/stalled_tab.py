@@ -46,9 +46,7 @@ def main() -> None:
         tools.send("Debugger.pause")
         processes = {
             "service": service,
-            "web process": next(
-                one for one in service.children() if "monitor" in str(one.cmdline())
-            ),
+            "web process": next(one for one in service.children() if "bci_rt.web" in one.cmdline()),
             "halted tab": halted,
             "working tab": open_monitor(browser, url)[1],
         }
