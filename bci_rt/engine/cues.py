@@ -72,14 +72,19 @@ class Sources:
 
     def add(self, cue: Cue) -> None:
         self._open.append(cue)
+        if len(self._open) > 2 * _MOST_RECENT:  # nobody asks offline, and each cue keeps its trial
+            self._settle(self._open[_MOST_RECENT].marker.time_s)
+
+    def _settle(self, before_s: float) -> None:
+        for cue in (one for one in self._open if one.marker.time_s < before_s):
+            senders = frozenset(cue.heard_s) - DIRECT_SOURCES
+            self._times_s[cue.key].setdefault(senders, []).append(cue.marker.time_s)
+        self._open = [cue for cue in self._open if not cue.marker.time_s < before_s]
 
     def clash(self, before_s: float) -> Clash | None:
         """Judge by the events before that time, whose echoes must all have come."""
-        if due := [cue for cue in self._open if cue.marker.time_s < before_s]:
-            self._open = [cue for cue in self._open if not cue.marker.time_s < before_s]
-            for cue in due:
-                senders = frozenset(cue.heard_s) - DIRECT_SOURCES
-                self._times_s[cue.key].setdefault(senders, []).append(cue.marker.time_s)
+        if any(cue.marker.time_s < before_s for cue in self._open):
+            self._settle(before_s)
             clashes = (
                 self._compare(role, *pair)
                 for role, groups in self._times_s.items()

@@ -265,7 +265,8 @@ class _Deciding:
         if self.early:
             self.early.close(trial)
         given = self.failures.get(trial.marker.time_s, window)
-        verdict = given if isinstance(given, str) else self.scorer.finish(trial.work, given)
+        begun, trial.work = trial.work, None  # the trial lives on, for its key press
+        verdict = given if isinstance(given, str) else self.scorer.finish(begun, given)
         if isinstance(verdict, str):
             has_signal = not _fault_of_signal(window, self.layout)
             self.answers.predict(trial, verdict_fields(verdict), has_signal=has_signal)

@@ -1,5 +1,6 @@
 """One answer for every trial, and the same answer however the data arrives."""
 
+import gc
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +12,7 @@ from bci_rt.core.markers import ANY_TRIAL, Marker, MarkerRoles
 from bci_rt.core.messages import Outcome
 from bci_rt.core.settings import Settings
 from bci_rt.decoding.predictor import Predictor
+from bci_rt.engine.cutter import Trial
 from bci_rt.engine.engine import Engine
 from bci_rt.evaluation.training import train_model
 from tests.support import answers, changed, hands, onset_sample, replayed, samples_of, with_trigger
@@ -205,3 +207,15 @@ def test_a_new_model_takes_over_between_two_trials(model, calibration, session):
     engine.add_samples(samples[inside:], session.stamps_s[inside:])
     old, new = (answers(replayed(session, one)) for one in (model, longer))
     assert answers(messages) == old[:4] + new[4:]
+
+
+def test_answered_trials_are_not_kept_for_ever(model):
+    def count_kept():
+        gc.collect()
+        return sum(isinstance(one, Trial) and one.marker.text == "LEFT" for one in gc.get_objects())
+
+    engine = Engine(model.markers, [].append, [].append)
+    for at in range(5000):
+        engine.apply(Marker(at, "LEFT"))
+        engine.cutter.flush("no_signal")
+    assert 0 < count_kept() < 200
