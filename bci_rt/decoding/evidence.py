@@ -24,7 +24,7 @@ class Detection(Part):
     refractory_s: float = Field(ge=0)
     threshold: float = Field(gt=0)
     false_activations: float = Field(gt=0)
-    rest_min: float = Field(ge=0)
+    rest_min: float = Field(ge=1e-6)
     hits: float = Field(default=0.0, ge=0, le=1)
 
 

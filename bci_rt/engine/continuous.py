@@ -54,6 +54,17 @@ def detection_of(model: ModelFile) -> Detection:
     return model.sliding.detection
 
 
+def little_rest(detection: Detection) -> Notice | None:
+    if detection.rest_min * detection.false_activations >= 1:
+        return None
+    message = (
+        f"The recordings hold {60 * detection.rest_min:.0f} s of rest, too little to set a "
+        f"threshold for {detection.false_activations:g} false activation(s) a minute. With "
+        f"--self-paced, expect about {1 / detection.rest_min:.2g}, or record more rest."
+    )
+    return Notice("little_rest", message)
+
+
 def few_hits(detection: Detection) -> Notice | None:
     if detection.hits >= _FEW_HITS:
         return None

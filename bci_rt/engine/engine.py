@@ -23,6 +23,7 @@ from bci_rt.engine.continuous import (
     States,
     detection_of,
     few_hits,
+    little_rest,
 )
 from bci_rt.engine.cues import REPEAT_S
 from bci_rt.engine.cutter import Trial, TrialCutter, TrialSink
@@ -97,8 +98,9 @@ class Engine:
     def use(self, predictor: Predictor) -> None:
         """Decode with this model from the next window on. Those under way keep theirs."""
         model, sliding = predictor.model, predictor.model.sliding
-        if self._control.self_paced and (notice := few_hits(detection_of(model))):
-            self._notify(notice)
+        for doubt in (few_hits, little_rest) if self._control.self_paced else ():
+            if notice := doubt(detection_of(model)):
+                self._notify(notice)
         if self._control.early and not (sliding and sliding.looks):
             self._notify(NOT_EARLY)
         self._adaptation = Adaptation(model.adapt, model.usual_size)

@@ -13,7 +13,7 @@ from bci_rt.decoding.decoder import winner
 from bci_rt.decoding.evidence import rest_index
 from bci_rt.decoding.model import Sliding
 from bci_rt.decoding.probabilities import probabilities
-from bci_rt.engine.continuous import NOT_EARLY
+from bci_rt.engine.continuous import NOT_EARLY, little_rest
 from bci_rt.evaluation import self_paced
 from bci_rt.evaluation.activations import SelfPacedResult
 from bci_rt.evaluation.sliding import SlidingStudy, is_asked_for, sliding_window
@@ -52,7 +52,8 @@ class Continuous:
                 with self._attempt("The model cannot be used with --self-paced."):
                     progress("Setting the self-paced threshold", 0.5)
                     detection = self_paced.fit_detection(sliding, folds)
-                    study.notices += filter(None, [self_paced.little_rest(detection)])
+                    if is_asked_for(study):  # otherwise, a self-paced run will warn
+                        study.notices += filter(None, [little_rest(detection)])
             calibrated = {"slope": sliding.slope(folds), "usual_size": sliding.usual_size(folds)}
             self.part = Sliding(
                 model=model.model_copy(update=calibrated),

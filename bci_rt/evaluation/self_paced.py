@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from bci_rt.core.arrays import Floats, Indices, RawSamples
-from bci_rt.core.errors import InputError, Notice
+from bci_rt.core.errors import InputError
 from bci_rt.core.messages import Reason
 from bci_rt.core.recording import Progress
 from bci_rt.decoding.evidence import MOST_LOG_ODDS, Accumulator, Detection, log_odds, rest_index
@@ -55,17 +55,6 @@ def fit_detection(sliding: SlidingStudy, folds: Sequence[Fold]) -> Detection:
         if len(passing) == _N_PASSING:
             break
     return passing[0]  # no evidence exceeds the highest, so that has no false activation
-
-
-def little_rest(detection: Detection) -> Notice | None:
-    if detection.rest_min * detection.false_activations >= 1:
-        return None
-    message = (
-        f"The recordings hold {60 * detection.rest_min:.0f} s of rest, too little to set a "
-        f"threshold for {detection.false_activations:g} false activation(s) a minute. With "
-        f"--self-paced, expect about {1 / detection.rest_min:.2g}, or record more rest."
-    )
-    return Notice("little_rest", message)
 
 
 def decisions(

@@ -45,6 +45,7 @@ _OF_A_MODEL = (
     "decoder_slow",
     "not_early",
     "few_hits",
+    "little_rest",
 )
 
 

@@ -360,3 +360,22 @@ def test_the_monitor_passes_the_keys_on_and_another_program_pauses(
     page.locator("#stage").wait_for()
     monitor.close()
     expect(title_of(page)).to_have_text("Paused")
+
+
+@pytest.mark.timeout(240)
+def test_the_cursor_follows_a_calibration_with_early_answers(
+    lab, site, open_page, imagery, tmp_path
+):
+    lab.offer_eeg(imagery.layout.names, imagery.layout.sfreq_hz)
+    lab.stream(imagery)
+    words = "--calibrate", 10, "-o", tmp_path / "m.json", "--state-rate", 10, "--early", 0.5
+    lab.run(None, *words, "--window", 0, 0.5, "--sliding", 0.25, *site.flags, markers=False)
+    page = open_page(f"task?{QUICK}&task=cursor&imagine=0.1&practice=0&trials=2&fullscreen=0")
+    page.click("#start")
+    expect(page.locator("#body")).to_contain_text("When it turns into LEFT or RIGHT")
+    person = Participant(page)
+    person.go_on("Instructions")
+    expect(page.locator("#body")).to_contain_text("A target appears")
+    person.go_on("The calibration is done")
+    expect(page.locator(".figures")).to_contain_text(re.compile(r"Targets hit\d of 2"))
+    assert [one["early_s"] for one in lab.take("prediction", 12)[-2:]] == [0.25, 0.25]

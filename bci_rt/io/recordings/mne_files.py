@@ -20,6 +20,7 @@ from bci_rt.core.recording import Recording
 from bci_rt.core.settings import Settings
 from bci_rt.io.recordings.common import cut_short, missing_companion, unreadable
 from bci_rt.io.recordings.mne_objects import MneData, from_mne, in_microvolts
+from bci_rt.io.recordings.other_corrections import CORRECTIONS
 from bci_rt.io.recordings.other_formats import Format, need_packages
 
 # Larger files are read piece by piece. Smaller ones are read whole, which MNE needs in order to
@@ -79,8 +80,9 @@ def open_other(kind: Format, path: Path) -> MneData:
         if "encoding" not in inspect.signature(read).parameters:
             raise
         data = read(encoding="latin-1")
-    # MNE gives volts, whatever it says the file had.
-    return kind.correct(data, path) if kind.correct else MneData(data, in_microvolts(data))
+    if correct := CORRECTIONS.get(kind.reader):
+        return correct(data, path)
+    return MneData(data, in_microvolts(data))  # MNE gives volts, whatever it says the file had
 
 
 def _prepare(raw: Any, path: Path) -> None:

@@ -114,7 +114,7 @@ function model({ setup, status }) {
     accuracy !== null && !is_above_chance && "could be chance",
     warnings.length && `warns of ${warnings.map(({ code }) => code).join(", ")}; see below`,
   ].filter(Boolean);
-  return doubts.length ? ["warning", value, doubts.join("; ")] : ["good", value, "no warnings"];
+  return doubts.length ? ["warning", value, doubts.join("; ")] : ["good", value, accuracy === null ? "no warnings" : "balanced; no warnings"];
 }
 
 function latency({ trials }) {

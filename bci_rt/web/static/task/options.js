@@ -29,6 +29,7 @@ function fillFromAddress() {
 
 function remedyFor(task, setup) {
   if (task !== "cursor") return "needs a new run";
+  if (setup.roles.trial.length && !setup.is_simulated) return "needs a run without --trial";
   return setup.is_simulated ? "needs demo --task imagery" : "needs --state-rate and a model of both hands";
 }
 

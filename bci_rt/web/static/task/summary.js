@@ -25,7 +25,7 @@ export function summaryParts(shown, { trials, setup }) {
   const figures = [];
   const [hits, misses, timeouts] = ["hit", "miss", "timeout"].map((name) => shown.filter(({ outcome }) => outcome === name).length);
   if (hits + misses + timeouts) {
-    const detail = `${misses} missed, ${timeouts} out of time; chance would hit half of the ${hits + misses} that reached a side`;
+    const detail = `${misses} missed, ${timeouts} out of time; chance gives as many misses as hits`;
     figures.push(figure("Targets hit", `${hits} of ${hits + misses + timeouts}`, detail));
   }
   if (score) figures.push(figure("Predicted correctly", percent(score.accuracy), `${score.hits} of ${score.count}; ${verdict(score, setup.classes)}`));
