@@ -14,6 +14,7 @@ _STALE_S = 0.5
 _MOST_WAITING = 200
 _NAP_S = 0.1
 _CALM_S = 10.0
+_YIELD_S = 0.002  # the chunk that ends a window may have ended a trial, which needs the cores first
 
 
 class StateWorker:
@@ -43,7 +44,8 @@ class StateWorker:
                 self._work(publish)
                 due_s = time.monotonic() + 1 / rate_hz
             elif (left_s := due_s - time.monotonic()) > 0:
-                self._has_jobs.wait(min(left_s, _NAP_S))
+                if self._has_jobs.wait(min(left_s, _NAP_S)):
+                    time.sleep(_YIELD_S)
                 self._has_jobs.clear()
             else:
                 when_idle()
