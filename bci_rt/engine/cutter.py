@@ -227,22 +227,23 @@ class TrialCutter:
             time_s = self._clock.stamps.read(stop - 1, stop).item() + self.clock_offset_s
             if (start := stop - slider.n_samples) < self._samples.oldest:
                 slider.take("no_signal", time_s)
-            elif self._count_lost(self._clock.place_after(start, 0), stop) is None:
-                slider.take("gap", time_s)
             else:
-                slider.take(self._samples.read(start, stop), time_s)
+                slider.take(self._part(self._clock.place_after(start, 0), start, stop), time_s)
 
     def _look(self, trial: Trial, placement: Placement, sink: Looker) -> None:
         for first, last in sink.looks[trial.n_looks :]:
             if (stop := placement.start + last) > self._samples.total:
                 return
-            if placement.checked_from < self._samples.oldest:
-                sink.look(trial, "late")
-            elif self._count_lost(placement, stop) is None:
-                sink.look(trial, "gap")
-            else:
-                sink.look(trial, self._samples.read(placement.start + first, stop))
+            sink.look(trial, self._part(placement, placement.start + first, stop))
             trial.n_looks += 1
+
+    def _part(self, placement: Placement, start: int, stop: int) -> RawSamples | Reason:
+        """Give the samples from ``start``, if all from the placement to ``stop`` can be used."""
+        if placement.checked_from < self._samples.oldest:
+            return "late"
+        if self._count_lost(placement, stop) is None:
+            return "gap"
+        return self._samples.read(start, stop)
 
     def _count_lost(self, placement: Placement, stop: int) -> int | None:
         """Count the samples that a window lacks, or give None if they make a hole."""

@@ -48,13 +48,14 @@ class Continuous:
         with self._attempt("The model has no classifier for sliding windows."):
             self._sliding = sliding = SlidingStudy(study, self._window)
             folds, model = sliding.folds, sliding.fit(np.arange(len(study.trial_set.trials)))
+            slope = sliding.slope(folds)
             if rest_index(model.classes) is not None:
                 with self._attempt("The model cannot be used with --self-paced."):
                     progress("Setting the self-paced threshold", 0.5)
-                    detection = self_paced.fit_detection(sliding, folds)
+                    detection = self_paced.fit_detection(sliding, folds, slope)
                     if is_asked_for(study):  # otherwise, a self-paced run will warn
                         study.notices += filter(None, [little_rest(detection)])
-            calibrated = {"slope": sliding.slope(folds), "usual_size": sliding.usual_size(folds)}
+            calibrated = {"slope": slope, "usual_size": sliding.usual_size(folds)}
             self.part = Sliding(
                 model=model.model_copy(update=calibrated),
                 accuracy=sliding.accuracy,

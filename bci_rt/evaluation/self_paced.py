@@ -15,6 +15,7 @@ from bci_rt.engine.cutter import TrialCutter
 from bci_rt.engine.scorer import WindowScorer
 from bci_rt.engine.sliding import Slider
 from bci_rt.evaluation.activations import Course, SelfPacedResult, judged
+from bci_rt.evaluation.fitting import MIN_TO_FIT
 from bci_rt.evaluation.folds import make_folds
 from bci_rt.evaluation.sliding import Fold, SlidingStudy
 
@@ -25,7 +26,7 @@ _SHORT_WINDOW_S = 0.5
 _SAME_CUE_S = 0.3
 
 
-def fit_detection(sliding: SlidingStudy, folds: Sequence[Fold]) -> Detection:
+def fit_detection(sliding: SlidingStudy, folds: Sequence[Fold], slope: float) -> Detection:
     """Take the lowest threshold at which the held-out rest has few enough false activations.
 
     One more than were seen must be bearable, since the next rest will not be the same. The next
@@ -34,7 +35,7 @@ def fit_detection(sliding: SlidingStudy, folds: Sequence[Fold]) -> Detection:
     """
     settings, length_s = sliding.study.settings, sliding.window.length_s
     bearable = settings.false_activations or USUAL_FALSE_ACTIVATIONS
-    course = held_out_course(sliding, folds, sliding.slope(folds))
+    course = held_out_course(sliding, folds, slope)
     if not course.rest_min:
         raise InputError("No rest could be scored, so there is no threshold. Record more rest.")
     highest = Detection(
@@ -75,12 +76,13 @@ def cross_validate(sliding: SlidingStudy, progress: Progress) -> SelfPacedResult
             study.trial_set, trials=tuple(study.trial_set.trials[at] for at in fold.train)
         )
         usable = np.isin(fold.train, study.screener.screen(fold.train.tolist()).kept)
-        if np.bincount(own.labels[usable], minlength=len(own.classes)).min() < 2:
+        if np.bincount(own.labels[usable], minlength=len(own.classes)).min() < MIN_TO_FIT:
             raise InputError("A fold has too few trials. Record more.")
         splits = make_folds(own, usable).splits
         inner = [sliding.fold(fold.train[train], fold.train[test]) for train, test in splits]
-        course = held_out_course(sliding, [fold], sliding.slope(inner))
-        parts.append((course, decisions(course, fit_detection(sliding, inner), own.classes)))
+        slope = sliding.slope(inner)
+        course = held_out_course(sliding, [fold], slope)
+        parts.append((course, decisions(course, fit_detection(sliding, inner, slope), own.classes)))
     return judged(parts)
 
 

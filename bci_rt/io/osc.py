@@ -5,8 +5,6 @@ import socket
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from pythonosc.osc_message_builder import build_msg
-
 from bci_rt.core.errors import InputError, Notice, Notify
 from bci_rt.core.messages import Message, Prediction, SlidingScore
 from bci_rt.io.zeromq import is_loopback
@@ -19,6 +17,9 @@ class OscSender:
     """Never waits, and never fails a trial: UDP gives no promise of delivery anyway."""
 
     def __init__(self, udp: socket.socket, target: tuple[str, int], notify: Notify) -> None:
+        from pythonosc.osc_message_builder import build_msg  # or every command would load it
+
+        self._build = build_msg
         self._udp = udp
         self._target = target
         self._notify = notify
@@ -32,7 +33,7 @@ class OscSender:
         values += [_NONE if message.label else str(message.reason)]
         values += [odds.get("right", 0.0) - odds.get("left", 0.0), *odds.values()]
         try:
-            self._udp.sendto(build_msg(f"/bci/{message.topic}", values).dgram, self._target)
+            self._udp.sendto(self._build(f"/bci/{message.topic}", values).dgram, self._target)
         except OSError as error:
             text = f"An OSC message was not sent ({error.strerror}). Check the address of --osc."
             self._notify(Notice("osc", text))

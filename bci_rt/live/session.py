@@ -38,7 +38,7 @@ _UNMATCHED_BEFORE_WARNING = 5
 _SAME_EVENT_S = 0.05
 _STALL_S = 0.3  # `expire` is called ten times a second
 _ECHO_DUE_S = 1.0
-_OF_A_MODEL = (
+_OF_A_MODEL = (  # the problems that end when another model takes over
     "unknown_class",
     "pipeline_changed",
     "decoder_error",

@@ -142,10 +142,9 @@ def _seconds(name: str, column: Column, times: Floats, stated_hz: float | None) 
 def _joined(name: str, times_s: Floats, notify: Notify) -> Floats:
     """Let a time that starts again go on instead, after a gap of one sample."""
     steps_s = np.diff(times_s)
-    is_exact = (
-        np.isclose(steps_s, np.median(steps_s), 0.01).mean() > 0.99 and np.median(steps_s) > 0
-    )
-    least_s = _SHORT_STRIDE * float(np.median(steps_s)) if is_exact else np.inf  # as epochs overlap
+    usual_s = float(np.median(steps_s))
+    is_exact = usual_s > 0 and np.isclose(steps_s, usual_s, 0.01).mean() > 0.99
+    least_s = _SHORT_STRIDE * usual_s if is_exact else np.inf  # as epochs overlap
     if not (is_back := steps_s < -min(least_s, _MOST_JITTER_S)).any():
         return times_s
     message = (
