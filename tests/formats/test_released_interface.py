@@ -6,6 +6,8 @@ from pathlib import Path
 import pytest
 
 from tests.formats.interface import describe
+from tests.formats.outputs import describe_outputs
+from tests.support import write_run
 
 RELEASES = sorted(Path(__file__).parent.glob("interface-v*.json"))
 
@@ -25,3 +27,12 @@ def test_nothing_released_is_dropped_moved_or_made_stricter(path, part):
             assert now.get("repeats") or not then.get("repeats"), (name, member)
             for fact in ("values", "place"):
                 assert then.get(fact) in {None, now.get(fact)}, (name, member)
+
+
+def test_results_keep_their_released_keys_and_columns(calibration, model, tmp_path):
+    present = describe_outputs(write_run(calibration, model, tmp_path / "run.xdf"), tmp_path)
+    for path in Path(__file__).parent.glob("outputs-v*.json"):
+        released = json.loads(path.read_text())
+        for name, keys in present.items():
+            assert set(released[name]) <= set(keys), name
+        assert present["columns"][: len(released["columns"])] == released["columns"]
