@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Context
 
 from bci_rt.cli import options, output
-from bci_rt.cli.train import open_all, print_doubts
+from bci_rt.cli.train import open_all, print_warnings
 from bci_rt.core.settings import Settings
 
 if TYPE_CHECKING:
@@ -48,7 +48,7 @@ def evaluate(
         recordings = open_all(paths, settings, show)
         found = assess(recordings, settings, show)
         found = found.with_figures(show) if has_figures else found
-    print_doubts(found.model)
+    print_warnings(found.model)
     if as_json:
         output.result_json(found.summary())
     else:

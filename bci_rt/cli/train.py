@@ -44,7 +44,7 @@ def train(
         check_model_output(model_path)
         model = train_model(open_all(paths, settings, show), settings, show)
     write_model(model, model_path)
-    print_doubts(model)
+    print_warnings(model)
     if as_json:
         output.result_json(training_summary(model) | {"model": str(model_path)})
     else:
@@ -52,7 +52,7 @@ def train(
         output.result(f"Saved     {model_path}")
 
 
-def print_doubts(model: "ModelFile") -> None:
+def print_warnings(model: "ModelFile") -> None:
     """Print the warnings, the controls that could not run, and what else to try."""
     from bci_rt.evaluation.training import suggestion
 

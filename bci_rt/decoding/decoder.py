@@ -120,7 +120,7 @@ class Parameters(Part):
         """Give the name, the share and the parameters of each classifier that it combines."""
         return ()
 
-    def doubts(self) -> list[Notice]:
+    def notices(self) -> list[Notice]:
         """Once it is compiled, say why it might not decode as it did in training."""
         return []
 

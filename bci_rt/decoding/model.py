@@ -31,7 +31,7 @@ _PLAIN_DATA = {
 _REMEDY = "Restore it from a copy, or make a new one with `bci-rt train`."
 
 
-class Judged(NamedTuple):
+class Estimate(NamedTuple):
     """An accuracy, the ends of its 95 % interval, and what guessing would give."""
 
     accuracy: float
@@ -61,19 +61,19 @@ class Validation(Part):
     folds: str
 
     @property
-    def judged(self) -> Judged:
+    def estimate(self) -> Estimate:
         if self.balanced_accuracy is None or self.balanced_interval is None:
-            return Judged(self.accuracy, *self.interval, self.chance)
+            return Estimate(self.accuracy, *self.interval, self.chance)
         n_classes = sum(count > 0 for count in self.counts.values())
-        return Judged(self.balanced_accuracy, *self.balanced_interval, 1 / (n_classes or 1))
+        return Estimate(self.balanced_accuracy, *self.balanced_interval, 1 / (n_classes or 1))
 
     @property
     def above_chance(self) -> bool:
-        return self.judged.low > self.judged.chance
+        return self.estimate.low > self.estimate.chance
 
     @property
     def below_chance(self) -> bool:
-        return self.judged.high < 1 / len(self.counts)
+        return self.estimate.high < 1 / len(self.counts)
 
     @property
     def is_unequal(self) -> bool:
@@ -81,7 +81,7 @@ class Validation(Part):
         return self.balanced_accuracy is not None and len(set(self.counts.values())) > 1
 
     def describe_accuracy(self) -> str:
-        return f"{100 * self.accuracy:.1f} %, balanced " * self.is_unequal + str(self.judged)
+        return f"{100 * self.accuracy:.1f} %, balanced " * self.is_unequal + str(self.estimate)
 
     def describe_trials(self) -> str:
         return f"{self.n_trials} ({listing(f'{n} {name}' for name, n in self.counts.items())})"
@@ -90,7 +90,7 @@ class Validation(Part):
         verdict = "above" if self.above_chance else "NOT distinguishable from"
         if self.below_chance:
             verdict = "BELOW"
-        return f"{self.describe_accuracy()}, {verdict} chance ({100 * self.judged.chance:.0f} %)"
+        return f"{self.describe_accuracy()}, {verdict} chance ({100 * self.estimate.chance:.0f} %)"
 
 
 class Control(Part):
@@ -102,7 +102,7 @@ class Control(Part):
     value: float | None = None
 
 
-class Look(Part):
+class Subwindow(Part):
     """A sliding window that ends at sample ``stop`` of a trial's window.
 
     ``slope`` calibrates the mean of the trial's sliding windows up to this one.
@@ -117,7 +117,7 @@ class Sliding(Part):
 
     model: "ModelFile"
     accuracy: float
-    looks: tuple[Look, ...]
+    looks: tuple[Subwindow, ...]
     detection: Detection | None
 
 

@@ -18,7 +18,7 @@ from bci_rt.decoding.model import ModelFile, Sliding
 from bci_rt.decoding.predictor import Predictor
 from bci_rt.engine.cutter import Trial
 from bci_rt.engine.scorer import WindowScorer
-from bci_rt.engine.sliding import Slider
+from bci_rt.engine.slider import Slider
 from bci_rt.engine.verdict import verdict_fields
 
 #: Scores a window that has been cut. It touches nothing else, so another thread may call it.

@@ -62,7 +62,7 @@ class Clash:
     is_side_by_side: bool
 
 
-class Sources:
+class CueSources:
     """Notes which sources sent each event, to tell two experiments from one that is sent twice."""
 
     def __init__(self) -> None:
@@ -119,7 +119,7 @@ class CueReader:
 
     def __init__(self, roles: MarkerRoles, notify: Notify = lambda notice: None) -> None:
         self.roles = roles
-        self.sources = Sources()
+        self.sources = CueSources()
         self._notify = notify
         self._repeats = Repeats()
         self._trials: deque[Cue] = deque(maxlen=_MOST_RECENT)

@@ -19,7 +19,7 @@ from bci_rt.core.window import Window
 from bci_rt.dsp.ring import RingBuffer
 from bci_rt.engine.clock import OTHER_CLOCK_S, Placement, SampleClock
 from bci_rt.engine.cues import REPEAT_S, Cue, CueReader
-from bci_rt.engine.sliding import Slider
+from bci_rt.engine.slider import Slider
 from bci_rt.engine.timing import jumps_back
 from bci_rt.engine.window_check import flaw_notice, is_bearable
 
@@ -62,7 +62,7 @@ class TrialSink(Protocol):
         """Take the key press of a closed trial."""
 
 
-class Looker(Protocol):
+class SubwindowSink(Protocol):
     """A sink that also wants parts of a window, as soon as each is whole."""
 
     @property
@@ -230,7 +230,7 @@ class TrialCutter:
             else:
                 slider.take(self._part(self._clock.place_after(start, 0), start, stop), time_s)
 
-    def _look(self, trial: Trial, placement: Placement, sink: Looker) -> None:
+    def _look(self, trial: Trial, placement: Placement, sink: SubwindowSink) -> None:
         for first, last in sink.looks[trial.n_looks :]:
             if (stop := placement.start + last) > self._samples.total:
                 return
@@ -282,7 +282,7 @@ class TrialCutter:
         start, window = placement.start, trial.window
         arrived = self._samples.total - start
         if may_close and getattr(trial.sink, "looks", None):
-            self._look(trial, placement, cast(Looker, trial.sink))
+            self._look(trial, placement, cast(SubwindowSink, trial.sink))
         if not trial.begun:
             if arrived < window.n_head:
                 return False

@@ -29,7 +29,7 @@ from bci_rt.engine.cues import REPEAT_S
 from bci_rt.engine.cutter import Trial, TrialCutter, TrialSink
 from bci_rt.engine.lost_channels import LostChannels
 from bci_rt.engine.scorer import WindowScorer
-from bci_rt.engine.sliding import Slider
+from bci_rt.engine.slider import Slider
 from bci_rt.engine.triggers import TriggerDetector
 from bci_rt.engine.verdict import verdict_fields
 from bci_rt.engine.window_check import fault_for_any_model

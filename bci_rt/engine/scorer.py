@@ -73,7 +73,7 @@ class WindowScorer:
         # No reference can make an artifact of samples that stay within this.
         self._small_uv = model.artifact_uv / 4
         self._n_head = model.window.n_head
-        for notice in filter(None, (_count_notice(model, layout), *model.classifier.doubts())):
+        for notice in filter(None, (_count_notice(model, layout), *model.classifier.notices())):
             self._notify(notice)
 
     @np.errstate(all="ignore")  # infinite samples get a reason, not a warning

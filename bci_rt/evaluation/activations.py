@@ -22,7 +22,7 @@ class Count(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Course:
+class ScoredWindows:
     """Sliding windows in a row, at ``rate_hz``. A row of NaN in ``odds`` breaks it.
 
     ``movement`` has the number of the cued movement that a window belongs to, or -1 at rest,
@@ -92,10 +92,10 @@ class SelfPacedResult:
     rest_minutes: float
 
 
-def judged(parts: Sequence[tuple[Course, Sequence[tuple[int, int]]]]) -> SelfPacedResult:
+def summarise(parts: Sequence[tuple[ScoredWindows, Sequence[tuple[int, int]]]]) -> SelfPacedResult:
     """Pool the decisions on several courses."""
-    n_movements = sum(len(course.labels) for course, _ in parts)
-    rest_min = sum(course.rest_min for course, _ in parts)
+    n_movements = sum(len(windows.labels) for windows, _ in parts)
+    rest_min = sum(windows.rest_min for windows, _ in parts)
 
     def rates(counts: Sequence[Count], n_rounds: int) -> Rates:
         delays_s = [delay_s for one in counts for delay_s in one.delays_s]
@@ -106,9 +106,9 @@ def judged(parts: Sequence[tuple[Course, Sequence[tuple[int, int]]]]) -> SelfPac
             float(np.median(delays_s)) if delays_s else None,
         )
 
-    found = [course.count(decisions) for course, decisions in parts]
+    found = [windows.count(decisions) for windows, decisions in parts]
     random = np.random.default_rng(0)
-    shifted = [course.by_chance(decisions, random) for course, decisions in parts]
+    shifted = [windows.by_chance(decisions, random) for windows, decisions in parts]
     n_hits = sum(one.n_hits for one in found)
     lucky = np.sum([[one.n_hits for one in counts] for counts in shifted], axis=0) >= n_hits
     return SelfPacedResult(

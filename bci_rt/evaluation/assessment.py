@@ -169,7 +169,7 @@ def assess(
             permutations=permutation_test(study, held_out, most, shuffling) if most else None,
             confusion=statistics.confusion(trials, trial_set.classes),
             reliability=statistics.reliability(claims, trial_set.labels[held_out.answered]),
-            transfer_rate=statistics.transfer_rate(study, found.judged.accuracy),
+            transfer_rate=statistics.transfer_rate(study, found.estimate.accuracy),
             paper=paper,
             live=live_result(recordings),
             self_paced=self_paced,

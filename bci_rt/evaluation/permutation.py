@@ -65,7 +65,7 @@ def permutation_test(
         for trials, test in folds:
             is_correct[test] = _hits(study, trials, test, labels)
         accuracies.append(Balanced.of(labels, is_correct).accuracy)
-        n_as_good += accuracies[-1] >= held_out.validation.judged.accuracy - 1e-12
+        n_as_good += accuracies[-1] >= held_out.validation.estimate.accuracy - 1e-12
         if n_as_good == _ENOUGH_AS_GOOD:
             return Permutations(tuple(accuracies), n_as_good / len(accuracies))
     return Permutations(tuple(accuracies), (n_as_good + 1) / (most + 1))

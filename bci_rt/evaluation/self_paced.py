@@ -13,8 +13,8 @@ from bci_rt.decoding.evidence import MOST_LOG_ODDS, Accumulator, Detection, log_
 from bci_rt.decoding.predictor import Predictor
 from bci_rt.engine.cutter import TrialCutter
 from bci_rt.engine.scorer import WindowScorer
-from bci_rt.engine.sliding import Slider
-from bci_rt.evaluation.activations import Course, SelfPacedResult, judged
+from bci_rt.engine.slider import Slider
+from bci_rt.evaluation.activations import ScoredWindows, SelfPacedResult, summarise
 from bci_rt.evaluation.fitting import MIN_TO_FIT
 from bci_rt.evaluation.folds import make_folds
 from bci_rt.evaluation.sliding import Fold, SlidingStudy
@@ -35,23 +35,23 @@ def fit_detection(sliding: SlidingStudy, folds: Sequence[Fold], slope: float) ->
     """
     settings, length_s = sliding.study.settings, sliding.window.length_s
     bearable = settings.false_activations or USUAL_FALSE_ACTIVATIONS
-    course = held_out_course(sliding, folds, slope)
-    if not course.rest_min:
+    windows = held_out_windows(sliding, folds, slope)
+    if not windows.rest_min:
         raise InputError("No rest could be scored, so there is no threshold. Record more rest.")
     highest = Detection(
-        rate_hz=course.rate_hz,
+        rate_hz=windows.rate_hz,
         memory_s=length_s / 2,
         refractory_s=max(1.0, 2 * length_s) if settings.refractory is None else settings.refractory,
         threshold=MOST_LOG_ODDS,
         false_activations=bearable,
-        rest_min=course.rest_min,
+        rest_min=windows.rest_min,
     )
-    most = max(0.0, bearable * course.rest_min - 1)
+    most = max(0.0, bearable * windows.rest_min - 1)
     passing: list[Detection] = []
     for threshold in _THRESHOLDS:
         tried = highest.model_copy(update={"threshold": threshold})
-        count = course.count(decisions(course, tried, sliding.study.trial_set.classes))
-        tried = tried.model_copy(update={"hits": count.n_hits / len(course.labels)})
+        count = windows.count(decisions(windows, tried, sliding.study.trial_set.classes))
+        tried = tried.model_copy(update={"hits": count.n_hits / len(windows.labels)})
         passing = [*passing, tried] if count.n_false <= most else []
         if len(passing) == _N_PASSING:
             break
@@ -59,10 +59,10 @@ def fit_detection(sliding: SlidingStudy, folds: Sequence[Fold], slope: float) ->
 
 
 def decisions(
-    course: Course, detection: Detection, classes: Sequence[str]
+    windows: ScoredWindows, detection: Detection, classes: Sequence[str]
 ) -> list[tuple[int, int]]:
     step = Accumulator(detection, classes).step
-    pairs = zip(course.odds.tolist(), course.is_scored.tolist(), strict=True)
+    pairs = zip(windows.odds.tolist(), windows.is_scored.tolist(), strict=True)
     steps = (step(odds if is_scored else None) for odds, is_scored in pairs)
     return [(at, label) for at, label in enumerate(steps) if label is not None]
 
@@ -81,12 +81,14 @@ def cross_validate(sliding: SlidingStudy, progress: Progress) -> SelfPacedResult
         splits = make_folds(own, usable).splits
         inner = [sliding.fold(fold.train[train], fold.train[test]) for train, test in splits]
         slope = sliding.slope(inner)
-        course = held_out_course(sliding, [fold], slope)
-        parts.append((course, decisions(course, fit_detection(sliding, inner, slope), own.classes)))
-    return judged(parts)
+        windows = held_out_windows(sliding, [fold], slope)
+        parts.append(
+            (windows, decisions(windows, fit_detection(sliding, inner, slope), own.classes))
+        )
+    return summarise(parts)
 
 
-def held_out_course(sliding: SlidingStudy, folds: Sequence[Fold], slope: float) -> Course:
+def held_out_windows(sliding: SlidingStudy, folds: Sequence[Fold], slope: float) -> ScoredWindows:
     """Slide through the recordings as the engine does, with the model that never saw each part."""
     trial_set = sliding.study.trial_set
     rate_hz = 20.0 if sliding.window.length_s < _SHORT_WINDOW_S else 10.0
@@ -95,14 +97,16 @@ def held_out_course(sliding: SlidingStudy, folds: Sequence[Fold], slope: float) 
     rows = [
         row
         for run in sorted({trial_set.trials[at].run for at in tested})
-        for row in _Pass(sliding, folds, run).rows(rate_hz)
+        for row in _HeldOutWindows(sliding, folds, run).rows(rate_hz)
     ]
     scores, trials, since_s = (np.array(one) for one in zip(*rows, strict=True))
     numbers = np.where(trials < 0, -1, np.searchsorted(movements, trials))
-    return Course(rate_hz, log_odds(scores, slope), numbers, since_s, trial_set.labels[movements])
+    return ScoredWindows(
+        rate_hz, log_odds(scores, slope), numbers, since_s, trial_set.labels[movements]
+    )
 
 
-class _Pass:
+class _HeldOutWindows:
     """A window belongs to the fold of the latest cue, unless it shares samples with its training.
 
     A movement counts from its cue until two sliding windows after its trial's window: it outlasts

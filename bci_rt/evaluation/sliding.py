@@ -11,7 +11,7 @@ from bci_rt.core.errors import InputError
 from bci_rt.core.window import MIN_SAMPLES, Window
 from bci_rt.decoding.decoder import winner
 from bci_rt.decoding.evidence import rest_index
-from bci_rt.decoding.model import Look, ModelFile
+from bci_rt.decoding.model import ModelFile, Subwindow
 from bci_rt.decoding.probabilities import fit_slope
 from bci_rt.engine.continuous import no_rest_error
 from bci_rt.engine.screening import measure
@@ -114,7 +114,7 @@ class SlidingStudy:
         """Calibrate the probabilities of single windows."""
         return fit_slope(*_answered(*self._held_out(folds)))
 
-    def looks(self, folds: Sequence[Fold]) -> tuple[Look, ...]:
+    def looks(self, folds: Sequence[Fold]) -> tuple[Subwindow, ...]:
         """Calibrate those of the mean of a trial's windows so far, before its last one."""
         scores, labels = self._held_out(folds)
         means = (
@@ -122,7 +122,8 @@ class SlidingStudy:
         )
         slopes = (fit_slope(*_answered(mean, labels)) for mean in means)
         return tuple(
-            Look(stop=stop, slope=slope) for stop, slope in zip(self.stops, slopes, strict=False)
+            Subwindow(stop=stop, slope=slope)
+            for stop, slope in zip(self.stops, slopes, strict=False)
         )
 
     def usual_size(self, folds: Sequence[Fold]) -> float | None:

@@ -135,7 +135,7 @@ def suggestion(model: ModelFile) -> str | None:
     found = model.validation
     if model.recipe not in {"f1", "f2"} or found is None:
         return None
-    if found.above_chance and found.judged.accuracy > found.judged.chance + 0.15:
+    if found.above_chance and found.estimate.accuracy > found.estimate.chance + 0.15:
         return None
     return (
         f"`{model.recipe}` is near chance here. Try --recipe auto, which also uses slow potentials "

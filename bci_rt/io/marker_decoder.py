@@ -38,9 +38,9 @@ class MarkerDecoder:
             chosen = next((at for at, label in enumerate(labels) if _holds_codes(label)), None)
         is_guess = chosen is None and not is_one_hot and stream.n_channels > 1
         #: Says which channel is read, if there are several and the choice may be wrong.
-        self.doubt: Notice | None = None
+        self.notice: Notice | None = None
         if is_guess or (wanted and stream.n_channels > 1 and _find(labels, wanted) is None):
-            self.doubt = _doubt(stream, labels, wanted)
+            self.notice = _channel_notice(stream, labels, wanted)
         self._column = chosen or 0
         self._codes = None if is_one_hot and chosen is None else _Line(stream, labels[self._column])
         reads_names = has_names and (self._codes is None or is_guess)
@@ -65,7 +65,7 @@ def _find(labels: Sequence[str], wanted: str) -> int | None:
     return None
 
 
-def _doubt(stream: StreamSummary, labels: Sequence[str], wanted: str | None) -> Notice:
+def _channel_notice(stream: StreamSummary, labels: Sequence[str], wanted: str | None) -> Notice:
     named = f"({listing(labels)})" if any(labels) else "without labels"
     problem = f"none is {wanted!r}" if wanted else "the codes are taken from the first"
     message = (

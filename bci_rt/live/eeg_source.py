@@ -17,7 +17,7 @@ from bci_rt.io.lsl.inlets import SampleInlet
 from bci_rt.io.lsl.library import local_clock
 from bci_rt.io.stream_info import eeg_candidates, only_eeg
 from bci_rt.live.events import EventBus
-from bci_rt.live.reconnecting import ReconnectingInlet, Stopped, StreamDiscovery
+from bci_rt.live.reconnecting import ReconnectingInlet, ShouldStop, StreamDiscovery
 from bci_rt.live.session import Session
 
 _OFFSET_EVERY_S = 2.0
@@ -79,7 +79,7 @@ class EegSource(ReconnectingInlet):
     def _yields_to(self, rival: LiveStream, *, is_newer: bool, is_unseen: bool) -> bool:
         return self.is_missing and (is_newer or is_unseen)
 
-    def _read(self, stream: LiveStream, stopped: Stopped) -> None:
+    def _read(self, stream: LiveStream, stopped: ShouldStop) -> None:
         if not stream.is_sampled:
             raise InputError(f"The stream {stream} is no longer EEG. Restore its settings.")
         inlet = SampleInlet(stream, stopped)
@@ -106,7 +106,7 @@ class EegSource(ReconnectingInlet):
             self._subscribed_s = -math.inf
             self._session.disconnect()
 
-    def _pump(self, inlet: SampleInlet, order: Indices | None, stopped: Stopped) -> None:
+    def _pump(self, inlet: SampleInlet, order: Indices | None, stopped: ShouldStop) -> None:
         pull, add_samples = inlet.pull, self._session.add_samples
         offset_due = time.monotonic() + _OFFSET_EVERY_S
         while not stopped():

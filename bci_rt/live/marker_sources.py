@@ -16,7 +16,7 @@ from bci_rt.live.events import EventBus
 from bci_rt.live.reconnecting import (
     MOST_FAILED_CONNECTIONS,
     ReconnectingInlet,
-    Stopped,
+    ShouldStop,
     StreamDiscovery,
     no_answer,
 )
@@ -62,7 +62,7 @@ class MarkerSources:
             for name in (() if settings.trigger else wanted)
         ]
         self._start: Start = lambda work: None
-        self._stopped: Stopped = lambda: True
+        self._stopped: ShouldStop = lambda: True
         # The names of sources by their stream's uid: those with a thread, and those connected.
         self._open: dict[str, str] = {}
         self._sources: dict[str, str] = {}
@@ -70,7 +70,7 @@ class MarkerSources:
         self._closed: set[str] = set()
         self._n_failed: Counter[str] = Counter()
 
-    def start(self, start: Start, stopped: Stopped) -> None:
+    def start(self, start: Start, stopped: ShouldStop) -> None:
         """``start`` runs its argument in a thread."""
         self._start, self._stopped = start, stopped
         for inlet in self._named:
@@ -190,7 +190,7 @@ class _Named(ReconnectingInlet):
         is_restart = present is not None and present.source_id == rival.source_id != ""
         return is_unseen or (is_newer and is_restart)
 
-    def _read(self, stream: LiveStream, stopped: Stopped) -> None:
+    def _read(self, stream: LiveStream, stopped: ShouldStop) -> None:
         source = stream.source([] if self._name == stream.name else [stream.name])
         connected = partial(self._connected, stream)
         self._reader.read(stream, source, stopped, connected, is_chosen=True)
@@ -211,7 +211,7 @@ class _Reader:
         self,
         stream: LiveStream,
         source: str,
-        stopped: Stopped,
+        stopped: ShouldStop,
         connected: Callable[[], None],
         *,
         is_chosen: bool,
@@ -219,8 +219,8 @@ class _Reader:
         inlet = MarkerInlet(stream, stopped, self._channel)
         inlet.subscribe()
         connected()
-        if inlet.doubt:
-            self._bus.post(inlet.doubt)
+        if inlet.notice:
+            self._bus.post(inlet.notice)
 
         def add(marker: Marker, time_s: float) -> None:
             self._session.add_marker(Marker(time_s, marker.text, stream=source))

@@ -193,7 +193,7 @@ def _describe(model: ModelFile) -> ModelFacts:
     return ModelFacts(
         features=model.describe_features(),
         channels=model.classifier.channels,
-        accuracy=found.judged.accuracy if found else None,
+        accuracy=found.estimate.accuracy if found else None,
         is_above_chance=bool(found and found.above_chance),
         verdict=f"{found}, on {found.n_trials} trials" if found else "not known",
         warnings=model.warnings,

@@ -14,7 +14,7 @@ from bci_rt.io.lsl.inlets import NoAnswerError, StreamLostError
 from bci_rt.live.events import EventBus
 from bci_rt.live.session import Session
 
-Stopped = Callable[[], bool]
+ShouldStop = Callable[[], bool]
 
 _LONGEST_PAUSE_S = 0.7  # between looks, while no stream is missing
 _NAP_S = 0.1
@@ -40,7 +40,7 @@ class StreamDiscovery:
         self._session = session
         self._started_s = time.monotonic()
 
-    def run(self, searchers: Sequence[Searcher], stopped: Stopped) -> None:
+    def run(self, searchers: Sequence[Searcher], stopped: ShouldStop) -> None:
         """Keep looking, since a sender can be replaced without its stream ever closing."""
         look_s = look_time_s(self._settings.lsl_scope)
         while not stopped():
@@ -116,7 +116,7 @@ class ReconnectingInlet(ABC):
         """Pick the first stream, or raise if several match."""
 
     @abstractmethod
-    def _read(self, stream: LiveStream, stopped: Stopped) -> None:
+    def _read(self, stream: LiveStream, stopped: ShouldStop) -> None:
         """Connect, call ``_connected``, and pass the stream's data on until stopped."""
 
     @abstractmethod
@@ -157,14 +157,14 @@ class ReconnectingInlet(ABC):
             )
             self._report("twin", message)
 
-    def follow(self, stopped: Stopped) -> None:
+    def follow(self, stopped: ShouldStop) -> None:
         while not stopped():
             if self._picked.wait(0.2):
                 self._picked.clear()
                 if stream := self._wanted:
                     self._attempt(stream, stopped)
 
-    def _attempt(self, stream: LiveStream, stopped: Stopped) -> None:
+    def _attempt(self, stream: LiveStream, stopped: ShouldStop) -> None:
         try:
             self._read(stream, lambda: stopped() or self._wanted is not stream)
         except NoAnswerError:

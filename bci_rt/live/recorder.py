@@ -29,7 +29,7 @@ _STALLED_S = 1.0
 _SYNC_STALLED_S = 10.0
 _RELEASE_S = 3.0
 # None is the folder for temporary files. The last is in memory, for a computer with one full disk.
-_REFUGES = (None, Path.home(), Path("/dev/shm"))
+_FALLBACK_FOLDERS = (None, Path.home(), Path("/dev/shm"))
 
 
 def _size(samples: RawSamples) -> int:
@@ -267,7 +267,7 @@ class Recorder:
 def _put_aside(path: Path, content: Callable[[], Iterator[bytes]]) -> str:
     """Write to the first folder that has room, and say where it went."""
     cause = None
-    for folder in _REFUGES:
+    for folder in _FALLBACK_FOLDERS:
         name = None
         try:
             descriptor, name = tempfile.mkstemp(".xdf", f"{path.stem[:100]}-rest-", folder)

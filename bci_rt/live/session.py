@@ -31,7 +31,7 @@ from bci_rt.io.recordings.run_log import InferredUnit
 from bci_rt.io.zeromq import Publisher
 from bci_rt.live.events import EventBus
 from bci_rt.live.recorder import Recorder
-from bci_rt.live.sliding import StateWorker
+from bci_rt.live.state_worker import StateWorker
 from bci_rt.live.time_limit import TimeLimited
 
 _UNMATCHED_BEFORE_WARNING = 5

@@ -30,7 +30,7 @@ _BADGES: dict[str, tuple[Tone, str]] = {
 
 def accuracy_rows(found: Mapping[str, Validation]) -> dict[str, tuple[float, ...]]:
     """Give the accuracy and then the balanced one, each with the ends of its interval."""
-    return {name: (one.accuracy, *one.interval, *one.judged[:3]) for name, one in found.items()}
+    return {name: (one.accuracy, *one.interval, *one.estimate[:3]) for name, one in found.items()}
 
 
 def accuracy_table(name: str, first: str, rows: Mapping[str, Sequence[float]]) -> Table:
@@ -53,7 +53,7 @@ def _panel(finding: Finding, found: Assessment) -> Panel:
     if finding.accuracies:
         rows = accuracy_rows(finding.accuracies)
         table = accuracy_table(name, "decoder", rows)
-        svg = named_accuracies(rows, finding.accuracies["model"].judged.chance)
+        svg = named_accuracies(rows, finding.accuracies["model"].estimate.chance)
     elif finding.by_channel:
         one, other = finding.pair
         table = Table(name, ("channel", f"{one}_minus_{other}_db"), [*finding.by_channel.items()])

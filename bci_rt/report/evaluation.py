@@ -28,9 +28,9 @@ _NARROWEST_BIN = 0.015
 
 
 def evaluation_page(found: Assessment, subject: str) -> Page:
-    doubts = found.confounds("raised") + found.confounds("not_run")
+    open_confounds = found.confounds("raised") + found.confounds("not_run")
     is_shown = found.is_above_chance or bool(found.live and found.live.is_above_chance)
-    tone: Tone = "neutral" if not is_shown else "warning" if doubts else "good"
+    tone: Tone = "neutral" if not is_shown else "warning" if open_confounds else "good"
     notes = [SIMULATED_NOTE] * found.is_simulated
     notes += [one.message for one in found.model.warnings]
     notes += [one.message for one in found.model.controls if one.result == "not_run"]
@@ -39,7 +39,7 @@ def evaluation_page(found: Assessment, subject: str) -> Page:
         channels, places = found.study.whole.windows.channels, found.study.places
         sections.append(patterns_section(found.evidence, found.model.classes, channels, places))
     if found.sweeps:
-        sections.append(_sweeps_section(found.sweeps, found.validation.judged.chance))
+        sections.append(_sweeps_section(found.sweeps, found.validation.estimate.chance))
     if found.spectra:
         sections.append(spectra_section(found.spectra, found.study.places))
     names = listing(dict.fromkeys(trial.recording for trial in found.trials))
@@ -73,7 +73,7 @@ def shuffle_edges(counts: Collection[int]) -> Floats:
 
 
 def _permutations(shuffled: Permutations, found: Validation) -> Panel:
-    accuracy = found.judged.accuracy
+    accuracy = found.estimate.accuracy
 
     def paint(figure: Figure) -> None:
         axes = figure.subplots()

@@ -52,8 +52,8 @@ def evaluation_methods(found: Assessment) -> str:
         *(["A trial's class was that of the key that was pressed."] * bool(model.markers.trial)),
         _decoder(summary),
         f"Accuracy was cross-validated in {checked.folds}. {_COUNTING}",
-        f"The balanced accuracy was {checked.judged}, by Wilson's method, against a chance level "
-        f"of {100 * checked.judged.chance:.0f} %.",
+        f"The balanced accuracy was {checked.estimate}, by Wilson's method, against a chance level "
+        f"of {100 * checked.estimate.chance:.0f} %.",
     ]
     if found.permutations:
         sentences.append(

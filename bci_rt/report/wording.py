@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from bci_rt.core.errors import listing
-from bci_rt.decoding.model import Judged, ModelFile
+from bci_rt.decoding.model import Estimate, ModelFile
 
 if TYPE_CHECKING:
     from bci_rt.evaluation.assessment import Assessment
@@ -85,8 +85,8 @@ def model_facts(model: ModelFile) -> list[tuple[str, str]]:
 
 def facts(found: "Assessment") -> list[tuple[str, str]]:
     checked, rate, shuffled = found.validation, found.transfer_rate, found.permutations
-    plain = Judged(checked.accuracy, *checked.interval, checked.chance)
-    chance = f"{100 * checked.judged.chance:.0f} %" + " balanced" * checked.is_unequal
+    plain = Estimate(checked.accuracy, *checked.interval, checked.chance)
+    chance = f"{100 * checked.estimate.chance:.0f} %" + " balanced" * checked.is_unequal
     if shuffled:
         chance += f"; p = {shuffled.p_value:.3g} from {len(shuffled.accuracies)} shuffles"
     bits = f"{rate.bits_per_trial:.2f} bits a trial"
@@ -110,7 +110,7 @@ def facts(found: "Assessment") -> list[tuple[str, str]]:
     return [
         *([("Live", found.live.figures)] if found.live else []),
         ("Accuracy", str(plain)),
-        *([("Balanced", str(checked.judged))] * checked.is_unequal),
+        *([("Balanced", str(checked.estimate))] * checked.is_unequal),
         ("Chance", chance),
         ("Trials", f"{checked.describe_trials()}, {n_unanswered} without a prediction"),
         ("Folds", checked.folds),

@@ -16,7 +16,7 @@ from bci_rt.decoding.evidence import Accumulator, Detection, log_odds
 from bci_rt.decoding.model import parse_model
 from bci_rt.decoding.predictor import Predictor
 from bci_rt.engine.engine import Control, Engine
-from bci_rt.engine.sliding import Slider
+from bci_rt.engine.slider import Slider
 from bci_rt.evaluation.training import train_model
 from bci_rt.playback.replay import Replay
 from bci_rt.simulation.simulator import simulate

@@ -33,7 +33,7 @@ def test_with_equal_classes_both_intervals_and_p_are_scipys(classes):
     found, (hits, count) = judged(*classes), np.sum(classes, axis=0).tolist()
     interval = binomtest(hits, count).proportion_ci(0.95, "wilson")
     assert (*found.interval, *found.balanced_interval) == pytest.approx((*interval, *interval))
-    assert found.chance == found.judged.chance == 1 / len(classes)
+    assert found.chance == found.estimate.chance == 1 / len(classes)
     expected = binomtest(hits, count, 1 / len(classes), "greater").pvalue
     assert Balanced.of(*outcome(*classes)).p_value == pytest.approx(expected)
 

@@ -78,16 +78,16 @@ def test_unnamed_channels_of_another_count_are_named(calibration, session, tmp_p
         streams = [replace(eeg(recording, before=before), channels=[]), cues(recording)]
         return opened(write_streams(streams, tmp_path / name), **options)
 
-    def doubts(recording):
+    def decoded(recording):
         notices = []
         found = answers(replayed(recording, model, notices=notices))
         return found, [one.message for one in notices if one.code == "channel_count"]
 
     model = train_model([unnamed(calibration, "a.xdf")], Settings(exclude="Ch12"))
-    expected, said = doubts(unnamed(session, "b.xdf"))
+    expected, said = decoded(unnamed(session, "b.xdf"))
     assert said == []
     counter = [("", "", "", count(session) % 256)]
-    (message,) = doubts(unnamed(session, "c.xdf", counter))[1]
+    (message,) = decoded(unnamed(session, "c.xdf", counter))[1]
     assert "has 13 unnamed channels, and the model was trained with 12" in message
     names = ["counter", *(f"Ch{at}" for at in range(1, 13))]
-    assert doubts(unnamed(session, "d.xdf", counter, channel_names=names)) == (expected, [])
+    assert decoded(unnamed(session, "d.xdf", counter, channel_names=names)) == (expected, [])

@@ -10,7 +10,7 @@ from bci_rt.core.settings import Settings, Simulation
 from bci_rt.decoding.model import Sliding
 from bci_rt.engine.engine import Control
 from bci_rt.evaluation import self_paced
-from bci_rt.evaluation.activations import Course, judged
+from bci_rt.evaluation.activations import ScoredWindows, summarise
 from bci_rt.evaluation.assessment import assess
 from bci_rt.evaluation.continuous import Continuous
 from bci_rt.evaluation.sliding import SlidingStudy, sliding_window
@@ -47,8 +47,8 @@ def test_decisions_are_counted_against_their_cues():
     movement = np.repeat([-1, 0, -1, 1, -1, 2, -1], 100)
     odds = np.zeros((700, 3))
     odds[:100] = np.nan
-    course = Course(10, odds, movement, np.arange(700) % 100 / 10, np.array([0, 1, 1]))
-    result = judged([(course, [(120, 0), (150, 1), (250, 0), (310, 0), (390, 1), (650, 1)])])
+    windows = ScoredWindows(10, odds, movement, np.arange(700) % 100 / 10, np.array([0, 1, 1]))
+    result = summarise([(windows, [(120, 0), (150, 1), (250, 0), (310, 0), (390, 1), (650, 1)])])
     assert (result.n_movements, result.n_hits, result.n_extra, result.n_false) == (3, 1, 2, 2)
     assert vars(result.found) == pytest.approx(
         {"hits": 1 / 3, "wrong": 1 / 3, "false_per_minute": 4, "median_delay_s": 2}
@@ -74,8 +74,8 @@ def test_the_held_out_decisions_are_those_of_the_engine(imagery_model):
     recordings = runs(1, 2)
     sliding, detection = sliding_study(recordings), imagery_model.sliding.detection
     fold = sliding.folds[0]
-    course = self_paced.held_out_course(sliding, [fold], 3.0)
-    offline = self_paced.decisions(course, detection, fold.model.classes)
+    windows = self_paced.held_out_windows(sliding, [fold], 3.0)
+    offline = self_paced.decisions(windows, detection, fold.model.classes)
     own = fold.model.model_copy(update={"slope": 3.0})
     part = Sliding(model=own, accuracy=0, looks=(), detection=detection)
     model = imagery_model.model_copy(update={"sliding": part})
@@ -113,7 +113,7 @@ def test_a_trial_that_was_left_out_is_no_rest():
     rests_s = []
     for one in (marked, unmarked):
         sliding = sliding_study([one])
-        rests_s.append(60 * self_paced.held_out_course(sliding, sliding.folds, 1).rest_min)
+        rests_s.append(60 * self_paced.held_out_windows(sliding, sliding.folds, 1).rest_min)
     assert rests_s[1] - rests_s[0] > 4
 
 

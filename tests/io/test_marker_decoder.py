@@ -14,7 +14,7 @@ def decoded(rows, stamps_s, sfreq=0.0, labels=(), wanted=None, size=1, value_for
         for at in range(0, len(values), size)
         for marker in decoder.markers(values[at : at + size], stamps_s[at : at + size])
     ]
-    return [(one.time_s, one.text) for one in markers if one.text != "0"], decoder.doubt
+    return [(one.time_s, one.text) for one in markers if one.text != "0"], decoder.notice
 
 
 @pytest.mark.parametrize("size", [1, 7, 1000])

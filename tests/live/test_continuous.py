@@ -13,7 +13,7 @@ from pythonosc.osc_message import OscMessage
 
 from bci_rt import read_run
 from bci_rt.live.events import EventBus
-from bci_rt.live.sliding import StateWorker
+from bci_rt.live.state_worker import StateWorker
 from tests.lab import PATIENCE_S, replay_of, stopped, without_session
 from tests.support import ROOT, assert_refused, cli
 

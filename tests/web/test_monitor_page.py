@@ -113,7 +113,9 @@ def test_a_late_page_and_one_that_reconnects_show_the_whole_history(
         ).at(-1))"""
     )
     labels = (np.arange(160) >= 120).astype(int)
-    expected = validation("ab", labels, np.isin(np.arange(160), np.r_[:80, 120:147]), [], "").judged
+    expected = validation(
+        "ab", labels, np.isin(np.arange(160), np.r_[:80, 120:147]), [], ""
+    ).estimate
     assert [unequal[key] for key in ("balanced", "low", "high", "chance")] == pytest.approx(
         expected
     )

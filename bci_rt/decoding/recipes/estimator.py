@@ -42,7 +42,7 @@ class Estimator(Parameters):
         versions = {name: user_code.version_of(name) for name in skops_text.modules_in(text)}
         return self.model_copy(update={"skops": text, "versions": versions})
 
-    def doubts(self) -> list[Notice]:
+    def notices(self) -> list[Notice]:
         now = user_code.version_of
         changed = [name for name, then in self.versions.items() if now(name) not in {then, ""}]
         message = (

@@ -70,8 +70,8 @@ def _compare(
     alpha: float,
 ) -> Finding:
     model, found = held_out.among(pair), {name: one.among(pair) for name, one in of_eyes.items()}
-    recipe_name = max(found, key=lambda name: found[name].judged.accuracy)
-    best, own = found[recipe_name].judged, model.judged
+    recipe_name = max(found, key=lambda name: found[name].estimate.accuracy)
+    best, own = found[recipe_name].estimate, model.estimate
     is_raised = of_eyes[recipe_name].beats_chance(pair, alpha)
     is_raised &= best.accuracy - best.chance >= _AS_WELL * (own.accuracy - own.chance)
     message = (

@@ -43,7 +43,7 @@ def _compare(
     held_out: HeldOut, earlier: HeldOut, length_s: float, pair: tuple[str, str], alpha: float
 ) -> Finding:
     model, before = held_out.among(pair), earlier.among(pair)
-    is_raised, accuracy = earlier.beats_chance(pair, alpha), before.judged.accuracy
+    is_raised, accuracy = earlier.beats_chance(pair, alpha), before.estimate.accuracy
     message = (
         f"The {length_s:.3g} s before the cue give a balanced accuracy of {percent(accuracy)}."
     )

@@ -113,7 +113,7 @@ class MarkerInlet(_Inlet):
         super().__init__(stream, stopped)
         labels = [label for label, _, _ in _channel_texts(self._info)]
         self._decoder = MarkerDecoder(stream, labels, channel)
-        self.doubt = self._decoder.doubt
+        self.notice = self._decoder.notice
 
     def pull(self, timeout_s: float = _BLOCK_S) -> list[Marker]:
         """Wait briefly for markers, and give them with the sender's stamps."""

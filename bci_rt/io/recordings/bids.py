@@ -101,7 +101,7 @@ def with_events(recording: Recording, path: Path, settings: Settings) -> Recordi
         own = recording.marker_choices or {recording.layout.name: recording.markers}
         choices |= {name: found for name, found in own.items() if name not in choices}
     recording = replace(recording, run=None, markers=()).with_marker_choices(choices)
-    return recording.with_notices(_doubts(table.name, recording, times_s))
+    return recording.with_notices(_notices(table.name, recording, times_s))
 
 
 def _with_spans(recording: Recording, table: KeyedTable, onsets_s: Floats) -> Recording:
@@ -162,7 +162,7 @@ def _text(table: KeyedTable, cell: str) -> str:
     return marker_text(cell if value is None else value)
 
 
-def _doubts(name: str, recording: Recording, times_s: Floats) -> list[Notice]:
+def _notices(name: str, recording: Recording, times_s: Floats) -> list[Notice]:
     notices = []
     if n_untimed := int((~np.isfinite(times_s)).sum()):
         message = f"{n_untimed} event(s) of {name} have no onset, and were left out."

@@ -213,7 +213,7 @@ class _Scan:
         self.models: list[dict[str, Any]] = []
         self.predictions: list[dict[str, Any]] = []
         self.outcomes: list[dict[str, Any]] = []
-        self.doubts: dict[str, Notice] = {}
+        self.notices: dict[str, Notice] = {}
         self.n_lost = 0
         self.is_closed = False
         self._offsets: list[tuple[int, float]] = []
@@ -238,7 +238,7 @@ class _Scan:
             case Lost():
                 self.n_lost += item.n_samples
             case Notice(code="lag" | "markers_remote"):  # only the run could see these
-                self.doubts[item.code] = item
+                self.notices[item.code] = item
             case Stopped():
                 self.is_closed = True
 
@@ -263,7 +263,7 @@ def _notices(recording: Recording, scan: _Scan, damage: Damage) -> tuple[Notice,
     if scan.n_lost:
         lost_s = scan.n_lost / recording.layout.sfreq_hz
         problems.append(f"lacks {lost_s:.1f} s that the disk did not take")
-    notices = [*scan.doubts.values(), jump_problem(recording.layout.name, recording.stamps_s)]
+    notices = [*scan.notices.values(), jump_problem(recording.layout.name, recording.stamps_s)]
     if problems:
         message = (
             f"{recording.layout.name} {', and '.join(problems)}. {recording.describe_salvage()}"

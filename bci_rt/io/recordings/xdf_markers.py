@@ -59,8 +59,8 @@ def merged_markers(
         spans.append((source, first_s, last_s))
         labels = [label for label, _, _ in stream.described]
         decoder = MarkerDecoder(stream, labels, settings.marker_channel)
-        if decoder.doubt:
-            notify(decoder.doubt)
+        if decoder.notice:
+            notify(decoder.notice)
         for at in range(0, len(values), _PIECE):
             found = decoder.markers(values[at : at + _PIECE], stamps_s[at : at + _PIECE])
             markers += (replace(one, stream=source) for one in found)

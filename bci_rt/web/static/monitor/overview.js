@@ -110,11 +110,11 @@ function model({ setup, status }) {
   if (status.is_training) return ["neutral", "Retraining", "the last model goes on meanwhile"];
   const { warnings, accuracy, is_above_chance } = setup.model;
   const value = accuracy === null ? "In use" : `${percent(accuracy)} cross-validated`;
-  const doubts = [
+  const cautions = [
     accuracy !== null && !is_above_chance && "could be chance",
     warnings.length && `warns of ${warnings.map(({ code }) => code).join(", ")}; see below`,
   ].filter(Boolean);
-  return doubts.length ? ["warning", value, doubts.join("; ")] : ["good", value, accuracy === null ? "no warnings" : "balanced; no warnings"];
+  return cautions.length ? ["warning", value, cautions.join("; ")] : ["good", value, accuracy === null ? "no warnings" : "balanced; no warnings"];
 }
 
 function latency({ trials }) {
