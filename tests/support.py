@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import mne
@@ -14,7 +15,7 @@ from bci_rt.core.journal import Connected, ModelUsed, Samples, Started, Stopped
 from bci_rt.core.markers import MarkerRoles
 from bci_rt.core.messages import Prediction
 from bci_rt.decoding.predictor import Predictor
-from bci_rt.engine.engine import Control, Engine
+from bci_rt.engine.engine import Engine
 from bci_rt.io.recordings.run_writer import RunEncoder
 from bci_rt.io.recordings.xdf_writer import write_recording
 from bci_rt.playback.replay import Replay
@@ -109,10 +110,11 @@ def write_run(recording, model, path, roles=None, **options):
     """Write the file that `run --record` would, had it been sent this recording."""
     started = Started(roles or model.markers, model.window_s, **options)
     encoder, markers = RunEncoder(), list(recording.markers)
-    modes = started.state_rate, started.self_paced, started.early
-    control = Control(*modes, lambda job: encoder.add(job(), 0.0))
-    engine = Engine(started.roles, lambda one: encoder.add(one, 0.0), [].append, control=control)
-    engine.use(Predictor(model, started.exclude, started.min_confidence))
+    record = partial(encoder.add, time_s=0.0)
+    engine = Engine(
+        started.roles, record, [].append, options=started, submit=lambda job: record(job())
+    )
+    engine.use(Predictor(model))
     layout = replace(recording.layout, unit_is_certain=True)
     entries = [started, ModelUsed(model.model_dump(mode="json")), Connected("amp", layout)]
     for samples, stamps_s in recording.chunks(0.1):

@@ -11,14 +11,16 @@ from numpy.typing import ArrayLike
 
 from bci_rt.api.results import Described, Facts, warning_facts
 from bci_rt.core.channels import Channel, Layout
-from bci_rt.core.errors import InputError, listing
+from bci_rt.core.errors import InputError, Notice, listing
 from bci_rt.core.keywords import as_path, naming_keywords, settings_of, warn
 from bci_rt.core.messages import Prediction, new_session
 from bci_rt.core.recording import Recording
+from bci_rt.core.run_options import NO_OPTIONS
 from bci_rt.core.settings import DECODING_OPTIONS, Settings
+from bci_rt.decoding.decision import DecisionRule
 from bci_rt.decoding.model import ModelFile, read_model, write_model
-from bci_rt.decoding.predictor import Predictor, exclusions
-from bci_rt.engine.engine import Control
+from bci_rt.decoding.predictor import Predictor
+from bci_rt.engine.model_settings import run_options
 from bci_rt.engine.scorer import WindowScorer
 from bci_rt.io.recordings import as_recording, settings_for_each
 from bci_rt.playback.replay import Replay, replay_roles
@@ -103,16 +105,8 @@ class Model(Described):
         )
         recording = as_recording(data, "the data", settings)
         roles = replay_roles(settings, recording, self._content)
-        replay = Replay(
-            recording,
-            self._content,
-            roles,
-            warn,
-            trust=trust,
-            exclude=exclusions(settings, self._content, insists="exclude" in options),
-            min_confidence=settings.min_confidence,
-            control=Control(self_paced=settings.self_paced, early=settings.early),
-        )
+        chosen = run_options(settings, self._content, insists="exclude" in options)
+        replay = Replay(recording, self._content, roles, warn, chosen, trust=trust)
         return [
             replay.with_outcome(one) for one in replay.messages() if isinstance(one, Prediction)
         ]
@@ -130,7 +124,10 @@ class Model(Described):
         channels = tuple(Channel(name, to_uv=1e6) for name in content.channels)
         layout = Layout("The window", content.sfreq_hz, channels)
         scorer = WindowScorer(self._predictor, layout, warn)
-        fields = scorer.fields(scorer.score(values.T))
+        verdict = scorer.score(values.T)
+        fields = scorer.with_repairs(
+            DecisionRule.of(content, NO_OPTIONS).as_of(0.0)(verdict), verdict
+        )
         return Prediction(session=new_session(), seq=1, onset=0.0, truth=None, **fields)
 
     def _describe(self) -> tuple[str, Facts]:
@@ -163,7 +160,7 @@ def train(
     ``prior`` is the same for earlier days or other people.
     ``recipe`` is a name, or any scikit-learn classifier of ``(trials, channels, samples)``.
     """
-    from bci_rt.evaluation.training import check_model_output, train_model
+    from bci_rt.evaluation.training import check_model_output, train_as_run
 
     options |= {"left": left, "right": right, "trial": trial, "window": window, "band": band}
     options |= {"channels": channels, "exclude": exclude, "recipe": recipe, "adapt": adapt}
@@ -171,9 +168,11 @@ def train(
     settings = settings_of(options, Settings.flags("markers", "training", "streams", "files"))
     if path := as_path(output, "output"):
         check_model_output(path)
-    content = train_model(open_runs(data, settings), settings)
+    content, taken = train_as_run(open_runs(data, settings), settings)
     if path:
         write_model(content, path)
+    if taken:
+        warn(Notice("run_options", taken))
     for notice in content.warnings:
         warn(notice)
     return Model(content)

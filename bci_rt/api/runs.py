@@ -1,5 +1,6 @@
 """Reading what a run has recorded."""
 
+import json
 import os
 from functools import cached_property
 from pathlib import Path
@@ -11,7 +12,7 @@ from bci_rt.core.keywords import naming_keywords, settings_of, warn
 from bci_rt.core.recording import Recording, RunLog
 from bci_rt.core.settings import Settings
 from bci_rt.io.recordings import open_recording
-from bci_rt.io.recordings.run_trials import scored, trial_rows
+from bci_rt.io.recordings.run_trials import trial_rows
 from bci_rt.io.recordings.to_mne import sample_at, to_raw
 
 
@@ -36,16 +37,15 @@ class Run(Described):
     @cached_property
     def states(self) -> list[dict[str, Any]]:
         """Each ``state`` message as it was published, if the run had ``--state-rate``."""
-        return list(self._log.states())
+        return [json.loads(state.to_json()) for state in self._log.states()]
 
     def _describe(self) -> tuple[str, Facts]:
         recording, layout = self._recording, self._recording.layout
-        hits = [one["correct"] is True for one in scored(self.trials)]
         signal = f"{len(layout.channels)} channels at {layout.sfreq_hz:g} Hz"
         return layout.name, [
             ("EEG", f"{recording.duration_s:.1f} s, {signal}"),
             ("Markers", recording.describe_markers()),
-            ("Trials", f"{len(self.trials)}; {sum(hits)} of {len(hits)} scored ones correct"),
+            ("Trials", self._log.tally.describe()),
         ]
 
 

@@ -14,8 +14,9 @@ from bci_rt.api.models import Model
 from bci_rt.api.results import as_json
 from bci_rt.core.errors import InputError, Notice
 from bci_rt.core.keywords import as_path, naming_keywords, settings_of, warn
-from bci_rt.core.messages import Outcome, Prediction
+from bci_rt.core.messages import Prediction, Status
 from bci_rt.core.settings import Settings
+from bci_rt.live.events import News
 from bci_rt.live.launch import open_service
 from bci_rt.live.plan import make_plan
 from bci_rt.live.requests import RefusedError
@@ -163,7 +164,7 @@ class Service:
             self._predictions.append(event)
         elif isinstance(event, Notice):
             self._notices.append(event)
-        if not isinstance(event, Outcome):
+        if isinstance(event, Prediction | Notice | Status | News):
             self._changed.set()
 
     def _wait_for(self, condition: Callable[[], bool], timeout_s: float) -> bool:

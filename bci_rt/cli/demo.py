@@ -151,8 +151,7 @@ def _check(simulation: Simulation, ports: Ports, pages: _Pages, speed: float) ->
     scores, summary = [], ""
     for topic, content in chain.run(ports, web, speed):
         if topic == "status":
-            counts = (content[key] for key in ("seq", "n_unanswered", "n_labelled", "n_correct"))
-            summary = output.tally_line(*counts)
+            summary = output.status_tally(content)
             continue
         output.result(output.message_line(topic, content))
         if topic == "prediction":

@@ -68,10 +68,10 @@ def _print(found: "Assessment", subject: str) -> None:
     output.result()
     output.facts(facts(found))
     output.result()
-    # The first sentence has the figures. The rest of a raised one is in its warning.
+    # The advice of a raised control is in its warning.
     rows = [
-        (one.code, RESULTS[one.result], f"{one.message.split('. ')[0].rstrip('.')}.")
-        for one in found.model.controls
+        (finding.control.code, RESULTS[finding.control.result], finding.summary)
+        for finding in found.findings
     ]
     output.table(("Control", "Result", "Finding"), rows)
     output.result()

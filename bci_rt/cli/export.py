@@ -1,5 +1,6 @@
 """The ``export`` command."""
 
+from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
@@ -12,11 +13,13 @@ from bci_rt.core.files import check_writable
 from bci_rt.core.messages import Outcome, Prediction
 from bci_rt.core.recording import Progress, Recording
 from bci_rt.core.settings import DECODING_OPTIONS, Settings
-from bci_rt.core.window import DEFAULT_WINDOW_S
 from bci_rt.engine.timing import check_timing
 from bci_rt.io.recordings import open_recording
 from bci_rt.io.recordings.formats import is_named_like_a_recording
 from bci_rt.io.recordings.run_trials import trial_rows
+
+#: The rows, and by each one's number the seconds from its onset to its decision.
+_Trials = tuple[list[dict[str, Any]], Mapping[int, float]]
 
 
 def _entity(text: str) -> Any:
@@ -75,9 +78,9 @@ def export(
             check_timing(recording, [], output.warn)
         if model_path:
             decoding = partial(show, "Decoding")
-            rows, end_s = _decoded(context, recording, model_path, trust, decoding)
+            rows, after_s = _decoded(context, recording, model_path, trust, decoding)
         else:
-            rows, end_s = _recorded(context, recording, is_needed=kind == ".csv")
+            rows, after_s = _recorded(context, recording, is_needed=kind == ".csv")
         rows = [row | {"sample": sample_at(recording, row["onset"])} for row in rows]
         if kind == ".csv":
             with staged(out.parent) as stage:
@@ -90,7 +93,7 @@ def export(
         recording = recording.with_markers_for(settings.roles(recording.roles).texts)
         notes, predicted = (
             notes_of(recording, output.warn),
-            prediction_notes(rows, recording, end_s),
+            prediction_notes(rows, recording, after_s),
         )
         if n_lost := len(rows) - len(predicted):
             message = f"{n_lost} trial(s) fall where no EEG was recorded. A .csv export has them."
@@ -117,10 +120,8 @@ def _kind(out: Path) -> str:
     return ".bids"
 
 
-def _recorded(
-    context: Context, recording: Recording, *, is_needed: bool
-) -> tuple[list[dict[str, Any]], float]:
-    """Give the trials as the run published them, and the end of their window."""
+def _recorded(context: Context, recording: Recording, *, is_needed: bool) -> _Trials:
+    """Give the trials as the run published them."""
     if unused := [name for name in DECODING_OPTIONS if name in options.given_options(context)]:
         raise InputError(
             f"--{unused[0].replace('_', '-')} would change the predictions. Add --model, or leave "
@@ -134,19 +135,19 @@ def _recorded(
                 f"{recording.layout.name} holds no predictions of a run. Give --model to decode "
                 "it, or a file that was made with --record."
             )
-        return [], DEFAULT_WINDOW_S[1]
-    return trial_rows(run.predictions, run.outcomes), run.window_end_s
+        return [], {}
+    return trial_rows(run.predictions, run.outcomes), run.decided_after_s
 
 
 def _decoded(
     context: Context, recording: Recording, model_path: Path, trust: bool, progress: Progress
-) -> tuple[list[dict[str, Any]], float]:
+) -> _Trials:
     from bci_rt.cli.replay import replay_of
     from bci_rt.decoding.model import read_model
 
     model = read_model(model_path, trust=trust)
-    messages = list(replay_of(context, recording, model, trust).messages(None, progress))
-    predictions, outcomes = (
-        [vars(one) for one in messages if isinstance(one, kind)] for kind in (Prediction, Outcome)
-    )
-    return trial_rows(predictions, outcomes), model.window_s[1]
+    replay = replay_of(context, recording, model, trust)
+    messages = list(replay.messages(None, progress))
+    predictions = [message for message in messages if isinstance(message, Prediction)]
+    outcomes = [message for message in messages if isinstance(message, Outcome)]
+    return trial_rows(predictions, outcomes), replay.engine.decided_after_s

@@ -14,6 +14,7 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 
 from bci_rt.cli.shell import command_line
 from bci_rt.core.errors import Notice, listing
+from bci_rt.core.live_accuracy import tally_line
 from bci_rt.core.markers import HANDS
 
 if TYPE_CHECKING:
@@ -134,11 +135,9 @@ def _verdict(content: Mapping[str, Any]) -> str:
     return "correct" if _label(content) == content["truth"] else f"wrong (was {content['truth']})"
 
 
-def tally_line(n_trials: int, n_unanswered: int, n_labelled: int, n_correct: int) -> str:
-    line = f"{n_trials} trial{'s' * (n_trials != 1)}, {n_unanswered} unanswered"
-    if n_labelled:
-        line += f"; {n_correct} of {n_labelled} correct ({100 * n_correct / n_labelled:.0f} %)"
-    return line
+def status_tally(status: Mapping[str, Any]) -> str:
+    keys = "seq", "n_unanswered", "n_labelled", "n_answered", "n_correct"
+    return tally_line(*(status[key] for key in keys))
 
 
 @contextmanager

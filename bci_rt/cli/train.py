@@ -39,11 +39,13 @@ def train(
     settings = options.settings_from(context)
     with output.progress("Reading") as show:
         from bci_rt.decoding.model import write_model
-        from bci_rt.evaluation.training import check_model_output, train_model, training_summary
+        from bci_rt.evaluation.training import check_model_output, train_as_run, training_summary
 
         check_model_output(model_path)
-        model = train_model(open_all(paths, settings, show), settings, show)
+        model, taken = train_as_run(open_all(paths, settings, show), settings, show)
     write_model(model, model_path)
+    if taken:
+        output.say(taken)
     print_warnings(model)
     if as_json:
         output.result_json(training_summary(model) | {"model": str(model_path)})

@@ -13,7 +13,7 @@ from rich.live import Live
 from rich.rule import Rule
 from rich.text import Text
 
-from bci_rt.cli.output import message_line, printable, tally_line
+from bci_rt.cli.output import message_line, printable, status_tally
 from bci_rt.core.errors import Notice, listing
 from bci_rt.core.messages import NO_FAULT, Prediction, Status
 from bci_rt.live.events import Event, EventBus, News
@@ -72,10 +72,6 @@ def _write(descriptor: int, line: str) -> None:
         os.write(descriptor, f"{printable(line)}\n".encode(encoding, "backslashreplace"))
 
 
-def _tally(status: Status) -> str:
-    return tally_line(status.seq, status.n_unanswered, status.n_labelled, status.n_correct)
-
-
 @contextmanager
 def _plain_view(console: Console, title: str) -> Iterator[Callable[[Event], None]]:
     last_status = ""
@@ -90,7 +86,7 @@ def _plain_view(console: Console, title: str) -> Iterator[Callable[[Event], None
             _write(1, message_line(event.topic, vars(event)))
         elif event.state == "stopped":
             if event.seq:
-                _write(2, _tally(event))
+                _write(2, status_tally(vars(event)))
         elif (line := message_line(event.topic, vars(event))) != last_status:
             _write(2, last_status := line)
 
@@ -126,7 +122,7 @@ def _terminal_view(console: Console, title: str) -> Iterator[Callable[[Event], N
 
 def _panel(title: str, status: Status, counts: deque[tuple[float, int]]) -> Group:
     words, colour = _STATES[status.state]
-    lines = [Text(words, f"bold {colour}"), Text(f"So far   {_tally(status)}")]
+    lines = [Text(words, f"bold {colour}"), Text(f"So far   {status_tally(vars(status))}")]
     if status.state != "stopped":
         eeg = status.eeg or "not connected"
         (first_s, first), (last_s, last) = counts[0], counts[-1]

@@ -8,6 +8,14 @@ class InputError(ValueError):
     """Bad input. The message gives the cause, what was found, and the remedy."""
 
 
+class UnusableTrialsError(InputError):
+    """Trials that cannot be cut or trained on. A control that meets it tells only the ``cause``."""
+
+    def __init__(self, cause: str, remedy: str = "") -> None:
+        super().__init__(f"{cause}. {remedy}" if remedy else cause)
+        self.cause = cause
+
+
 class IncompleteError(RuntimeError):
     """A run has ended, and something of it could not be saved."""
 

@@ -1,28 +1,28 @@
 """All that a run tells its engine. The same entries in the same order give the same answers."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, Self
 
 from bci_rt.core.arrays import Floats, RawSamples
 from bci_rt.core.channels import Layout
 from bci_rt.core.markers import Marker, MarkerRoles
 from bci_rt.core.messages import Reason
+from bci_rt.core.run_options import RunOptions
 
 
 @dataclass(frozen=True)
-class Started:
-    """The run's markers, and the window in seconds that it cuts until it has a model.
-
-    The others are the options of those names, for each of its models.
-    """
+class Started(RunOptions):
+    """A run's options, its markers, and the window in seconds that it cuts until it has a model."""
 
     roles: MarkerRoles
     window_s: tuple[float, float]
-    exclude: tuple[str, ...] = ()
-    min_confidence: float | None = None
-    state_rate: float | None = None
-    self_paced: bool = False
-    early: float | None = None
+    self_paced: bool = field(default=False, kw_only=True)
+
+    @classmethod
+    def with_options(
+        cls, roles: MarkerRoles, window_s: tuple[float, float], options: RunOptions
+    ) -> Self:
+        return cls(roles, window_s, **vars(options) | {"self_paced": bool(options.self_paced)})
 
 
 @dataclass(frozen=True)

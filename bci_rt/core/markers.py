@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 from fnmatch import fnmatchcase
 from functools import lru_cache
-from itertools import combinations, product
 from typing import Any, Literal
 
 from bci_rt.core.errors import InputError, listing
@@ -92,7 +91,7 @@ def _squeezed(text: str) -> str:
     return "".join(text.casefold().split())
 
 
-@lru_cache(maxsize=1024)
+@lru_cache(maxsize=2**16)
 def _parts(text: str) -> tuple[str, str]:
     key = _squeezed(text)
     typed = _BRAINVISION.fullmatch(key)
@@ -128,13 +127,17 @@ class MarkerRoles:
         for name, texts in self.classes.items():
             if not texts:
                 raise InputError(f"Each class needs a marker. Give one with {option_for(name)}.")
-        for (role, texts), (other_role, others) in combinations(self._by_role(), 2):
-            for text, other in product(texts, others):
-                if same_marker(text, other):
-                    raise InputError(
-                        f"{option_for(role, text)} and {option_for(other_role, other)} are the "
-                        "same marker. Give each role a marker of its own."
-                    )
+        earlier: dict[str, list[tuple[str, str]]] = {}
+        for role, texts in self._by_role():
+            for text in dict.fromkeys(texts):
+                alike = earlier.setdefault(_parts(text)[1], [])
+                for other_role, other in alike:
+                    if other_role != role and same_marker(text, other):
+                        raise InputError(
+                            f"{option_for(other_role, other)} and {option_for(role, text)} are "
+                            "the same marker. Give each role a marker of its own."
+                        )
+                alike.append((role, text))
 
     def claims(self, text: str) -> list[str]:
         """Give the roles that want a marker. Only patterns and tags can make them more than one."""

@@ -14,7 +14,7 @@ PROTOCOL_VERSION = 1
 
 Reason = Literal[
     "gap", "no_signal", "nan", "flat", "artifact", "late", "clock", "stopped", "calibrating",
-    "other_class", "decoder_error", "decoder_slow", "unsure",
+    "other_class", "decoder_error", "decoder_slow", "unsure", "channel_lost",
 ]  # fmt: skip
 #: The reasons of a trial on which nothing has failed.
 NO_FAULT = frozenset({None, "calibrating", "other_class", "unsure"})
@@ -49,11 +49,11 @@ class Prediction(Message):
     topic = "prediction"
     seq: int
     onset: float
-    hand: Hand | None
-    score: float | None
-    p_left: float | None
-    truth: str | None
-    reason: Reason | None
+    hand: Hand | None = None
+    score: float | None = None
+    p_left: float | None = None
+    truth: str | None = None
+    reason: Reason | None = None
     label: str | None = None
     probabilities: dict[str, float] | None = field(default=None, hash=False)
     repaired: list[str] = field(default_factory=list, hash=False)
@@ -103,10 +103,10 @@ class SlidingScore(Message):
 
     topic = "state"
     time: float
-    hand: Hand | None
-    score: float | None
-    p_left: float | None
-    reason: Reason | None
+    hand: Hand | None = None
+    score: float | None = None
+    p_left: float | None = None
+    reason: Reason | None = None
     label: str | None = None
     probabilities: dict[str, float] | None = None
     repaired: list[str] = field(default_factory=list, hash=False)
@@ -148,7 +148,10 @@ class Status(Message):
     seq: int
     n_unanswered: int
     n_labelled: int
+    n_answered: int
     n_correct: int
+    share_answered: float | None
+    answered_accuracy: float | None
     problems: tuple[Notice, ...]
     bad_channels: dict[str, str]
     repaired: tuple[str, ...]
@@ -158,26 +161,12 @@ class Status(Message):
     is_training: bool
 
 
-@dataclass
-class Tally:
-    """Running counts of a session's answers. Trials that served to calibrate are not scored."""
+def decided_after_s(early_s: float | None, window_end_s: float | None) -> float:
+    """Give the time from a prediction's onset to the end of the samples that it rests on.
 
-    n_trials: int = 0
-    n_unanswered: int = 0
-    n_labelled: int = 0
-    n_correct: int = 0
-    _calibrating: set[int] = field(default_factory=set)
-
-    def add(self, message: Prediction | Outcome) -> None:
-        if isinstance(message, Prediction):
-            self.n_trials += 1
-            if message.reason == "calibrating":
-                self._calibrating.add(message.seq)
-            else:
-                self.n_unanswered += message.label is None
-        if message.truth is not None and message.seq not in self._calibrating:
-            self.n_labelled += 1
-            self.n_correct += message.label == message.truth
+    A self-paced decision has no window of a trial, and its onset is that end itself.
+    """
+    return (window_end_s or 0.0) if early_s is None else early_s
 
 
 def new_session() -> str:

@@ -1,6 +1,5 @@
 """A recording, whatever file or simulation it came from."""
 
-import math
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
@@ -12,7 +11,9 @@ from bci_rt.core.arrays import Floats, RawSamples
 from bci_rt.core.channels import Channel, Layout
 from bci_rt.core.errors import Notice, listing
 from bci_rt.core.journal import Entry, Started
+from bci_rt.core.live_accuracy import Tally
 from bci_rt.core.markers import Marker, MarkerRoles, matches
+from bci_rt.core.messages import Outcome, Prediction, SlidingScore
 from bci_rt.core.window import Window
 
 #: Told the share of the work that is done, from 0 to 1.
@@ -26,27 +27,24 @@ _FEWEST_IN_A_PIECE = 16
 
 @dataclass(frozen=True)
 class RunLog:
-    """What a recording of ``bci-rt run`` knows of that run. ``entries`` reads its journal."""
+    """What a recording of ``bci-rt run`` knows of that run. ``entries`` reads its journal.
+
+    ``decided_after_s`` is by prediction's number, from its onset to the end of its samples.
+    """
 
     started: Started
     models: tuple[dict[str, Any], ...]
-    predictions: tuple[dict[str, Any], ...]
-    outcomes: tuple[dict[str, Any], ...]
+    predictions: tuple[Prediction, ...]
+    outcomes: tuple[Outcome, ...]
+    decided_after_s: Mapping[int, float]
+    tally: Tally
     entries: Callable[[], Iterator[Entry]]
-    states: Callable[[], Iterator[dict[str, Any]]]
+    states: Callable[[], Iterator[SlidingScore]]
     version: int
 
     @property
     def roles(self) -> MarkerRoles:
         return self.started.roles
-
-    @property
-    def window_end_s(self) -> float:
-        """Where the window of its last model ends."""
-        match self.models[-1].get("window_s") if self.models else None:
-            case [_, float() | int() as end_s] if math.isfinite(end_s):
-                return end_s
-        return self.started.window_s[1]
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from bci_rt.core.analysis_options import AnalysisOptions
 from bci_rt.core.channels import UNITS, Reference, unit_name
 from bci_rt.core.errors import InputError, listing
 from bci_rt.core.files import read_text
-from bci_rt.core.limits import MAX_SFREQ_HZ, MIN_SFREQ_HZ
+from bci_rt.core.limits import MAX_REFRACTORY_S, MAX_SFREQ_HZ, MIN_SFREQ_HZ
 from bci_rt.core.markers import FLASH, HANDS, MAX_CLASSES, MarkerRoles
 from bci_rt.core.option_types import (
     Classes,
@@ -239,7 +239,7 @@ class Settings(Options):
         "The pause after each self-paced decision (default: twice the sliding window, and at "
         "least 1).",
         ge=0,
-        le=600,
+        le=MAX_REFRACTORY_S,
     )
     self_paced: bool = option(
         "control",

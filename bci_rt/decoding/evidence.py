@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from bci_rt.core.arrays import Floats
+from bci_rt.core.limits import MAX_REFRACTORY_S
 from bci_rt.decoding.decoder import Part
 
 #: A window counts for at most this much, so that a single wild one decides nothing.
@@ -20,8 +21,8 @@ class Detection(Part):
     """
 
     rate_hz: float = Field(ge=1, le=100)
-    memory_s: float = Field(gt=0)
-    refractory_s: float = Field(ge=0)
+    memory_s: float = Field(gt=0, le=MAX_REFRACTORY_S)
+    refractory_s: float = Field(ge=0, le=MAX_REFRACTORY_S)
     threshold: float = Field(gt=0)
     false_activations: float = Field(gt=0)
     rest_min: float = Field(ge=1e-6)

@@ -1,4 +1,4 @@
-"""Reading models of format version 1, which knew only the two hands."""
+"""Reading models of earlier format versions."""
 
 from typing import Any
 
@@ -9,8 +9,23 @@ from bci_rt.decoding import version_1_recipes  # noqa: F401 - it makes its kinds
 from bci_rt.decoding.recipes.riemann import upper_triangle
 
 
-def from_version_1(content: dict[str, Any]) -> dict[str, Any]:
+def migrated(content: dict[str, Any]) -> dict[str, Any]:
     """Give the same model in the present format. Damage raises whatever it may."""
+    version = content.get("version")
+    if version == 1:
+        return _from_version_2(_from_version_1(content))
+    return _from_version_2(content) if version == 2 else content | {"version": version}
+
+
+def _from_version_2(content: dict[str, Any]) -> dict[str, Any]:
+    """Version 3 only added keys, which a model can be without."""
+    if isinstance(sliding := content.get("sliding"), dict) and "model" in sliding:
+        content = content | {"sliding": sliding | {"model": sliding["model"] | {"version": 3}}}
+    return content | {"version": 3}
+
+
+def _from_version_1(content: dict[str, Any]) -> dict[str, Any]:
+    """Version 1 knew only the two hands."""
     validation = content["validation"] and dict(content["validation"])
     if validation:
         validation["counts"] = {hand: validation.pop(f"n_{hand}") for hand in HANDS}

@@ -17,13 +17,16 @@ from bci_rt.core.window import Window
 from bci_rt.decoding import skops_text, user_code
 from bci_rt.decoding.decoder import AnyParameters, Part
 from bci_rt.decoding.evidence import Detection
-from bci_rt.decoding.migration import from_version_1
+from bci_rt.decoding.migration import migrated
 from bci_rt.decoding.recipes.estimator import Estimator
 from bci_rt.decoding.repair import Repair, n_watched
+from bci_rt.decoding.usual_spectrum import UsualSpectrum
 from bci_rt.dsp.multitaper import band_bins
 from bci_rt.dsp.reference import reference_channels
 
-MODEL_VERSION = 2
+MODEL_VERSION = 3
+#: How many subwindows start within the length of one.
+SUBWINDOWS_PER_LENGTH = 4
 _PLAIN_DATA = {
     *(f"builtins.{name}" for name in ("str", "dict", "list", "tuple", "bytes", "int", "float")),
     *(f"numpy.{name}" for name in ("ndarray", "float64", "int64")),
@@ -125,7 +128,7 @@ class ModelFile(Part):
     """All that decoding needs, and what training found."""
 
     format: Literal["bci-rt-model"] = "bci-rt-model"
-    version: Literal[2] = 2
+    version: Literal[3] = 3
     recipe: str
     #: In the order of the classifier's scores.
     classes: tuple[str, ...] = Field(min_length=2, max_length=MAX_CLASSES)
@@ -155,6 +158,9 @@ class ModelFile(Part):
     controls: tuple[Control, ...] = ()
     classifier: AnyParameters
     repair: Repair | None = None
+    #: The channels whose repair would spoil the answers. Versions 1 and 2 did not say.
+    essential: tuple[str, ...] = ()
+    spectrum: UsualSpectrum | None = None
     sliding: Sliding | None = None
 
     @property
@@ -167,6 +173,10 @@ class ModelFile(Part):
         window, span_hz = self.window, self.classifier.span_hz(self.window)
         bins = band_bins(window.n_samples, self.sfreq_hz, span_hz).tolist() if span_hz else []
         return [index * (self.sfreq_hz / window.n_samples) for index in bins]
+
+    @property
+    def most_repaired(self) -> int:
+        return self.repair.most if self.repair else 0
 
     def can_do_without(self, names: Iterable[str]) -> bool:
         """Tell whether it can repair those of these channels that it has."""
@@ -201,6 +211,8 @@ class ModelFile(Part):
         used = {*self.classifier.channels, *reference_channels(self.reference)}
         if not used.union(self.repair.channels if self.repair else ()) <= {*self.channels}:
             raise ValueError("the classifier uses a channel that is not in `channels`")
+        if not {*self.essential} <= {*self.channels}:
+            raise ValueError("`essential` has a channel that is not in `channels`")
         if sorted(self.classes) != sorted(self.markers.classes):
             raise ValueError("`classes` are not those of `markers`")
         try:
@@ -223,6 +235,7 @@ class ModelFile(Part):
             (own.classes, own.sfreq_hz, own.sliding) == (self.classes, self.sfreq_hz, None)
             and own.classifier.runs_code == self.classifier.runs_code
             and stops == sorted(stops)
+            and len(sliding.looks) <= SUBWINDOWS_PER_LENGTH * stops[-1] / stops[0]
         )
 
 
@@ -254,8 +267,7 @@ def parse_model(content: object, path: str, *, trust: bool = False) -> ModelFile
             f"{MODEL_VERSION}. Upgrade bci-rt, or train again."
         )
     try:
-        present = from_version_1(content) if version == 1 else content | {"version": version}
-        model = ModelFile.model_validate(present)
+        model = ModelFile.model_validate(migrated(content))
         check_window(f"The model {path}", model.window.n_samples)
         every = [model, *([model.sliding.model] if model.sliding else [])]
         pipelines = [one.classifier for one in every if isinstance(one.classifier, Estimator)]
@@ -266,7 +278,14 @@ def parse_model(content: object, path: str, *, trust: bool = False) -> ModelFile
                 _try_out(one)
     except InputError:
         raise
-    except (ValueError, LookupError, TypeError, AttributeError, OverflowError) as error:
+    except (
+        ValueError,
+        LookupError,
+        TypeError,
+        AttributeError,
+        OverflowError,
+        RecursionError,
+    ) as error:
         raise InputError(f"The model {path} is damaged ({_damage(error)}). {_REMEDY}") from error
     return model
 

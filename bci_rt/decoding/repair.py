@@ -58,7 +58,7 @@ class Repair(Part):
 
 
 def n_watched(window: Window) -> int:
-    """Count the samples that a window is judged by. A long head would not be done in time."""
+    """Count the samples of each part in which a window is searched for lost channels."""
     return min(window.n_head, max(_WATCHED_SAMPLES, round(_WATCHED_S * window.sfreq_hz)))
 
 
@@ -120,8 +120,12 @@ class Repairer:
         self._precision = _precision(repair.covariance)
         self.weights = lru_cache(maxsize=8)(self._weights)
 
-    def find(self, head: Floats, known: Sequence[int]) -> tuple[int, ...]:
-        """Give the bad columns, ``known`` ones included. More than ``most`` are beyond repair."""
+    def find(self, head: Floats, known: Sequence[int], *, is_start: bool = True) -> tuple[int, ...]:
+        """Give the bad columns, ``known`` ones included. More than ``most`` are beyond repair.
+
+        Training has learnt what is usual at a window's start. So in a later part, where the task
+        itself may change the signal, only a channel that is plainly loose counts.
+        """
         rows = self._bands.coefficients(head[: self._bands.n_used].take(self._columns, axis=1))
         levels = self._by_band @ (rows * rows) / self._repair.powers
         is_bad = ~np.isfinite(levels.sum(axis=0))
@@ -133,11 +137,16 @@ class Repairer:
             alive = max(gains[0, 0], min(1.0, in_order[0, -1 - self.most]))
             is_bad |= levels[0] <= self._dead * alive
             rows[:, is_bad] = 0
-            self._add_loose(rows, is_bad, np.maximum(gains, 1) * self._repair.residuals)
+            self._add_loose(rows, is_bad, np.maximum(gains, 1) * self._repair.residuals, is_start)
         return tuple(self._columns[is_bad].tolist())
 
-    def _add_loose(self, rows: Floats, is_bad: np.ndarray, usual: Floats) -> None:
-        """Take out one channel at a time, since a loose one spoils its neighbours' residuals."""
+    def _add_loose(self, rows: Floats, is_bad: np.ndarray, usual: Floats, is_start: bool) -> None:
+        """Take out one channel at a time, since a loose one spoils its neighbours' residuals.
+
+        Without channel ``i``, the precision of the others is the Schur complement
+        ``P ← P - P[:, i] P[i, :] / P[i, i]``, and ``rows @ P`` changes by the same step. ``rows``
+        is ``(coefficient, channel)``, and ``usual`` the residuals' power ``(band, channel)``.
+        """
         precision, waiting = self._precision, np.flatnonzero(is_bad).tolist()
         weighted, usual = rows @ precision, usual * precision.diagonal()
         while (n_bad := is_bad.sum()) <= self.most:
@@ -153,7 +162,7 @@ class Repairer:
             is_plain = (ratios[0] > _RAISED) & (ratios.max(axis=0) > _PLAINLY_LOOSE)
             is_loose = (
                 is_plain
-                if is_plain.any() or n_bad == self.most
+                if is_plain.any() or n_bad == self.most or not is_start
                 else (ratios > _LOOSE[: len(ratios)]).any(axis=0)
             )
             if not is_loose.any():

@@ -3,7 +3,7 @@
 import numpy as np
 
 from bci_rt.core.arrays import Floats, Indices
-from bci_rt.core.errors import InputError, Notice, Notify
+from bci_rt.core.errors import InputError, Notice, Notify, UnusableTrialsError
 from bci_rt.dsp.covariance import POWER_FLOOR
 from bci_rt.dsp.tapers import slepian_tapers
 
@@ -89,9 +89,10 @@ def clip_band(band_hz: tuple[float, float], sfreq_hz: float, notify: Notify) -> 
             "0 up and below HIGH."
         )
     if low >= nyquist:
-        raise InputError(
+        raise UnusableTrialsError(
             f"The band starts at {low:g} Hz, but data sampled at {sfreq_hz:g} Hz ends at "
-            f"{nyquist:g} Hz. Give a lower --band."
+            f"{nyquist:g} Hz",
+            "Give a lower --band.",
         )
     if high > nyquist:
         message = (
@@ -107,8 +108,9 @@ def band_bins(n_samples: int, sfreq_hz: float, band_hz: tuple[float, float]) -> 
     freqs_hz = np.arange(n_samples // 2 + 1) * sfreq_hz / n_samples
     bins = np.flatnonzero((freqs_hz >= band_hz[0] - 1e-9) & (freqs_hz <= band_hz[1] + 1e-9))
     if not bins.size:
-        raise InputError(
+        raise UnusableTrialsError(
             f"No frequency lies in the band {band_hz[0]:g}-{band_hz[1]:g} Hz: this window has one "
-            f"every {sfreq_hz / n_samples:.3g} Hz. Give a wider --band or a longer --window."
+            f"every {sfreq_hz / n_samples:.3g} Hz",
+            "Give a wider --band or a longer --window.",
         )
     return bins

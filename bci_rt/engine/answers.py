@@ -1,9 +1,10 @@
-"""Numbering a session's predictions, across models and streams."""
+"""Numbering and counting a session's predictions, across models and streams."""
 
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable
 
-from bci_rt.core.messages import Outcome, Prediction
+from bci_rt.core.live_accuracy import Tally
+from bci_rt.core.messages import Outcome, Prediction, decided_after_s
+from bci_rt.decoding.verdict import Fields
 from bci_rt.engine.cutter import Trial
 
 Emit = Callable[[Prediction | Outcome], None]
@@ -13,27 +14,30 @@ class Answers:
     """Gives no trial a second answer."""
 
     def __init__(self, session: str, emit: Emit) -> None:
+        self.tally = Tally()
+        #: For each prediction by its number, the seconds from its onset to its decision.
+        self.decided_after_s: dict[int, float] = {}
+        self.without_signal: set[int] = set()
         self._session = session
         self._emit = emit
         self._seq = 0
-        self.without_signal: set[int] = set()
 
-    def predict(self, trial: Trial, fields: Mapping[str, Any], *, has_signal: bool = True) -> None:
+    def predict(self, trial: Trial, fields: Fields, *, has_signal: bool = True) -> None:
         if trial.answer is None:
-            trial.answer = self._numbered(trial.marker.time_s, trial.truth, fields)
+            window_end_s = trial.window.end_s
+            trial.answer = self._numbered(trial.marker.time_s, trial.truth, window_end_s, fields)
             if not has_signal:
                 self.without_signal.add(self._seq)
-            self._emit(trial.answer)
+            self._give(trial.answer)
 
-    def decide(self, time_s: float, fields: Mapping[str, Any]) -> None:
-        self._emit(self._numbered(time_s, None, fields))
+    def decide(self, time_s: float, fields: Fields) -> None:
+        self._give(self._numbered(time_s, None, None, fields))
 
     def reveal(self, trial: Trial, truth: str, time_s: float) -> None:
         prediction = trial.answer
         assert prediction
         response_s = time_s - prediction.onset
-        end_s = trial.window.end_s if prediction.early_s is None else prediction.early_s
-        self._emit(
+        self._give(
             Outcome(
                 session=self._session,
                 seq=prediction.seq,
@@ -43,12 +47,19 @@ class Answers:
                 truth=truth,
                 correct=None if prediction.label is None else prediction.label == truth,
                 response_s=round(response_s, 6),
-                lead_s=round(response_s - end_s, 6),
+                lead_s=round(response_s - self.decided_after_s[prediction.seq], 6),
             )
         )
 
-    def _numbered(self, onset_s: float, truth: str | None, fields: Mapping[str, Any]) -> Prediction:
+    def _numbered(
+        self, onset_s: float, truth: str | None, window_end_s: float | None, fields: Fields
+    ) -> Prediction:
         self._seq += 1
+        self.decided_after_s[self._seq] = decided_after_s(fields.get("early_s"), window_end_s)
         return Prediction(
             session=self._session, seq=self._seq, onset=onset_s, truth=truth, **fields
         )
+
+    def _give(self, message: Prediction | Outcome) -> None:
+        self._emit(message)
+        self.tally.add(message)

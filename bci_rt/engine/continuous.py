@@ -1,32 +1,26 @@
-"""What is made of sliding windows: states, self-paced decisions, and early answers."""
+"""What is made of sliding windows: states and self-paced decisions."""
 
 import math
-from collections.abc import Callable, Mapping
-from functools import cached_property, partial
+from collections.abc import Callable
+from functools import partial
 from itertools import cycle
-from typing import Any
 
-import numpy as np
-
-from bci_rt.core.arrays import Floats, RawSamples
-from bci_rt.core.channels import Layout
+from bci_rt.core.arrays import RawSamples
 from bci_rt.core.errors import InputError, Notice, listing
 from bci_rt.core.messages import Reason, SlidingScore
-from bci_rt.decoding.adaptation import Adaptation, Recentring
 from bci_rt.decoding.evidence import Accumulator, Detection, log_odds, rest_index
-from bci_rt.decoding.model import ModelFile, Sliding
-from bci_rt.decoding.predictor import Predictor
-from bci_rt.engine.cutter import Trial
+from bci_rt.decoding.model import ModelFile
+from bci_rt.decoding.verdict import Fields, Verdict, verdict_fields
 from bci_rt.engine.scorer import WindowScorer
 from bci_rt.engine.slider import Slider
-from bci_rt.engine.verdict import verdict_fields
 
 #: Scores a window that has been cut. It touches nothing else, so another thread may call it.
 StateJob = Callable[[], SlidingScore]
+#: Gives the rule for the window that ends at a time.
+RuleAt = Callable[[float], Callable[[Verdict], Fields]]
 
 _FEW_HITS = 0.3
 _WATCH_EVERY_S = 4.0
-_PRIOR_S, _MEMORY_S = 20.0, 120.0  # of the running mean that `--adapt` takes from the states
 
 NOT_EARLY = Notice(
     "not_early",
@@ -76,55 +70,43 @@ def few_hits(detection: Detection) -> Notice | None:
 
 
 class States:
-    """Hands on a job for each window. Without a model, the answer is ``calibrating``."""
+    """Hands on a job for each window. ``scorer`` is their own, so no trial depends on a state."""
 
     def __init__(
         self,
         session: str,
         rate_hz: float,
-        source: tuple[Predictor, Layout, Adaptation] | None,
         submit: Callable[[StateJob], None],
+        decoding: tuple[WindowScorer, RuleAt] | None,
     ) -> None:
-        self._session = session
-        self._source = source
+        """Without ``decoding``, which takes a model and a source, the reason is ``calibrating``."""
+        self._state = partial(SlidingScore, session=session)
         self._submit = submit
-        model = source[0].model if source else None
-        sliding = model.sliding.model if model and model.sliding else None
-        self._has_own_model = sliding is not None
-        self._model = sliding or model
-        # Most of the time is rest, so with that class the running mean would be no centre.
-        adapts = sliding and sliding.adapt and rest_index(sliding.classes) is None
-        self._recentring = Recentring(_PRIOR_S * rate_hz, _MEMORY_S * rate_hz) if adapts else None
-        self.slider = Slider(rate_hz, self._model.window.n_samples if self._model else 2, self._cut)
-
-    @cached_property
-    def _scorer(self) -> WindowScorer:
-        """A decoder of its own, so that no trial's answer depends on the states."""
-        assert self._source
-        assert self._model
-        given, layout, _ = self._source
-        return WindowScorer(
-            Predictor(self._model, given.exclude, given.min_confidence), layout, None
+        self._decoding = decoding
+        self.slider = Slider(
+            rate_hz, decoding[0].model.window.n_samples if decoding else 2, self._cut
         )
 
     def _cut(self, window: RawSamples | Reason, time_s: float) -> None:
         if not math.isfinite(time_s):
             return
-        if self._source is None or isinstance(window, str):
-            fields = verdict_fields(window if self._source else "calibrating")
-            self._submit(partial(SlidingScore, session=self._session, time=time_s, **fields))
+        if self._decoding is None:
+            self._submit(partial(self._state, time=time_s, reason="calibrating"))
+        elif isinstance(window, str):
+            self._submit(partial(self._state, time=time_s, reason=window))
         else:
-            drift = (0.0, 1.0) if self._has_own_model else self._source[2].as_of(time_s)
-            self._submit(partial(self._score, window.copy(), time_s, *drift))
+            scorer, rule_at = self._decoding
+            self._submit(partial(self._score, scorer, rule_at(time_s), window.copy(), time_s))
 
     def _score(
-        self, window: RawSamples, time_s: float, centre: Floats | float, tempering: float
+        self,
+        scorer: WindowScorer,
+        decide: Callable[[Verdict], Fields],
+        window: RawSamples,
+        time_s: float,
     ) -> SlidingScore:
-        verdict = self._scorer.score(window)
-        if not isinstance(verdict, str):
-            verdict = self._recentring(verdict) if self._recentring else verdict - centre
-        fields = self._scorer.fields(verdict, tempering)
-        return SlidingScore(session=self._session, time=time_s, **fields)
+        verdict = scorer.score(window)
+        return self._state(time=time_s, **scorer.with_repairs(decide(verdict), verdict))
 
 
 class SelfPaced:
@@ -139,7 +121,7 @@ class SelfPaced:
         model: ModelFile,
         scorer: WindowScorer,
         watcher: WindowScorer,
-        decide: Callable[[float, Mapping[str, Any]], None],
+        decide: Callable[[float, Fields], None],
     ) -> None:
         detection = detection_of(model)
         self._scorer = scorer
@@ -155,38 +137,7 @@ class SelfPaced:
         odds = None if isinstance(verdict, str) else log_odds(verdict, scorer.model.slope).tolist()
         # Evidence grows only in a window whose most probable class it is.
         if self._accumulator.step(odds) is not None:
-            self._decide(time_s, scorer.fields(verdict, least=0.0))
+            fields = verdict_fields(verdict, scorer.model.classes, scorer.model.slope)
+            self._decide(time_s, scorer.with_repairs(fields, verdict))
         if not isinstance(window, str) and next(self._is_watched):
             self._watcher.score(window)
-
-
-class Early:
-    """Averages a trial's sliding windows as they come, until a class is probable enough."""
-
-    def __init__(
-        self, sliding: Sliding, scorer: WindowScorer, least: float, adaptation: Adaptation
-    ) -> None:
-        #: Where each window starts and stops within the trial's.
-        self.looks = [(one.stop - scorer.model.window.n_samples, one.stop) for one in sliding.looks]
-        self._slopes = [one.slope for one in sliding.looks]
-        self._scorer = scorer
-        self._least = least
-        self._adaptation = adaptation
-
-    def look(self, trial: Trial, window: RawSamples | Reason) -> dict[str, Any] | None:
-        """Give the keys of an answer, if there can be one. After a fault, there is none."""
-        if len(trial.looked) < trial.n_looks:
-            return None
-        verdict = window if isinstance(window, str) else self._scorer.score(window)
-        if isinstance(verdict, str):
-            return None
-        trial.looked.append(verdict)
-        mean = np.mean(trial.looked, axis=0) - self._adaptation.centre
-        slope = self._slopes[trial.n_looks]
-        fields = self._scorer.fields(mean, self._adaptation.factor, slope=slope, least=self._least)
-        stop = trial.window.first + self.looks[trial.n_looks][1]
-        return fields | {"early_s": stop / trial.window.sfreq_hz} if fields["label"] else None
-
-    def close(self, trial: Trial) -> None:
-        if len(trial.looked) == len(self.looks):
-            self._adaptation(np.mean(trial.looked, axis=0))

@@ -31,7 +31,7 @@ _HISTORY_BYTES = 16 * 2**20
 
 @dataclass(eq=False)
 class Trial:
-    """A trial on its way through. ``work``, ``looked`` and ``answer`` belong to its sink."""
+    """A trial on its way through. Its sink owns ``work``, ``subwindow_scores`` and ``answer``."""
 
     marker: Marker
     truth: str | None
@@ -43,9 +43,9 @@ class Trial:
     press: tuple[str, float] | None = None
     deadline_s: float | None = None
     n_lost: int = 0
-    n_looks: int = 0
+    n_subwindows: int = 0
     work: Any = None
-    looked: list[Floats] = field(default_factory=list)
+    subwindow_scores: list[Floats] = field(default_factory=list)
     answer: Prediction | None = None
 
 
@@ -66,11 +66,11 @@ class SubwindowSink(Protocol):
     """A sink that also wants parts of a window, as soon as each is whole."""
 
     @property
-    def looks(self) -> Sequence[tuple[int, int]]:
+    def subwindows(self) -> Sequence[tuple[int, int]]:
         """Where the parts start and stop within the window, in order."""
 
-    def look(self, trial: Trial, part: RawSamples | Reason) -> None:
-        """Take part number ``trial.n_looks``."""
+    def take_subwindow(self, trial: Trial, part: RawSamples | Reason) -> None:
+        """Take part number ``trial.n_subwindows``."""
 
 
 class TrialCutter:
@@ -177,7 +177,7 @@ class TrialCutter:
         elif _takes_over(marker, trial, self.prefers_trigger):
             self._pending.remove(trial)
             trial.marker, trial.placement, trial.begun = marker, None, False
-            trial.n_looks, trial.looked = 0, []
+            trial.n_subwindows, trial.subwindow_scores = 0, []
             self._queue(trial)
         self.onset_s = trial.marker.time_s
 
@@ -230,12 +230,12 @@ class TrialCutter:
             else:
                 slider.take(self._part(self._clock.place_after(start, 0), start, stop), time_s)
 
-    def _look(self, trial: Trial, placement: Placement, sink: SubwindowSink) -> None:
-        for first, last in sink.looks[trial.n_looks :]:
+    def _cut_subwindows(self, trial: Trial, placement: Placement, sink: SubwindowSink) -> None:
+        for first, last in sink.subwindows[trial.n_subwindows :]:
             if (stop := placement.start + last) > self._samples.total:
                 return
-            sink.look(trial, self._part(placement, placement.start + first, stop))
-            trial.n_looks += 1
+            sink.take_subwindow(trial, self._part(placement, placement.start + first, stop))
+            trial.n_subwindows += 1
 
     def _part(self, placement: Placement, start: int, stop: int) -> RawSamples | Reason:
         """Give the samples from ``start``, if all from the placement to ``stop`` can be used."""
@@ -281,8 +281,8 @@ class TrialCutter:
         """Take a placed trial as far as its samples allow. Tell whether it is closed."""
         start, window = placement.start, trial.window
         arrived = self._samples.total - start
-        if may_close and getattr(trial.sink, "looks", None):
-            self._look(trial, placement, cast(SubwindowSink, trial.sink))
+        if may_close and getattr(trial.sink, "subwindows", None):
+            self._cut_subwindows(trial, placement, cast(SubwindowSink, trial.sink))
         if not trial.begun:
             if arrived < window.n_head:
                 return False

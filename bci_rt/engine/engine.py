@@ -2,22 +2,24 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 from bci_rt.core.arrays import Floats, RawSamples
 from bci_rt.core.channels import Layout
-from bci_rt.core.errors import InputError, Notice, Notify, listing
+from bci_rt.core.errors import Notice, Notify, listing
 from bci_rt.core.journal import ClockOffset, Connected, Entry, GaveUp, Samples, Stopped
 from bci_rt.core.limits import MAX_SFREQ_HZ
+from bci_rt.core.live_accuracy import Tally
 from bci_rt.core.markers import TRIAL, Marker, MarkerRoles
 from bci_rt.core.messages import Reason, new_session
+from bci_rt.core.run_options import NO_OPTIONS, RunOptions
 from bci_rt.core.window import DEFAULT_WINDOW_S, Window
-from bci_rt.decoding.adaptation import Adaptation
+from bci_rt.decoding.decision import DecisionRule, SlidingRule
 from bci_rt.decoding.predictor import Predictor
 from bci_rt.engine.answers import Answers, Emit
 from bci_rt.engine.continuous import (
     NOT_EARLY,
-    Early,
     SelfPaced,
     StateJob,
     States,
@@ -26,35 +28,28 @@ from bci_rt.engine.continuous import (
     little_rest,
 )
 from bci_rt.engine.cues import REPEAT_S
-from bci_rt.engine.cutter import Trial, TrialCutter, TrialSink
-from bci_rt.engine.lost_channels import LostChannels
+from bci_rt.engine.cutter import TrialCutter, TrialSink
 from bci_rt.engine.scorer import WindowScorer
 from bci_rt.engine.slider import Slider
+from bci_rt.engine.trial_sinks import Collecting, Deciding
 from bci_rt.engine.triggers import TriggerDetector
-from bci_rt.engine.verdict import verdict_fields
-from bci_rt.engine.window_check import fault_for_any_model
 
 
 @dataclass(frozen=True)
-class Control:
-    """The options for continuous control. ``submit`` takes the job that scores each state."""
+class _Stage:
+    """What is done with the samples, for one model on one source."""
 
-    state_rate: float | None = None
-    self_paced: bool = False
-    early: float | None = None
-    submit: Callable[[StateJob], None] = lambda job: None
-
-    def __post_init__(self) -> None:
-        if self.self_paced and self.early:
-            raise InputError(
-                "--early is for cued trials, and --self-paced has none. Give only one."
-            )
+    window: Window
+    sink: TrialSink | None
+    sliders: tuple[Slider, ...] = ()
+    scorer: WindowScorer | None = None
 
 
 class Engine:
     """Feed it through ``apply``; it calls ``emit`` once an answer exists.
 
-    Until ``use`` gives it a model, it cuts ``window_s`` and answers ``calibrating``.
+    Until ``use`` gives it a model, it cuts ``window_s`` and answers ``calibrating``. ``submit``
+    takes the job that scores each state.
     """
 
     def __init__(
@@ -63,33 +58,72 @@ class Engine:
         emit: Emit,
         notify: Notify,
         window_s: tuple[float, float] = DEFAULT_WINDOW_S,
-        control: Control | None = None,
+        options: RunOptions = NO_OPTIONS,
+        submit: Callable[[StateJob], None] = lambda job: None,
     ) -> None:
         self.session = new_session()
         self.layout: Layout | None = None
         self.predictor: Predictor | None = None
+        #: The one that compares the signal with training, and warns.
+        self.scorer: WindowScorer | None = None
         #: For a replay: the trials, by onset, on which the live run's decoder failed.
         self.failures: dict[float, Reason] = {}
         self._answers = Answers(self.session, emit)
-        self._control = control or Control()
-        self._adaptation = self._early_adaptation = Adaptation(False, None)
+        self._options = options
+        self._submit = submit
+        self._rule = DecisionRule(())
         self._notify = notify
         self._window_s = window_s
         self._triggers: list[tuple[int, TriggerDetector]] = []
-        self._scorer: WindowScorer | None = None
         self._early_presses: list[Marker] = []
         self._cues_ride_on_eeg = False
-        # Before a stream, only the window's length in seconds matters, so any rate will do.
-        window = Window.from_seconds(*window_s, MAX_SFREQ_HZ)
-        self.cutter = TrialCutter(window, roles, _Collecting(self._answers, None), notify)
+        stage = self._collecting(None)
+        self.cutter = TrialCutter(stage.window, roles, stage.sink, notify)
 
     @property
-    def is_gain_off(self) -> bool:
-        return self._scorer is not None and self._scorer.scale.is_gain_off
+    def tally(self) -> Tally:
+        return self._answers.tally
 
     @property
-    def lost(self) -> LostChannels | None:
-        return self._scorer.lost if self._scorer else None
+    def decided_after_s(self) -> Mapping[int, float]:
+        """By prediction's number, the time from its onset to the end of its samples."""
+        return self._answers.decided_after_s
+
+    @property
+    def roles(self) -> MarkerRoles:
+        return self.cutter.cues.roles
+
+    @roles.setter
+    def roles(self, roles: MarkerRoles) -> None:
+        self.cutter.cues.roles = roles
+
+    @property
+    def window(self) -> Window:
+        return self.cutter.window
+
+    @property
+    def newest_s(self) -> float:
+        """The newest sample's time, on the local clock."""
+        return self.cutter.newest_local_s
+
+    @property
+    def onset_s(self) -> float:
+        """The onset of the trial that the latest cue started, or repeated."""
+        return self.cutter.onset_s
+
+    def newest(self, n_samples: int) -> RawSamples | None:
+        return self.cutter.newest(n_samples)
+
+    def newest_stamps(self, most: int) -> Floats:
+        return self.cutter.newest_stamps(most)
+
+    def overdue(self, now_s: float, *, signal_is_alive: bool) -> list[GaveUp]:
+        return self.cutter.overdue(now_s, signal_is_alive=signal_is_alive)
+
+    def clash(self, until_s: float) -> Notice | None:
+        """Warn if two sources have sent different cues."""
+        found = self.cutter.cues.sources.clash(until_s)
+        return found.notice if found else None
 
     def had_signal(self, seq: int) -> bool:
         """Tell whether a trial could be trained on, whatever the model in use has made of it."""
@@ -97,21 +131,19 @@ class Engine:
 
     def use(self, predictor: Predictor) -> None:
         """Decode with this model from the next window on. Those under way keep theirs."""
-        model, sliding = predictor.model, predictor.model.sliding
-        for doubt in (few_hits, little_rest) if self._control.self_paced else ():
-            if notice := doubt(detection_of(model)):
+        model = predictor.model
+        for check in (few_hits, little_rest) if self._options.self_paced else ():
+            if notice := check(detection_of(model)):
                 self._notify(notice)
-        if self._control.early and not (sliding and sliding.looks):
+        self._rule = DecisionRule.of(model, self._options)
+        if self._options.early and not self._rule.early:
             self._notify(NOT_EARLY)
-        self._adaptation = Adaptation(model.adapt, model.usual_size)
-        self._early_adaptation = Adaptation(
-            model.adapt, (sliding and sliding.model.usual_size) or None
-        )
-        self._follow(*self._plan(predictor, self.layout))
+        self._enter(self._stage(predictor, self.layout))
+        self.tally.has_model = True
         self.cutter.prefers_trigger = predictor.model.trigger is not None
         self.predictor = predictor
         known = predictor.model.classes
-        if unknown := [name for name in self.cutter.cues.roles.classes if name not in known]:
+        if unknown := [name for name in self.roles.classes if name not in known]:
             message = (
                 f"The model knows the classes {listing(known)}, so it can never predict "
                 f"{listing(unknown)}. Such trials count as wrong."
@@ -121,10 +153,10 @@ class Engine:
     def attach(self, layout: Layout, triggers: Sequence[str] = ()) -> None:
         """Start on a source, or refuse it. ``triggers`` name channels to take markers from."""
         detectors = [(layout.trigger_column(name), TriggerDetector(name)) for name in triggers]
-        plan = self._plan(self.predictor, layout)
+        stage = self._stage(self.predictor, layout)
         self._triggers = detectors
         self.layout = layout
-        self._follow(*plan)
+        self._enter(stage)
         self.cutter.attach(layout)
 
     def add_samples(self, samples: RawSamples, stamps_s: Floats) -> list[Marker]:
@@ -134,12 +166,12 @@ class Engine:
             if not detector.is_signal:
                 values, offset_s = samples[:, column], self.cutter.clock_offset_s
                 markers += detector.markers(values, stamps_s, offset_s)
-        for marker in sorted(markers, key=lambda one: one.sample or 0):
-            self._cues_ride_on_eeg |= self.cutter.cues.roles.role(marker.text) == TRIAL
+        for marker in sorted(markers, key=lambda marker: marker.sample or 0):
+            self._cues_ride_on_eeg |= self.roles.role(marker.text) == TRIAL
             self.cutter.add_marker(marker)
         self.cutter.add_samples(samples, stamps_s)
         if self._early_presses:
-            self._release_presses(self.cutter.newest_local_s)
+            self._release_presses(self.newest_s)
         return markers
 
     def apply(self, entry: Entry) -> None:
@@ -162,10 +194,10 @@ class Engine:
 
     def _add_marker(self, marker: Marker) -> None:
         """Hold a key press back while a trigger before it may still be on its way in the EEG."""
-        roles = self.cutter.cues.roles
+        roles = self.roles
         if self._cues_ride_on_eeg and roles.trial and roles.role(marker.text) in roles.classes:
             self._early_presses.append(marker)
-            self._release_presses(self.cutter.newest_local_s)
+            self._release_presses(self.newest_s)
         else:
             self.cutter.add_marker(marker)
 
@@ -177,104 +209,58 @@ class Engine:
             else:
                 self._early_presses.append(marker)
 
-    def _follow(self, window: Window, sink: TrialSink | None, sliders: list[Slider]) -> None:
-        self.cutter.use(window, sink)
-        self.cutter.sliders = sliders
+    def _enter(self, stage: _Stage) -> None:
+        self.cutter.use(stage.window, stage.sink)
+        self.cutter.sliders, self.scorer = stage.sliders, stage.scorer
 
-    def _plan(
-        self, predictor: Predictor | None, layout: Layout | None
-    ) -> tuple[Window, TrialSink | None, list[Slider]]:
-        control, sliders = self._control, []
-        if control.state_rate:
-            source = (predictor, layout, self._adaptation) if predictor and layout else None
-            sliders.append(States(self.session, control.state_rate, source, control.submit).slider)
+    def _stage(self, predictor: Predictor | None, layout: Layout | None) -> _Stage:
         if predictor is None:
-            sfreq_hz = layout.sfreq_hz if layout else MAX_SFREQ_HZ
-            window = Window.from_seconds(*self._window_s, sfreq_hz)
-            return window, _Collecting(self._answers, layout), sliders
-        window = predictor.model.window
-        if layout is None:
-            return window, None if control.self_paced else _Collecting(self._answers, None), sliders
-        if control.self_paced and predictor.sliding:
-            self._scorer = WindowScorer(predictor.sliding, layout, self._notify)
-            scorer = WindowScorer(predictor.sliding, layout, None)
-            deciding = SelfPaced(predictor.model, scorer, self._scorer, self._answers.decide)
-            return window, None, [deciding.slider, *sliders]
-        self._scorer = scorer = WindowScorer(predictor, layout, self._notify)
-        early = self._early(predictor, layout)
-        sink = _Deciding(self._answers, scorer, self._adaptation, early, self.failures, layout)
-        return window, sink, sliders
+            stage = self._collecting(layout)
+        elif layout is None:
+            stage = self._awaiting_source(predictor)
+        elif self._options.self_paced:
+            stage = self._self_paced(predictor, layout)
+        else:
+            stage = self._cued(predictor, layout)
+        if rate_hz := self._options.state_rate:
+            states = self._states(predictor, layout, rate_hz)
+            return replace(stage, sliders=(*stage.sliders, states.slider))
+        return stage
 
-    def _early(self, predictor: Predictor, layout: Layout) -> Early | None:
-        least, part = self._control.early, predictor.model.sliding
-        if not (least and part and part.looks and predictor.sliding):
-            return None
-        scorer = WindowScorer(predictor.sliding, layout, None)
-        return Early(part, scorer, max(least, predictor.min_confidence), self._early_adaptation)
+    def _collecting(self, layout: Layout | None) -> _Stage:
+        # Before a stream, only the window's length in seconds matters, so any rate will do.
+        window = Window.from_seconds(*self._window_s, layout.sfreq_hz if layout else MAX_SFREQ_HZ)
+        return _Stage(window, Collecting(self._answers, layout))
 
+    def _awaiting_source(self, predictor: Predictor) -> _Stage:
+        sink = None if self._options.self_paced else Collecting(self._answers, None)
+        return _Stage(predictor.model.window, sink)
 
-def _fault_of_signal(window: RawSamples | Reason, layout: Layout | None) -> Reason | None:
-    if isinstance(window, str):
-        return window
-    if layout is None:
-        return "no_signal"
-    columns = [at for at, channel in enumerate(layout.channels) if channel.kind == "eeg"]
-    return fault_for_any_model(window[:, columns] if columns else window, layout.sfreq_hz)
+    def _self_paced(self, predictor: Predictor, layout: Layout) -> _Stage:
+        assert predictor.sliding  # `use` has refused a model without
+        watcher = self._scorer_of(predictor.sliding, layout, self._notify)
+        scorer = self._scorer_of(predictor.sliding, layout)
+        deciding = SelfPaced(predictor.model, scorer, watcher, self._answers.decide)
+        return _Stage(predictor.model.window, None, (deciding.slider,), watcher)
 
+    def _cued(self, predictor: Predictor, layout: Layout) -> _Stage:
+        scorer = self._scorer_of(predictor, layout, self._notify)
+        sliding = predictor.sliding if self._rule.early else None
+        early_scorer = self._scorer_of(sliding, layout) if sliding else None
+        sink = Deciding(self._answers, self._rule, layout, scorer, early_scorer, self.failures)
+        return _Stage(predictor.model.window, sink, scorer=scorer)
 
-class _Collecting:
-    """Answers trials while there is no model, or no source."""
+    def _states(self, predictor: Predictor | None, layout: Layout | None, rate_hz: float) -> States:
+        states = partial(States, self.session, rate_hz, self._submit)
+        if predictor is None or layout is None:
+            return states(None)
+        scorer = self._scorer_of(predictor.for_states, layout)
+        if not predictor.model.sliding:
+            return states((scorer, self._rule.as_of))
+        rule = SlidingRule(scorer.model, self._rule.min_confidence, rate_hz)
+        return states((scorer, lambda time_s: rule.decide))
 
-    def __init__(self, answers: Answers, layout: Layout | None) -> None:
-        self._answers = answers
-        self._layout = layout
-
-    def begin(self, trial: Trial, head: RawSamples) -> None:
-        """Do nothing ahead of time."""
-
-    def close(self, trial: Trial, window: RawSamples | Reason) -> None:
-        fault = _fault_of_signal(window, self._layout)
-        self._answers.predict(trial, verdict_fields(fault or "calibrating"), has_signal=not fault)
-
-    def press(self, trial: Trial, truth: str, time_s: float) -> None:
-        self._answers.reveal(trial, truth, time_s)
-
-
-@dataclass(frozen=True)
-class _Deciding:
-    """Scores the trials of one model on one source."""
-
-    answers: Answers
-    scorer: WindowScorer
-    adaptation: Adaptation
-    early: Early | None
-    failures: Mapping[float, Reason]
-    layout: Layout
-
-    @property
-    def looks(self) -> Sequence[tuple[int, int]]:
-        return self.early.looks if self.early else ()
-
-    def look(self, trial: Trial, part: RawSamples | Reason) -> None:
-        if self.early and (fields := self.early.look(trial, part)):
-            self.answers.predict(trial, fields)
-
-    def begin(self, trial: Trial, head: RawSamples) -> None:
-        trial.work = self.scorer.begin(head)
-
-    def close(self, trial: Trial, window: RawSamples | Reason) -> None:
-        """Score a trial that was answered early too, so that adaptation misses none."""
-        if self.early:
-            self.early.close(trial)
-        given = self.failures.get(trial.marker.time_s, window)
-        begun, trial.work = trial.work, None  # the trial lives on, for its key press
-        verdict = given if isinstance(given, str) else self.scorer.finish(begun, given)
-        if isinstance(verdict, str):
-            has_signal = not _fault_of_signal(window, self.layout)
-            self.answers.predict(trial, verdict_fields(verdict), has_signal=has_signal)
-            return
-        verdict = self.adaptation(verdict, trial.marker.time_s + trial.window.end_s)
-        self.answers.predict(trial, self.scorer.fields(verdict, self.adaptation.factor))
-
-    def press(self, trial: Trial, truth: str, time_s: float) -> None:
-        self.answers.reveal(trial, truth, time_s)
+    def _scorer_of(
+        self, predictor: Predictor, layout: Layout, notify: Notify | None = None
+    ) -> WindowScorer:
+        return WindowScorer(predictor, layout, notify, self._options.exclude)

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from bci_rt.core.errors import InputError, Notice, Notify, listing
+from bci_rt.core.errors import InputError, Notice, Notify, UnusableTrialsError, listing
 from bci_rt.core.markers import MarkerRoles
 from bci_rt.core.recording import Recording
 from bci_rt.core.window import Window
@@ -60,10 +60,10 @@ def check_inside_epochs(recording: Recording, start_s: float, end_s: float) -> N
     if recording.epoch_s:
         (first_s, last_s), slack_s = recording.epoch_s, 0.5 / recording.layout.sfreq_hz
         if start_s < first_s - slack_s or end_s > last_s + slack_s:
-            raise InputError(
+            raise UnusableTrialsError(
                 f"The window {start_s:g} to {end_s:g} s is outside the epochs of "
-                f"{recording.layout.name}, which run from {first_s:g} to {last_s:g} s. "
-                "Train with a --window inside them."
+                f"{recording.layout.name}, which run from {first_s:g} to {last_s:g} s",
+                "Train with a --window inside them.",
             )
 
 

@@ -1,4 +1,6 @@
-"""The channels of a model that a source lacks or has lost, and what to tell the operator."""
+"""The channels of a model that a source lacks, or has lost in a window."""
+
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -8,6 +10,7 @@ from bci_rt.core.errors import InputError, Notice, Notify, listing
 from bci_rt.decoding.predictor import Predictor
 from bci_rt.decoding.repair import n_watched
 from bci_rt.dsp.mains import swing
+from bci_rt.engine.dropouts import dropouts
 from bci_rt.engine.screening import MIN_ARTIFACT_UV
 from bci_rt.engine.window_check import has_glitch
 
@@ -18,19 +21,19 @@ class LostChannels:
     ``to_read`` has a channel of the source in the place of each of those.
     """
 
-    def __init__(self, predictor: Predictor, layout: Layout, notify: Notify) -> None:
-        model = predictor.model
-        #: Whether the latest window with a signal had lost too many.
-        self.is_beyond_repair = False
-        self._channels = names = model.channels
-        self._most = model.repair.most if model.repair else 0
-        self._notify = notify
+    def __init__(
+        self, predictor: Predictor, layout: Layout, notify: Notify, exclude: Sequence[str]
+    ) -> None:
+        model, names = predictor.model, predictor.model.channels
+        self._most = model.most_repaired
+        self._essential = frozenset(map(names.index, model.essential))
         self._predictor = predictor
+        self._n_watched = n_watched(model.window)
         known = {name_key(name) for name in (*names, *model.left_out, *layout.names)}
-        if unknown := [name for name in predictor.exclude if name_key(name) not in known]:
+        if unknown := [name for name in exclude if name_key(name) not in known]:
             message = f"--exclude names {listing(unknown)}, which {layout.name} does not have."
             notify(Notice("unknown_channel", message))
-        excluded, present = set(map(name_key, predictor.exclude)), set(map(name_key, layout.names))
+        excluded, present = set(map(name_key, exclude)), set(map(name_key, layout.names))
         gone = [
             name for name in names if name_key(name) in excluded or name_key(name) not in present
         ]
@@ -45,31 +48,46 @@ class LostChannels:
                 f"{f'at most {self._most}' if is_many else 'no such channel'}. Train again with "
                 "that --exclude."
             )
-        #: The channels that the latest window with a signal had repaired.
-        self.repaired = tuple(gone)
         self.absent = tuple(map(names.index, gone))
         spare = next(name for name in names if name not in gone)
         self.to_read = [spare if name in gone else name for name in names]
-        self._told: set[str] = set()
-        self._tell(tuple(gone))
 
     def in_head(self, head: Floats) -> tuple[int, ...]:
-        """Give the bad columns of a window, going by its head ``(time, channel)``."""
-        repairer = self._predictor.repairer
-        return repairer.find(head, self.absent) if repairer else ()
+        """Give the bad columns of a window, going by every part of its head ``(time, channel)``."""
+        bad, size = self.with_dropouts(head, self.absent), self._n_watched
+        if repairer := self._predictor.repairer:
+            bad = repairer.find(head, bad)
+            for stop in range(len(head), size, -size):
+                part = head[stop - size : stop]
+                bad = repairer.find(part - part[0], bad, is_start=False)
+        return bad
 
-    def in_window(self, values: Floats, known: tuple[int, ...]) -> tuple[int, ...]:
+    def in_window(
+        self, values: Floats, known: tuple[int, ...], *, is_spoilt: bool
+    ) -> tuple[int, ...]:
         """Add those that the head could not show: they go later, or drift far."""
         model, needed = self._predictor.model, self._predictor.needed
+        bad = self.with_dropouts(values, known)
         if (repairer := self._predictor.repairer) is None:
-            return known
-        is_missing = ~np.isfinite(values[:, needed]).all(axis=0)
-        own = np.nan_to_num(values[:, needed])
-        swings_uv = swing(own - np.median(own, axis=1, keepdims=True), model.sfreq_hz)
-        # A lower limit of the user's is meant for blinks, which are no lost electrodes.
-        is_gross = is_missing | (swings_uv > max(model.artifact_uv, MIN_ARTIFACT_UV))
-        end = values[-n_watched(model.window) :]
-        return repairer.find(end - end[0], (*known, *needed[is_gross].tolist()))
+            return bad
+        if is_spoilt:
+            is_missing = ~np.isfinite(values[:, needed]).all(axis=0)
+            own = np.nan_to_num(values[:, needed])
+            swings_uv = swing(own - np.median(own, axis=1, keepdims=True), model.sfreq_hz)
+            # A lower limit of the user's is meant for blinks, which are no lost electrodes.
+            is_gross = is_missing | (swings_uv > max(model.artifact_uv, MIN_ARTIFACT_UV))
+            bad = (*bad, *needed[is_gross].tolist())
+        end = values[-self._n_watched :]
+        return repairer.find(end - end[0], bad, is_start=is_spoilt)
+
+    def with_dropouts(self, values: Floats, known: tuple[int, ...]) -> tuple[int, ...]:
+        needed = self._predictor.needed
+        own = values if len(needed) == values.shape[1] else values[:, needed]
+        found = needed[dropouts(own, self._predictor.model.sfreq_hz)]
+        return tuple(sorted({*known, *found.tolist()})) if found.size else known
+
+    def has_essential(self, bad: tuple[int, ...]) -> bool:
+        return not self._essential.isdisjoint(bad)
 
     def are_too_many(self, bad: tuple[int, ...]) -> bool:
         return len(bad) > self._most
@@ -91,30 +109,3 @@ class LostChannels:
         if repairer := self._predictor.repairer:
             values[:, bad] = 0
             values[:, bad] = values.dot(repairer.weights(bad))
-
-    def note(self, bad: tuple[int, ...]) -> None:
-        """Take a window's bad columns. A channel is worth a warning once it stays bad."""
-        names = tuple(self._channels[column] for column in bad)
-        was_beyond, self.is_beyond_repair = self.is_beyond_repair, self.are_too_many(bad)
-        lasting = tuple(name for name in names if name in self.repaired)
-        self.repaired = () if self.is_beyond_repair else names
-        self._told &= set(names)
-        if self.is_beyond_repair and not was_beyond:
-            message = (
-                f"More channels are dead or loose than the {self._most} that the model can repair "
-                f"({listing(names)}), so trials get no prediction. Check their electrodes, or "
-                "calibrate again."
-            )
-            self._notify(Notice("beyond_repair", message))
-        elif not self.is_beyond_repair:
-            self._tell(lasting)
-
-    def _tell(self, names: tuple[str, ...]) -> None:
-        if not self._told.issuperset(names):
-            self._told.update(names)
-            message = (
-                f"Repairing {listing(names)} from the other channels; the model can do without "
-                f"{self._most}. A channel that carries the signal costs accuracy, so check the "
-                "electrodes when you can."
-            )
-            self._notify(Notice("repaired", message))

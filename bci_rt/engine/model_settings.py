@@ -1,7 +1,8 @@
-"""The options that would train a model like a given one."""
+"""Options that depend on a model: those that decode with it, and those that train its like."""
 
 from typing import Any
 
+from bci_rt.core.run_options import RunOptions
 from bci_rt.core.settings import Settings
 from bci_rt.decoding.measures import Band
 from bci_rt.decoding.model import ModelFile
@@ -9,6 +10,18 @@ from bci_rt.decoding.recipes.estimator import Estimator
 from bci_rt.engine.screening import MIN_ARTIFACT_UV
 
 _USUAL_SPAN_HZ = (8.0, 200.0)  # what `auto` covers at least, in every format version
+
+
+def run_options(settings: Settings, model: ModelFile | None, *, insists: bool) -> RunOptions:
+    """Unless it ``insists``, an ``exclude`` that was meant for training refuses no model."""
+    can_exclude = insists or model is None or model.can_do_without(settings.exclude)
+    return RunOptions(
+        exclude=settings.exclude if can_exclude else (),
+        min_confidence=settings.min_confidence,
+        state_rate=settings.state_rate,
+        self_paced=settings.self_paced if "self_paced" in settings.model_fields_set else None,
+        early=settings.early,
+    )
 
 
 def like_model(settings: Settings, model: ModelFile | None) -> Settings:

@@ -1,6 +1,7 @@
 """The verdict on one window: scores, or the reason why it deserves none."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,18 +14,23 @@ from bci_rt.core.messages import Reason
 from bci_rt.decoding.decoder import DecoderError
 from bci_rt.decoding.model import ModelFile
 from bci_rt.decoding.predictor import Predictor
+from bci_rt.decoding.verdict import Fields, Verdict
 from bci_rt.dsp.reference import referencing_for_checks
+from bci_rt.engine.losses import Losses
 from bci_rt.engine.lost_channels import LostChannels
 from bci_rt.engine.microvolts import MicrovoltReader, check_same_rate
 from bci_rt.engine.scale import ScaleTracker
-from bci_rt.engine.verdict import Verdict, verdict_fields
+from bci_rt.engine.spectrum_check import SpectrumTracker
 from bci_rt.engine.window_check import (
     SILENT_SHARE,
     count_repeats,
     flaw_notice,
     is_flat,
+    most_in_a_row,
     window_fault,
 )
+
+_TAIL_TIMES_HEAD = 4.0
 
 
 @dataclass(frozen=True)
@@ -34,7 +40,8 @@ class BegunWindow:
     origin: Floats
     factor: float
     work: Any
-    looks_sound: bool
+    #: For each channel, what a sound tail stays within. It is None unless the head looks sound.
+    limits_uv: Floats | None
     #: The columns that are repaired, or else too many for that.
     bad: tuple[int, ...]
 
@@ -45,7 +52,13 @@ class WindowScorer:
     Without ``notify``, a source whose unit is certain is not compared with training at all.
     """
 
-    def __init__(self, predictor: Predictor, layout: Layout, notify: Notify | None) -> None:
+    def __init__(
+        self,
+        predictor: Predictor,
+        layout: Layout,
+        notify: Notify | None,
+        exclude: Sequence[str] = (),
+    ) -> None:
         self.model = model = predictor.model
         #: The decoder's latest failure.
         self.failure: Notice | None = None
@@ -54,7 +67,9 @@ class WindowScorer:
         self._name = layout.name
         self._notify = notify or (lambda notice: None)
         check_same_rate(layout, model.window, "the model was trained at")
-        self.lost = LostChannels(predictor, layout, self._notify)
+        self.lost = LostChannels(predictor, layout, self._notify, exclude)
+        self.losses = Losses(model, self.lost.absent, self._notify)
+        self._repaired: tuple[int, ...] = ()
         self._reader = MicrovoltReader(layout, model.window, self.lost.to_read)
         self._tracks_scale = notify is not None or not layout.unit_is_certain
         self._reports_repeats = notify is not None
@@ -66,6 +81,11 @@ class WindowScorer:
             self._notify,
             is_certain=layout.unit_is_certain,
         )
+        self._spectrum = (
+            SpectrumTracker(layout.name, model, notify) if notify and model.spectrum else None
+        )
+        self._n_frozen = most_in_a_row(model.sfreq_hz) + 2
+        self._needed_columns = np.array(self._reader.columns)[predictor.needed]
         self._least_uv = SILENT_SHARE * model.level_uv
         self._sfreq_hz = model.sfreq_hz
         self._artifact_uv = model.artifact_uv
@@ -76,6 +96,16 @@ class WindowScorer:
         for notice in filter(None, (_count_notice(model, layout), *model.classifier.notices())):
             self._notify(notice)
 
+    @property
+    def problems(self) -> list[str]:
+        """The codes of its warnings that still hold."""
+        holds = {
+            "gain": self.scale.is_gain_off,
+            "spectrum": self._spectrum and self._spectrum.is_off,
+        }
+        losses = [self.losses.notice.code] if self.losses.notice else []
+        return [code for code in holds if holds[code]] + losses
+
     @np.errstate(all="ignore")  # infinite samples get a reason, not a warning
     def begin(self, head: RawSamples) -> BegunWindow:
         origin = self._reader.first_sample(head)
@@ -84,6 +114,8 @@ class WindowScorer:
             self.scale.observe(values)
         if (factor := self.scale.factor) != 1:
             values = self._reader.read(head, origin, factor)
+        if self._spectrum:
+            self._spectrum.observe(values)
         return self._begin(values, origin, factor, self.lost.in_head(values))
 
     @np.errstate(all="ignore")
@@ -93,7 +125,8 @@ class WindowScorer:
             tail[:, head.bad] = 0
         # Equal sums are a cheap sign of repeated samples.
         may_be_held = len(set(np.add.reduce(tail, 1).tolist())) < len(tail)
-        if may_be_held or not (head.looks_sound and self._is_small(tail)):
+        is_usual = head.limits_uv is not None and (np.abs(tail) <= head.limits_uv).all()
+        if may_be_held or not is_usual or self._ends_frozen(window, head.bad):
             return self._finish_with_care(head, window)
         return self._decode(head, tail)
 
@@ -101,47 +134,71 @@ class WindowScorer:
         """Score a window that is already whole, by the same two steps."""
         return self.finish(self.begin(window[: self._n_head]), window)
 
-    def fields(
-        self,
-        verdict: Verdict,
-        tempering: float = 1.0,
-        *,
-        slope: float | None = None,
-        least: float | None = None,
-    ) -> dict[str, Any]:
-        """Spell out the verdict on the latest window. ``tempering`` scales the slope."""
-        slope = tempering * (self.model.slope if slope is None else slope)
-        least = self._predictor.min_confidence if least is None else least
-        fields = verdict_fields(verdict, self.model.classes, slope, least)
-        if self.lost.repaired and not isinstance(verdict, str):
-            fields["repaired"] = list(self.lost.repaired)
+    def with_repairs(self, fields: Fields, verdict: Verdict) -> Fields:
+        """Add to the answer for the latest window which of its channels were repaired."""
+        if self._repaired and not isinstance(verdict, str):
+            fields["repaired"] = [self.model.channels[column] for column in self._repaired]
         return fields
+
+    @np.errstate(all="ignore")
+    def find_lost(self, samples: RawSamples, factor: float) -> tuple[int, ...] | None:
+        """Give the bad columns of ``n_watched`` samples, or None if no channel has a signal.
+
+        It changes nothing, so any thread may call it. ``factor`` serves until the unit is known.
+        """
+        factor = self.scale.factor if self.scale.is_settled else factor
+        bad = self.lost.in_head(
+            self._reader.read(samples, self._reader.first_sample(samples), factor)
+        )
+        return None if self._is_outage(bad) else bad
+
+    @np.errstate(all="ignore")
+    def score_without(self, window: RawSamples, bad: tuple[int, ...]) -> Verdict:
+        """Score a sound window as if these columns were lost."""
+        origin, n_head = self._reader.first_sample(window), self._n_head
+        values = self._reader.read(window, origin)
+        work = self._predictor.decoder.begin(self._as_wanted(values[:n_head], origin, 1.0, bad))
+        return self._decode(BegunWindow(origin, 1.0, work, None, bad), values[n_head:])
+
+    def _ends_frozen(self, window: RawSamples, bad: tuple[int, ...]) -> bool:
+        """Look for a freeze that began too late for the head to show it."""
+        is_same = window[-1] == window[-self._n_frozen :][0]
+        if np.count_nonzero(is_same[self._needed_columns]) == 0:
+            return False
+        end = window[-self._n_frozen :, self._needed_columns]
+        frozen = self._predictor.needed[(end == end[-1]).all(axis=0)]
+        return not set(bad).issuperset(frozen.tolist())
+
+    def _is_outage(self, bad: tuple[int, ...]) -> bool:
+        return len(bad) >= len(self._predictor.needed)
 
     def _begin(
         self, values: Floats, origin: Floats, factor: float, bad: tuple[int, ...]
     ) -> BegunWindow:
         if self.lost.are_too_many(bad):
-            return BegunWindow(origin, factor, None, looks_sound=False, bad=bad)
+            return BegunWindow(origin, factor, None, None, bad)
         sound = self.lost.without(bad, values)
+        peaks_uv = np.maximum.reduce(np.abs(sound), 0)
         looks_sound = (
-            self._is_small(sound)
+            peaks_uv.max() <= self._small_uv
             and not self.lost.glitches(bad, values)
             and not (sound[1:] == sound[:-1]).all(axis=1).any()
             and not is_flat(sound, self._predictor.needed, self._least_uv)
         )
         work = self._predictor.decoder.begin(self._as_wanted(values, origin, factor, bad))
-        return BegunWindow(origin, factor, work, looks_sound, bad)
+        limits_uv = np.minimum(_TAIL_TIMES_HEAD * peaks_uv, self._small_uv) if looks_sound else None
+        return BegunWindow(origin, factor, work, limits_uv, bad)
 
     def _finish_with_care(self, head: BegunWindow, window: RawSamples) -> Verdict:
         n_head, values = self._n_head, self._reader.read(window, head.origin, head.factor)
         fault = self._fault(head.bad, values)
-        if fault and not self.lost.are_too_many(head.bad):
-            bad = self.lost.in_window(values, head.bad)
+        if not self.lost.are_too_many(head.bad):
+            bad = self.lost.in_window(values, head.bad, is_spoilt=bool(fault))
             if bad != head.bad and not (fault := self._fault(bad, values)):
-                head = self._begin(values[:n_head], head.origin, head.factor, bad)
+                head = self._begin(values[:n_head].copy(), head.origin, head.factor, bad)
         if fault:
-            if self.lost.are_too_many(head.bad) and len(head.bad) < len(self._predictor.needed):
-                self.lost.note(head.bad)
+            if self.lost.are_too_many(head.bad) and not self._is_outage(head.bad):
+                self.losses.note(head.bad)
             return fault
         if self._reports_repeats and (count := count_repeats(self.lost.without(head.bad, values))):
             self._reports_repeats = False
@@ -154,11 +211,17 @@ class WindowScorer:
         lost = tuple(set(bad).difference(self.lost.glitches(bad, values)))
         sound = values if is_beyond else self.lost.without(lost, values)
         limits = self._predictor.needed, self._least_uv, self._artifact_uv, self._for_checks
-        return window_fault(sound, self._sfreq_hz, *limits) or ("artifact" if is_beyond else None)
+        fault = window_fault(sound, self._sfreq_hz, *limits)
+        if is_beyond and not fault:
+            return "flat" if self.lost.with_dropouts(values, ()) else "artifact"
+        return fault
 
     def _decode(self, head: BegunWindow, tail: Floats) -> Verdict:
-        if head.bad or self.lost.repaired or self.lost.is_beyond_repair:
-            self.lost.note(head.bad)
+        self._repaired = head.bad
+        if head.bad or self.losses.repaired or self.losses.unrepaired:
+            self.losses.note(head.bad)
+            if self.lost.has_essential(head.bad):
+                return "channel_lost"
         try:
             wanted = self._as_wanted(tail, head.origin, head.factor, head.bad)
             scores = self._predictor.decoder.finish(head.work, wanted)
@@ -181,9 +244,6 @@ class WindowScorer:
         offsets = origin * self._reader.to_uv * factor
         offsets[:, bad] = 0
         return np.asarray(values + offsets)
-
-    def _is_small(self, values: Floats) -> bool:
-        return bool(np.maximum.reduce(np.abs(values), None) <= self._small_uv)
 
 
 def _count_notice(model: ModelFile, layout: Layout) -> Notice | None:

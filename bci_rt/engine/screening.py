@@ -8,10 +8,11 @@ import numpy as np
 
 from bci_rt.core.arrays import Floats
 from bci_rt.dsp.mains import signal_level, without_mains
+from bci_rt.engine.dropouts import dropouts
+from bci_rt.engine.window_check import NOISY_TIMES_TYPICAL
 
 MIN_ARTIFACT_UV = 1500.0  # above the largest blinks
 _ARTIFACT_TIMES_TYPICAL = 10.0
-NOISY_TIMES_TYPICAL = 5.0
 _OFTEN = 0.2  # of the windows
 _RAILED_SHARE = 0.25  # of a window's samples, at its highest or lowest value
 _RAIL_UV = 100_000.0
@@ -23,7 +24,7 @@ _DYING = 0.1  # of its own noise at the start
 
 @dataclass(frozen=True)
 class WindowQuality:
-    """Measures of one window, with one value for each channel."""
+    """Measures of one window, with one value for each channel. It is ``flat`` if any part is."""
 
     nan: np.ndarray
     flat: np.ndarray
@@ -70,7 +71,7 @@ def measure(window_uv: Floats, offset_uv: Floats, sfreq_hz: float) -> WindowQual
         cleaned -= np.median(cleaned[:, live], axis=1, keepdims=True)
     return WindowQuality(
         nan=nan,
-        flat=flat,
+        flat=flat | dropouts(values, sfreq_hz),
         railed=railed,
         noise_uv=np.diff(cleaned, axis=0).std(axis=0),  # differences, so that blinks count little
         swing_uv=np.ptp(cleaned, axis=0),
@@ -83,18 +84,28 @@ def _smallest_step(values: Floats) -> Floats:
     return np.asarray(np.where(steps > 0, steps, np.inf).min(axis=0))
 
 
-def screen(windows: Sequence[WindowQuality], artifact_uv: float | None = None) -> Screening:
-    """Name the channels that are often missing, flat or railed, or far noisier than the rest."""
-    with_signal = [window for window in windows if not (window.nan | window.flat).all()]
-    windows = with_signal or windows  # an outage of all channels blames none of them
+def _with_signal(windows: Sequence[WindowQuality]) -> Sequence[WindowQuality]:
+    """Pass over an outage of all channels, which blames none of them."""
+    return [window for window in windows if not (window.nan | window.flat).all()] or windows
+
+
+def often_stuck(windows: Sequence[WindowQuality], share: float = _OFTEN) -> dict[int, str]:
+    """Name the channels that are missing, railed or flat in over this share of the windows."""
+    windows = _with_signal(windows)
     faults: dict[int, str] = {}
     for fault, flags in (
         ("missing", [window.nan for window in windows]),
         ("railed", [window.railed for window in windows]),
         ("flat", [window.flat for window in windows]),
     ):
-        for column in np.flatnonzero(np.mean(flags, axis=0) > _OFTEN).tolist():
+        for column in np.flatnonzero(np.mean(flags, axis=0) > share).tolist():
             faults.setdefault(column, fault)
+    return faults
+
+
+def screen(windows: Sequence[WindowQuality], artifact_uv: float | None = None) -> Screening:
+    """Name the channels that are often missing, flat or railed, or far noisier than the rest."""
+    faults, windows = often_stuck(windows), _with_signal(windows)
     rest = np.setdiff1d(np.arange(len(windows[0].nan)), list(faults))
     if not rest.size:
         return Screening(faults, artifact_uv or MIN_ARTIFACT_UV, 0.0)

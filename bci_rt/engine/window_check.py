@@ -11,7 +11,6 @@ from bci_rt.core.errors import Notice
 from bci_rt.core.messages import Reason
 from bci_rt.dsp.mains import swing
 from bci_rt.dsp.reference import rereference
-from bci_rt.engine.screening import NOISY_TIMES_TYPICAL
 
 # What a window may have of repeated samples, and of lost ones, as drivers that correct their
 # drift produce them: this share, and in a row this many or this long, whichever is more.
@@ -21,7 +20,8 @@ _LONGEST_S = 0.012
 # A signal with coarse steps, or with very few channels, can stand still by chance.
 _FINE_SHARE = 0.75  # of the values, that differ from the one before
 _COARSE_HELD_S = 0.03
-_FEWEST_TO_HOLD = 4
+FEWEST_TO_HOLD = 4
+NOISY_TIMES_TYPICAL = 5.0
 #: A window whose peak is below this share of the level in training has no signal.
 SILENT_SHARE = 0.05
 
@@ -49,7 +49,7 @@ def flaw_notice(name: str, kind: Literal["repeated", "lost"], share: float, wher
 
 def _stillness(values: RawSamples) -> tuple[Indices, bool]:
     """Give the runs in which all channels repeat a sample, and whether chance is ruled out."""
-    if values.shape[1] < _FEWEST_TO_HOLD:
+    if values.shape[1] < FEWEST_TO_HOLD:
         return np.empty(0, np.intp), False
     changed = values[1:] != values[:-1]
     moves = changed.any(axis=1)
@@ -57,7 +57,7 @@ def _stillness(values: RawSamples) -> tuple[Indices, bool]:
     # Dead inputs never change, and say nothing of the steps of the others.
     live = changed[moves][:, changed.any(axis=0)]
     is_fine = not moves.any() or (
-        live.shape[1] >= _FEWEST_TO_HOLD and bool(live.mean() > _FINE_SHARE)
+        live.shape[1] >= FEWEST_TO_HOLD and bool(live.mean() > _FINE_SHARE)
     )
     return runs[runs > 0], is_fine
 

@@ -1,4 +1,4 @@
-"""What ``evaluate`` takes from the recording of a run: its options, and how it did live."""
+"""What is taken from the recording of a run: its options, and how it did live."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,77 +7,76 @@ from typing import Any
 import numpy as np
 
 from bci_rt.core.errors import InputError, Notice
+from bci_rt.core.live_accuracy import Tally
 from bci_rt.core.recording import Recording, RunLog
-from bci_rt.core.settings import Settings
-from bci_rt.decoding.model import ModelFile, Validation, parse_model
+from bci_rt.core.settings import Settings, flag_of
+from bci_rt.core.window import DEFAULT_WINDOW_S
+from bci_rt.decoding.model import Estimate, ModelFile, parse_model
 from bci_rt.dsp.reference import reference_channels
 from bci_rt.engine.model_settings import like_model
 from bci_rt.evaluation.accuracy import validation
-from bci_rt.io.recordings.run_trials import scored, trial_rows
 
-_FEWEST_TO_JUDGE = 10  # or four lucky trials would be above chance
+_TOLD = (
+    "recipe", "window", "band", "reference", "exclude", "adapt", "min_confidence", "artifact_uv",
+    "sliding", "false_activations", "refractory",
+)  # fmt: skip
+_RELATIONS = {
+    "too few to tell from": "is too few to judge",
+    "below": "is below chance",
+    "could be": "could be chance",
+    "above": "is above chance",
+}
 
 
 @dataclass(frozen=True)
 class LiveResult:
-    """The predictions that runs published, on the trials that did not serve to calibrate.
+    """The predictions that runs published, on the trials that came once they had a model."""
 
-    ``answered`` leaves out the trials with no prediction. It is what is judged, or a run that
-    withholds unsure answers would look worse than guessing.
-    """
-
-    found: Validation
-    answered: Validation | None
-
-    @property
-    def n_correct(self) -> int:
-        return round(self.found.accuracy * self.found.n_trials)
+    tally: Tally
+    classes: tuple[str, ...]
 
     @property
     def is_above_chance(self) -> bool:
-        found = self.answered
-        return found is not None and found.n_trials >= _FEWEST_TO_JUDGE and found.above_chance
+        found = self.tally.accuracy(self.classes)
+        return found is not None and found.relation == "above"
 
     @property
     def sentence(self) -> str:
-        if (found := self.answered) is None:
-            return f"Live, none of the {self.found.n_trials} trials got a prediction."
-        relation = "is above chance" if self.is_above_chance else "could be chance"
-        if found.below_chance:
-            relation = "is below chance"
-        if found.n_trials < _FEWEST_TO_JUDGE:
-            relation = "is too few to judge"
-        count = f"{self.n_correct} of {found.n_trials}"
-        text = f"Live, {count} predictions were correct, which {relation}."
-        n_without = self.found.n_trials - found.n_trials
+        if (found := self.tally.accuracy(self.classes)) is None:
+            return f"Live, none of the {self.tally.labelled.total()} trials got a prediction."
+        count = f"{found.n_correct} of {found.n_answered}"
+        text = f"Live, {count} predictions were correct, which {_RELATIONS[found.relation]}."
+        n_without = found.n_labelled - found.n_answered
         return f"{text} {n_without} more trial(s) got no prediction." if n_without else text
 
     @property
     def figures(self) -> str:
-        if (found := self.answered) is None:
+        if (found := self.tally.accuracy(self.classes)) is None:
             return "no prediction"
-        return f"{found.describe_accuracy()}, of {found.n_trials} predictions"
+        is_unequal = len(set(self.tally.answered.values())) > 1
+        plain = f"{100 * found.accuracy:.1f} %, balanced " * is_unequal
+        estimate = Estimate(found.balanced, found.low, found.high, found.chance)
+        share = f"{100 * found.share_answered:.0f} % of the trials were answered"
+        return f"{plain}{estimate}, of {found.n_answered} predictions; {share}"
 
     def summary(self) -> dict[str, Any]:
-        verdict = {"n_correct": self.n_correct, "above_chance": self.is_above_chance}
-        return self.found.model_dump(exclude={"folds"}) | verdict
+        """Give the keys of a cross-validation too, in which an unanswered trial is a wrong one."""
+        tally = self.tally
+        counts = [tally.labelled[name] for name in self.classes]
+        labels = np.repeat(np.arange(len(counts)), counts)
+        is_correct = np.concatenate(
+            [np.arange(tally.labelled[name]) < tally.correct[name] for name in self.classes]
+        )
+        of_all = validation(self.classes, labels, is_correct, list(tally.reasons.elements()), "")
+        verdict = {"above_chance": self.is_above_chance}
+        return of_all.model_dump(exclude={"folds"}) | tally.figures() | verdict
 
 
 def live_result(recordings: Sequence[Recording]) -> LiveResult | None:
-    runs = [one.run for one in recordings if one.run and one.run.models]
-    rows = [row for run in runs for row in scored(trial_rows(run.predictions, run.outcomes))]
-    if not rows:
-        return None
-    truths = [row["truth"] for row in rows]
-    classes = list(dict.fromkeys([*runs[0].roles.classes, *truths]))
-    labels = np.array([classes.index(truth) for truth in truths])
-    is_correct = np.array([row["correct"] is True for row in rows])
-    reasons = [str(row["reason"]) for row in rows if row["label"] is None]
-    kept = np.array([row["label"] is not None for row in rows])
-    return LiveResult(
-        validation(classes, labels, is_correct, reasons, "live"),
-        validation(classes, labels[kept], is_correct[kept], [], "live") if kept.any() else None,
-    )
+    runs = [recording.run for recording in recordings if recording.run]
+    tally = Tally.pooled(run.tally for run in runs)
+    names = (*(name for run in runs for name in run.roles.classes), *tally.labelled)
+    return LiveResult(tally, tuple(dict.fromkeys(names))) if tally.labelled else None
 
 
 def settings_of_run(
@@ -86,7 +85,7 @@ def settings_of_run(
     """Fill what was not given from the last model of the first run, and say if others differ."""
     runs = [(one, one.run) for one in recordings if one.run and one.run.models]
     if not runs:
-        return settings, None
+        return _with_window_of_calibration(recordings, settings), None
     models = [
         parse_model(run.models[-1], f"in {one.layout.name}", trust=True)  # which runs no code
         for one, run in runs
@@ -105,6 +104,29 @@ def settings_of_run(
         )
         notice = Notice("runs_differ", message)
     return like_model(_with_own(settings, run, model, recordings), model), notice
+
+
+def describe_taken(given: Settings, filled: Settings) -> str | None:
+    """Say which options ``settings_of_run`` has filled in, unless they are the usual ones."""
+    names = [name for name in _TOLD if getattr(filled, name) != getattr(given, name)]
+    if not names:
+        return None
+    flags = [f"{flag_of(name)} {_typed(getattr(filled, name))}".strip() for name in names]
+    return f"Taken from the run that made the recording: {' '.join(flags)}. Your options win."
+
+
+def _typed(value: object) -> str:
+    if isinstance(value, tuple):
+        return (" " if isinstance(value[0], float | int) else ",").join(map(_typed, value))
+    return "" if value is True else f"{value:g}" if isinstance(value, float) else str(value)
+
+
+def _with_window_of_calibration(recordings: Sequence[Recording], settings: Settings) -> Settings:
+    """Take the window of a run that ended before it had a model. It has no record of a recipe."""
+    run = recordings[0].run if recordings else None
+    if run is None or settings.window or run.started.window_s == DEFAULT_WINDOW_S:
+        return settings
+    return settings.model_copy(update={"window": run.started.window_s})
 
 
 def _with_own(

@@ -3,32 +3,42 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import takewhile
+from statistics import fmean
 
 import numpy as np
 
 from bci_rt.core.errors import InputError, Notice
+from bci_rt.core.messages import decided_after_s
 from bci_rt.core.recording import Progress
-from bci_rt.decoding.adaptation import Adaptation
-from bci_rt.decoding.decoder import winner
+from bci_rt.decoding.decision import EarlyStop
 from bci_rt.decoding.evidence import rest_index
 from bci_rt.decoding.model import Sliding
-from bci_rt.decoding.probabilities import probabilities
+from bci_rt.decoding.verdict import Fields
 from bci_rt.engine.continuous import NOT_EARLY, little_rest
 from bci_rt.evaluation import self_paced
 from bci_rt.evaluation.activations import SelfPacedResult
+from bci_rt.evaluation.essential import essential_channels
+from bci_rt.evaluation.fitting import usual_spectrum
 from bci_rt.evaluation.sliding import SlidingStudy, is_asked_for, sliding_window
+from bci_rt.evaluation.statistics import fold_rule
 from bci_rt.evaluation.study import HeldOut, Stages, Study
 
 
 @dataclass(frozen=True)
 class EarlyResult:
-    """What ``--early`` would give. ``mean_s`` is the time from the cue to the answer."""
+    """What ``--early`` would give. ``mean_s`` is the time from the cue to the answer.
+
+    ``accuracy`` counts a trial without a prediction as wrong.
+    """
 
     probability: float
     share_early: float
     accuracy_of_early: float | None
     accuracy: float
     mean_s: float
+    share_answered: float
+    answered_accuracy: float | None
 
 
 class Continuous:
@@ -55,11 +65,17 @@ class Continuous:
                     detection = self_paced.fit_detection(sliding, folds, slope)
                     if is_asked_for(study):  # otherwise, a self-paced run will warn
                         study.notices += filter(None, [little_rest(detection)])
-            calibrated = {"slope": slope, "usual_size": sliding.usual_size(folds)}
+            trial_set, tests = study.trial_set, [(fold.model, fold.test) for fold in folds]
+            calibrated = {
+                "slope": slope,
+                "usual_size": sliding.usual_size(folds),
+                "essential": essential_channels(model, trial_set, tests, sliding.stops),
+                "spectrum": usual_spectrum(model, trial_set, sliding.stops[0]),
+            }
             self.part = Sliding(
                 model=model.model_copy(update=calibrated),
                 accuracy=sliding.accuracy,
-                looks=sliding.looks(folds),
+                looks=sliding.subwindows(folds),
                 detection=detection,
             )
 
@@ -70,34 +86,45 @@ class Continuous:
         return None
 
     def early(self, held_out: HeldOut) -> EarlyResult | None:
-        """Follow the engine's rule, with each fold's probabilities fitted to the other folds."""
-        study, sliding, least = self._study, self._sliding, self._study.settings.early
-        if least is None or not (sliding and self.part and self.part.looks):
+        study, least = self._study, self._study.settings.early
+        if least is None or not (self.part and self.part.looks):
             study.notices += [NOT_EARLY] * (least is not None)
             return None
-        window, labels = study.trial_set.window, study.trial_set.labels
-        said = np.where(held_out.answered, winner(held_out.scores), -1)
-        stops = np.full(len(said), window.n_samples)
-        for fold in sliding.folds:
-            others = [one for one in sliding.folds if one is not fold]
-            looks = sliding.looks(others)
-            adaptation = Adaptation(study.settings.adapt, sliding.usual_size(others))
-            for at, scores in zip(fold.test, fold.scores, strict=True):
-                for count, look in enumerate(looks, 1):
-                    mean = scores[:count].mean(axis=0) - adaptation.centre
-                    if max(probabilities(mean.tolist(), adaptation.factor * look.slope)) >= least:
-                        said[at], stops[at] = winner(mean), look.stop
-                        break
-                if not np.isnan(mean := scores[: len(looks)].mean(axis=0)).any():
-                    adaptation(mean)
-        is_early, is_right = stops < window.n_samples, said == labels
+        answers, trial_set = self.early_answers(held_out, least), study.trial_set
+        pairs = zip(answers, trial_set.trials, strict=True)
+        is_right = np.array([answer.get("label") == trial.truth for answer, trial in pairs])
+        is_early = np.array(["early_s" in answer for answer in answers])
+        is_answered = np.array(["label" in answer for answer in answers])
+        end_s = trial_set.window.end_s
         return EarlyResult(
             probability=least,
             share_early=float(is_early.mean()),
             accuracy_of_early=float(is_right[is_early].mean()) if is_early.any() else None,
             accuracy=float(is_right.mean()),
-            mean_s=float(window.start_s + stops.mean() / window.sfreq_hz),
+            mean_s=fmean(decided_after_s(answer.get("early_s"), end_s) for answer in answers),
+            share_answered=float(is_answered.mean()),
+            answered_accuracy=float(is_right[is_answered].mean()) if is_answered.any() else None,
         )
+
+    def early_answers(self, held_out: HeldOut, probability: float) -> list[Fields]:
+        """Answer each trial as a run would, with probabilities fitted to the other folds."""
+        study, sliding, answers = self._study, self._sliding, {}
+        assert sliding
+        for fold in sliding.folds:
+            others = [other for other in sliding.folds if other is not fold]
+            subwindows, size = sliding.subwindows(others), sliding.usual_size(others)
+            early = EarlyStop(probability, study.trial_set.window, subwindows, size)
+            rule = fold_rule(
+                study, held_out, fold.test, study.settings.min_confidence or 0.0, early
+            )
+            for at, scores in zip(fold.test.tolist(), fold.scores, strict=True):
+                sound = list(takewhile(lambda row: not np.isnan(row[0]), scores[: len(subwindows)]))
+                tries = (rule.decide_early(sound[:count]) for count in range(1, len(sound) + 1))
+                first = next(filter(None, tries), None)
+                rule.adapt_early(sound)
+                at_end = rule.decide(held_out.verdicts[at])
+                answers[at] = first or at_end
+        return [answers[at] for at in sorted(answers)]
 
     @contextmanager
     def _attempt(self, outcome: str) -> Iterator[None]:

@@ -1,5 +1,6 @@
 """Fitting a model to some of a set's trials, and scoring others as the live service would."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -7,24 +8,35 @@ import numpy as np
 
 from bci_rt.core.arrays import Indices
 from bci_rt.core.channels import Channel, Layout
-from bci_rt.core.errors import InputError
-from bci_rt.decoding.adaptation import Recentring
+from bci_rt.core.errors import InputError, UnusableTrialsError
 from bci_rt.decoding.measures import Band
 from bci_rt.decoding.model import ModelFile
 from bci_rt.decoding.predictor import Predictor
 from bci_rt.decoding.recipe import Recipe, TrainingSet, span
+from bci_rt.decoding.usual_spectrum import UsualSpectrum, learn_spectrum
+from bci_rt.decoding.verdict import Verdict
 from bci_rt.engine.scorer import WindowScorer
-from bci_rt.engine.verdict import Verdict
 from bci_rt.evaluation.screener import Screened, Screener
 from bci_rt.evaluation.trials import Signal, TrialSet
 
 MIN_TO_FIT = 2  # of each class
+_TRIALS_FOR_SPECTRUM = 32
 
 
 def trial_scorer(model: ModelFile, trial_set: TrialSet) -> WindowScorer:
     channels = tuple(map(Channel, trial_set.channels))
     layout = Layout("the trials", model.sfreq_hz, channels, unit_is_certain=True)
     return WindowScorer(Predictor(model), layout, None)
+
+
+def usual_spectrum(model: ModelFile, trial_set: TrialSet, stop: int) -> UsualSpectrum | None:
+    """Learn from the model's windows that end at this sample of a trial's."""
+    signals = [trial.signal for trial in trial_set.trials if isinstance(trial.signal, Signal)]
+    columns = [trial_set.channels.index(name) for name in model.channels]
+    part = slice(stop - model.window.n_samples, stop)
+    spread = signals[:: math.ceil(len(signals) / _TRIALS_FOR_SPECTRUM)]
+    with np.errstate(all="ignore"):
+        return learn_spectrum((signal.values_uv[part, columns] for signal in spread), model.window)
 
 
 @dataclass(frozen=True)
@@ -42,9 +54,10 @@ class Fitter:
         every = trial_set.with_prior
         labels = np.array([trial_set.classes.index(every[at].truth) for at in rows], np.intp)
         if np.bincount(labels, minlength=len(trial_set.classes)).min() < MIN_TO_FIT:
-            raise InputError(
+            raise UnusableTrialsError(
                 f"A fold has only {trial_set.describe(screened.kept)} trials to train on, without "
-                "those that overlap its test trials. Record more, or give a shorter --window."
+                "those that overlap its test trials",
+                "Record more, or give a shorter --window.",
             )
         origins = np.array([0] * len(trial_set.trials) + [one.run for one in trial_set.prior])
         return screened, TrainingSet(
@@ -79,7 +92,7 @@ class Fitter:
 
     def score(self, model: ModelFile, indices: Indices) -> list[Verdict]:
         trial_set = self.screener.trial_set
-        scorer, recentre = trial_scorer(model, trial_set), Recentring()
+        scorer = trial_scorer(model, trial_set)
         verdicts: list[Verdict] = []
         for index in indices:
             signal = trial_set.trials[index].signal
@@ -89,8 +102,6 @@ class Fitter:
                     if isinstance(signal, Signal)
                     else signal
                 )
-            if model.adapt and not isinstance(verdict, str):
-                verdict = recentre(verdict)
             verdicts.append(verdict)
         if scorer.failure and all(isinstance(one, str) for one in verdicts):
             raise InputError(

@@ -8,7 +8,7 @@ import numpy as np
 from bci_rt.core.arrays import Flags, Indices
 from bci_rt.core.errors import Notice
 from bci_rt.core.recording import Progress
-from bci_rt.decoding.adaptation import Recentring
+from bci_rt.decoding.decision import DecisionRule
 from bci_rt.decoding.decoder import DecoderError, winner
 from bci_rt.decoding.recipe import TrainingSet
 from bci_rt.evaluation.accuracy import Balanced
@@ -78,6 +78,8 @@ def _hits(study: Study, trials: TrainingSet, test: Indices, labels: Indices) -> 
         with suppress(DecoderError):
             scores = study.recipe.train(trials).scores(trials, test)
             if study.settings.adapt:
-                scores = np.array(list(map(Recentring(), scores)))
+                scores = np.array(
+                    list(map(DecisionRule(trials.classes, adapts=True).adapt, scores))
+                )
             return np.asarray(winner(scores) == labels[test])
     return np.ones(len(test), bool)  # nothing could be fitted or predicted: err towards a larger p

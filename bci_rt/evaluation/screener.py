@@ -1,7 +1,7 @@
 """Finding the bad channels and trials among some trials, without their labels."""
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -9,16 +9,17 @@ from functools import partial
 import numpy as np
 
 from bci_rt.core.arrays import Floats, Indices
-from bci_rt.core.errors import InputError, listing
+from bci_rt.core.errors import UnusableTrialsError, listing
 from bci_rt.core.messages import Reason
 from bci_rt.decoding.measures import Band, Windows
 from bci_rt.decoding.repair import Repair, learn_repair
 from bci_rt.dsp.reference import reference_channels, referencing, referencing_for_checks
-from bci_rt.engine.screening import Screening, screen
+from bci_rt.engine.screening import Screening, often_stuck, screen
 from bci_rt.engine.window_check import SILENT_SHARE, window_fault
 from bci_rt.evaluation.trials import Signal, TrialSet
 
 _TRIALS_FOR_REPAIR = 128
+_MOST_OF_A_RECORDING = 0.5
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,7 @@ class Screened:
 
 
 class Screener:
-    """Looks only at the trials that it is given."""
+    """Goes by the trials that it is given, and by which channels each recording has a signal in."""
 
     def __init__(self, trial_set: TrialSet, artifact_uv: float | None) -> None:
         self.trial_set = trial_set
@@ -53,14 +54,38 @@ class Screener:
         self._prior = [index for index in self._signals if index >= len(trial_set.trials)]
         qualities = [self._signals[index].quality for index in self._prior]
         self._earlier = screen(qualities, artifact_uv) if qualities else None
+        self._lacking = self._stuck_in_a_recording() | (
+            self._earlier.faults if self._earlier else {}
+        )
+
+    def _stuck_in_a_recording(self) -> dict[int, str]:
+        """Give the channels that one of several recordings lacks, in effect.
+
+        Every fold leaves them out, as the final model does. Otherwise a fold that is trained on the
+        other recordings could answer no trial of that one.
+        """
+        by_run = defaultdict(list)
+        for trial in self.trial_set.trials:
+            if isinstance(trial.signal, Signal):
+                by_run[trial.run].append(trial.signal.quality)
+        if len(by_run) < 2:
+            return {}
+        found = often_stuck([quality for qualities in by_run.values() for quality in qualities])
+        for qualities in by_run.values():
+            stuck = often_stuck(qualities, _MOST_OF_A_RECORDING)
+            if 2 * len(stuck) <= len(self.trial_set.channels):  # or the recording is at fault
+                found |= stuck
+        return found
 
     def screen(self, indices: Sequence[int]) -> Screened:
         qualities = [self._signals[index].quality for index in indices if index in self._signals]
         if not qualities:
-            raise InputError("A fold has no trials to train on. Give a shorter --window.")
+            raise UnusableTrialsError(
+                "A fold has no trials to train on", "Give a shorter --window."
+            )
         screening = screen(qualities, self._artifact_uv)
-        if self._earlier:
-            faults_of_all = dict(sorted((self._earlier.faults | screening.faults).items()))
+        if self._lacking:
+            faults_of_all = dict(sorted((self._lacking | screening.faults).items()))
             screening = replace(screening, faults=faults_of_all)
         if self._good is None or self._good.bad != screening.faults:
             self._good = _GoodChannels(self.trial_set, self._signals, screening.faults)
@@ -96,9 +121,10 @@ class _GoodChannels:
         used = tuple(name for name in trial_set.used_channels if name not in bad_names)
         if not used:
             counts = listing(f"{n} {fault}" for fault, n in Counter(bad.values()).items())
-            raise InputError(
-                f"No channel is usable ({counts}). Check the recording with `bci-rt info`, and "
-                "the electrodes before recording again."
+            raise UnusableTrialsError(
+                f"No channel is usable ({counts})",
+                "Check the recording with `bci-rt info`, and "
+                "the electrodes before recording again.",
             )
         self.names = names = tuple(name for name in every if name in {*used, *of_reference})
         self._columns = [every.index(name) for name in names]
@@ -131,9 +157,9 @@ class _GoodChannels:
             least_uv = 0.0  # it cannot matter, and then most folds can share the result
         if (key := (index, least_uv, screening.artifact_uv)) not in self._faults:
             values_uv, sfreq_hz = self._own(signal.values_uv), self._set.window.sfreq_hz
-            self._faults[key] = window_fault(
-                values_uv, sfreq_hz, self._needed, *key[1:], self._for_checks
-            )
+            fault = window_fault(values_uv, sfreq_hz, self._needed, *key[1:], self._for_checks)
+            is_flat = signal.quality.flat[self._columns][self._needed].any()
+            self._faults[key] = fault or ("flat" if is_flat else None)
         return self._faults[key]
 
     def _own(self, values: Floats) -> Floats:
@@ -156,7 +182,7 @@ class _GoodChannels:
 def _check_reference(faults: dict[str, str]) -> None:
     """Allow a flat channel: that is how an amplifier's own reference looks."""
     if bad := [f"{name} ({fault})" for name, fault in faults.items() if fault not in {"", "flat"}]:
-        raise InputError(
-            f"The reference is bad: {listing(bad)}. That would spoil every channel. Give "
-            "--reference other channels, or average."
+        raise UnusableTrialsError(
+            f"The reference is bad: {listing(bad)}",
+            "That would spoil every channel. Give --reference other channels, or average.",
         )

@@ -11,7 +11,7 @@ from bci_rt.core.errors import InputError
 from bci_rt.core.window import MIN_SAMPLES, Window
 from bci_rt.decoding.decoder import winner
 from bci_rt.decoding.evidence import rest_index
-from bci_rt.decoding.model import ModelFile, Subwindow
+from bci_rt.decoding.model import SUBWINDOWS_PER_LENGTH, ModelFile, Subwindow
 from bci_rt.decoding.probabilities import fit_slope
 from bci_rt.engine.continuous import no_rest_error
 from bci_rt.engine.screening import measure
@@ -23,13 +23,12 @@ from bci_rt.evaluation.trials import LabelledTrial, Signal
 
 _USUAL_S = 1.0
 _LONG_TRIAL_S = 1.5
-# Windows that start within one window's length.
-_TRAINED, _SCORED = 2, 4
+_TRAINED_PER_LENGTH = 2
 
 
 @dataclass(frozen=True)
 class Fold:
-    """A ``model`` of the ``train`` trials, and the scores ``(trial, look, class)`` of ``test``."""
+    """A ``model`` of the ``train`` trials, and ``test``'s scores ``(trial, subwindow, class)``."""
 
     train: Indices
     test: Indices
@@ -74,8 +73,8 @@ class SlidingStudy:
         self._recipe = study.recipe.for_sliding or study.recipe
         self._bands_hz = self._recipe.bands(study.settings.band, window, lambda notice: None)
         trial_set = study.trial_set
-        self.stops = self._stops(_SCORED)
-        self._n_each = len(stops := self._stops(_TRAINED))
+        self.stops = self._stops(SUBWINDOWS_PER_LENGTH)
+        self._n_each = len(stops := self._stops(_TRAINED_PER_LENGTH))
         self._pieces = replace(
             trial_set,
             window=window,
@@ -101,9 +100,9 @@ class SlidingStudy:
         for own, at in zip(scores, test, strict=True):
             if isinstance(signal := trial_set.trials[at].signal, Signal):
                 values_uv = signal.values_uv + signal.offset_uv
-                for look, stop in enumerate(self.stops):
+                for number, stop in enumerate(self.stops):
                     verdict = scorer.score(values_uv[stop - length : stop])
-                    own[look] = np.nan if isinstance(verdict, str) else verdict
+                    own[number] = np.nan if isinstance(verdict, str) else verdict
         return Fold(train, test, model, scores)
 
     @cached_property
@@ -114,7 +113,7 @@ class SlidingStudy:
         """Calibrate the probabilities of single windows."""
         return fit_slope(*_answered(*self._held_out(folds)))
 
-    def looks(self, folds: Sequence[Fold]) -> tuple[Subwindow, ...]:
+    def subwindows(self, folds: Sequence[Fold]) -> tuple[Subwindow, ...]:
         """Calibrate those of the mean of a trial's windows so far, before its last one."""
         scores, labels = self._held_out(folds)
         means = (
@@ -169,5 +168,5 @@ class SlidingStudy:
 
 def _answered(scores: Floats, labels: Indices) -> tuple[Floats, Indices]:
     """Give a row for each window that has scores, and its trial's label."""
-    trials, looks = np.nonzero(~np.isnan(scores[..., 0]))
-    return scores[trials, looks], labels[trials]
+    trials, subwindows = np.nonzero(~np.isnan(scores[..., 0]))
+    return scores[trials, subwindows], labels[trials]

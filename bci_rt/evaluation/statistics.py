@@ -8,10 +8,9 @@ from statistics import fmean
 import numpy as np
 
 from bci_rt.core.arrays import Floats, Indices
-from bci_rt.decoding.adaptation import Tempering
+from bci_rt.decoding.decision import DecisionRule, EarlyStop
 from bci_rt.decoding.linear import score_size
 from bci_rt.decoding.probabilities import fit_slope
-from bci_rt.engine.verdict import verdict_fields
 from bci_rt.evaluation.study import HeldOut, Study
 
 _N_BINS = 5
@@ -24,12 +23,12 @@ class TrialResult:
     recording: str
     onset_s: float
     truth: str
-    label: str | None
-    probabilities: dict[str, float] | None
-    hand: str | None
-    score: float | None
-    p_left: float | None
-    reason: str | None
+    label: str | None = None
+    probabilities: dict[str, float] | None = None
+    hand: str | None = None
+    score: float | None = None
+    p_left: float | None = None
+    reason: str | None = None
 
 
 @dataclass(frozen=True)
@@ -74,22 +73,35 @@ def usual_size(study: Study, scores: Floats) -> float | None:
     return None if study.recipe.is_papers or not len(scores) else score_size(scores) or None
 
 
+def fold_rule(
+    study: Study,
+    held_out: HeldOut,
+    test: Indices,
+    min_confidence: float = 0.0,
+    early: EarlyStop | None = None,
+) -> DecisionRule:
+    """Give the rule for a fold's ``test`` trials, with probabilities fitted to the other folds."""
+    others = np.setdiff1d(np.flatnonzero(held_out.answered), test)
+    return DecisionRule(
+        study.trial_set.classes,
+        fit_slope(held_out.scores[others], study.trial_set.labels[others]),
+        usual_size(study, held_out.scores[others]),
+        adapts=study.settings.adapt,
+        min_confidence=min_confidence,
+        early=early,
+    )
+
+
 def trial_results(study: Study, held_out: HeldOut) -> tuple[TrialResult, ...]:
-    """Take each fold's probabilities from a fit to the other folds' scores."""
-    trial_set, results = study.trial_set, {}
-    for _, test in study.folds.splits:
-        others = np.setdiff1d(np.flatnonzero(held_out.answered), test)
-        slope = fit_slope(held_out.scores[others], trial_set.labels[others])
-        tempering = Tempering(usual_size(study, held_out.scores[others]))
+    """Answer every trial, however unsure. ``answered`` tells what a least confidence leaves."""
+    results = {}
+    for _, test in held_out.tests:
+        rule = fold_rule(study, held_out, test)
         for at in test.tolist():
-            trial, verdict = trial_set.trials[at], held_out.verdicts[at]
-            factor = 1.0 if isinstance(verdict, str) else tempering(verdict)
-            results[at] = TrialResult(
-                study.recordings[trial.run].layout.name,
-                trial.onset_s,
-                trial.truth,
-                **verdict_fields(verdict, trial_set.classes, factor * slope),
-            )
+            trial = study.trial_set.trials[at]
+            name = study.recordings[trial.run].layout.name
+            fields = rule.decide(held_out.verdicts[at])
+            results[at] = TrialResult(name, trial.onset_s, trial.truth, **fields)
     return tuple(results[at] for at in sorted(results))
 
 

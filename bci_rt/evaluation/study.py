@@ -9,16 +9,17 @@ from typing import Any
 import numpy as np
 
 from bci_rt.core.arrays import Flags, Floats, Indices
-from bci_rt.core.errors import InputError, Notice, Notify, listing
+from bci_rt.core.errors import InputError, Notice, Notify, UnusableTrialsError, listing
 from bci_rt.core.markers import option_for
 from bci_rt.core.messages import Reason
 from bci_rt.core.recording import Progress, Recording
 from bci_rt.core.settings import Settings
+from bci_rt.decoding.decision import DecisionRule
 from bci_rt.decoding.decoder import winner
-from bci_rt.decoding.model import Validation
+from bci_rt.decoding.model import ModelFile, Validation
 from bci_rt.decoding.recipes import find_recipe
+from bci_rt.decoding.verdict import Verdict
 from bci_rt.engine.distinct import check_distinct
-from bci_rt.engine.verdict import Verdict
 from bci_rt.evaluation.accuracy import Balanced, validation
 from bci_rt.evaluation.fitting import Fitter
 from bci_rt.evaluation.folds import make_folds
@@ -37,16 +38,26 @@ def quietly(*progress: object) -> None:
 
 @dataclass(frozen=True)
 class HeldOut:
-    """Each trial's verdict from a model that never saw it. ``scores`` has NaN for a reason."""
+    """Each trial's verdict from a model that never saw it, before any adaptation.
+
+    ``tests`` has each fold's model and the trials that it was tested on.
+    """
 
     verdicts: tuple[Verdict, ...]
+    tests: tuple[tuple[ModelFile, Indices], ...]
     trial_set: TrialSet
     folds: str
 
     @cached_property
     def scores(self) -> Floats:
-        nothing = np.full(len(self.trial_set.classes), np.nan)
-        return np.array([nothing if isinstance(one, str) else one for one in self.verdicts])
+        """The scores as a run would adapt them, from each fold's start. A reason gives NaN."""
+        scores = np.full((len(self.verdicts), len(self.trial_set.classes)), np.nan)
+        for model, test in self.tests:
+            rule = DecisionRule(model.classes, adapts=model.adapt)
+            for at in test:
+                if not isinstance(verdict := self.verdicts[at], str):
+                    scores[at] = rule.adapt(verdict)
+        return scores
 
     @cached_property
     def answered(self) -> Flags:
@@ -167,12 +178,13 @@ class Study:
     def cross_validate(self, progress: Progress = quietly) -> HeldOut:
         trial_set, splits = self.trial_set, self.folds.splits
         verdicts: dict[int, Verdict] = {}
+        tests = []
         for done, (train, test) in enumerate(splits):
             progress(done / len(splits))
-            scored = self.fitter.score(self.fitter.fit(train), test)
-            verdicts.update(zip(test.tolist(), scored, strict=True))
+            tests.append((model := self.fitter.fit(train), test))
+            verdicts.update(zip(test.tolist(), self.fitter.score(model, test), strict=True))
         in_order = tuple(verdicts[index] for index in range(len(trial_set.trials)))
-        return HeldOut(in_order, trial_set, self.folds.description)
+        return HeldOut(in_order, tuple(tests), trial_set, self.folds.description)
 
 
 def counted(counts: Mapping[Any, int]) -> str:
@@ -193,18 +205,19 @@ def _check_enough(
 ) -> None:
     for name, count in trial_set.counts().items():
         if not count:
-            raise InputError(
+            raise UnusableTrialsError(
                 f"Training needs every class, and there is no {name} trial (marker "
-                f"{listing(trial_set.roles.classes[name])}). {recordings[0].layout.name} has "
+                f"{listing(trial_set.roles.classes[name])})",
+                f"{recordings[0].layout.name} has "
                 f"{recordings[0].describe_markers()}. Correct {option_for(name)}, or add a "
-                "recording of that class."
+                "recording of that class.",
             )
     usable: Indices = np.setdiff1d(np.arange(len(trial_set.trials)), np.array([*faults], np.intp))
     if min(trial_set.counts(usable).values()) < trial_set.fewest_per_class:
         lost = Counter(faults.values())
-        raise InputError(
+        raise UnusableTrialsError(
             f"Too few trials: {trial_set.describe(usable)} are usable"
             + (f" (unusable: {counted(lost)})" if lost else "")
-            + f", and training needs {trial_set.fewest_per_class} of each class. Record more "
-            "trials, or give several recordings."
+            + f", and training needs {trial_set.fewest_per_class} of each class",
+            "Record more trials, or give several recordings.",
         )

@@ -23,8 +23,11 @@ from bci_rt.decoding.skops_text import only_here
 from bci_rt.dsp.reference import MIN_CHANNELS
 from bci_rt.dsp.spectrum import SpectrumFacts
 from bci_rt.engine.signal_facts import opening_spectrum
+from bci_rt.evaluation.as_run import describe_taken, settings_of_run
 from bci_rt.evaluation.continuous import Continuous
 from bci_rt.evaluation.controls import Finding, run_controls
+from bci_rt.evaluation.essential import essential_channels
+from bci_rt.evaluation.fitting import usual_spectrum
 from bci_rt.evaluation.statistics import usual_size
 from bci_rt.evaluation.study import HeldOut, Stages, Study, counted, quietly
 from bci_rt.io.recordings.formats import is_named_like_a_recording
@@ -41,6 +44,16 @@ def check_model_output(path: Path) -> None:
             f"The model would take the place of {path}, which is named like a recording or a "
             "config. Give -o a name that ends in .json."
         )
+
+
+def train_as_run(
+    recordings: Sequence[Recording], settings: Settings, progress: Stages = quietly
+) -> tuple[ModelFile, str | None]:
+    """Fill the options from a recorded run, as ``evaluate`` does, and give a sentence on that."""
+    filled, notice = settings_of_run(recordings, settings)
+    model = train_model(recordings, filled, progress)
+    warnings = (*model.warnings, *filter(None, [notice]))
+    return model.model_copy(update={"warnings": warnings}), describe_taken(settings, filled)
 
 
 def train_model(
@@ -61,6 +74,7 @@ def final_model(
 ) -> ModelFile:
     scores, answered = held_out.scores, held_out.answered
     model = study.fitter.fit(np.arange(len(scores)))
+    trial_set, end = study.trial_set, model.window.n_samples
     controls = tuple(finding.control for finding in findings)
     confounds = [Notice(one.code, one.message) for one in controls if one.result == "raised"]
     return model.model_copy(
@@ -72,6 +86,8 @@ def final_model(
             "validation": held_out.validation,
             "f2_validation": _with_papers_recipe(study),
             "controls": controls,
+            "essential": essential_channels(model, trial_set, held_out.tests, [end]),
+            "spectrum": usual_spectrum(model, trial_set, end),
             "sliding": sliding,
             "warnings": (
                 *study.notices,
@@ -112,7 +128,7 @@ def training_summary(model: ModelFile) -> dict[str, Any]:
         **{f"n_{hand}": found.counts.get(hand, 0) for hand in HANDS if found},
         **model.model_dump(
             include={"recipe", "classes", "reference", "adapt", "left_out", "warnings", "controls"}
-            | {"min_confidence", "prior"}
+            | {"min_confidence", "prior", "essential"}
         ),
         "members": {name: share for name, share, _ in model.classifier.parts()},
         "f2_accuracy": model.f2_validation.accuracy if model.f2_validation else None,
@@ -126,7 +142,8 @@ def training_summary(model: ModelFile) -> dict[str, Any]:
 
 
 def _sliding_summary(sliding: Sliding) -> dict[str, Any]:
-    facts = {"recipe": sliding.model.recipe, "length_s": sliding.model.window.length_s}
+    own = sliding.model
+    facts = {"recipe": own.recipe, "length_s": own.window.length_s, "essential": own.essential}
     return facts | sliding.model_dump(include={"accuracy", "detection"})
 
 

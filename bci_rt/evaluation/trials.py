@@ -9,7 +9,7 @@ import numpy as np
 
 from bci_rt.core.arrays import Floats, Indices, RawSamples
 from bci_rt.core.channels import Layout, Reference, choose_channels
-from bci_rt.core.errors import InputError, Notice, Notify, listing
+from bci_rt.core.errors import InputError, Notice, Notify, UnusableTrialsError, listing
 from bci_rt.core.limits import check_window
 from bci_rt.core.markers import HANDS, MarkerRoles
 from bci_rt.core.messages import Reason
@@ -107,9 +107,9 @@ def channels_for(
     """Give the channels to read, those to decode from, and the reference as it is spelt."""
     layout, reference = layouts[0], settings.reference or recipe.reference
     if reference == "auto" != recipe.reference:
-        raise InputError(
-            f"The recipe {recipe.name} finds no reference by itself. Give --recipe auto, or "
-            "--reference average, none or some channels."
+        raise UnusableTrialsError(
+            f"The recipe {recipe.name} finds no reference by itself",
+            "Give --recipe auto, or --reference average, none or some channels.",
         )
     used = choose_channels(layouts, settings.channels, settings.exclude)
     columns = layout.columns(
@@ -117,8 +117,8 @@ def channels_for(
     )
     names = tuple(dict.fromkeys(layout.names[column] for column in columns))
     if not (used := tuple(name for name in used if (name,) != names)):  # it would be all zeros
-        raise InputError(
-            "The only channel is the reference. Give --channels or --reference another."
+        raise UnusableTrialsError(
+            "The only channel is the reference", "Give --channels or --reference another."
         )
     return tuple(name for name in layout.names if name in {*used, *names}), used, names or reference
 

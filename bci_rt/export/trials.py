@@ -1,16 +1,23 @@
 """The trials of an export, as a table and as annotations."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from bci_rt.core.markers import PREDICTED
 from bci_rt.core.recording import Recording
-from bci_rt.io.recordings.to_mne import Note
+from bci_rt.io.recordings.run_trials import ROW_KEYS
+from bci_rt.io.recordings.to_mne import Note, sample_at
 from bci_rt.report.tables import Cell, Table
 
 Row = dict[str, Any]
 
-_AS_PUBLISHED = ("truth", "correct", "response_s", "lead_s", "sent_lead_s", "reason", "score")
+# Readers may go by the place of these columns. Every other key of a row comes after the classes.
+_FIRST_COLUMNS = (
+    "seq", "onset", "sample", "time_s", "prediction", "probability",
+    "truth", "correct", "response_s", "lead_s", "sent_lead_s", "reason", "score",
+)  # fmt: skip
+_IN_OTHER_COLUMNS = {"label", "hand", "p_left", "probabilities"}
+_LAST_COLUMNS = [key for key in ROW_KEYS if key not in {*_FIRST_COLUMNS, *_IN_OTHER_COLUMNS}]
 #: The columns that a prediction adds to a table of events.
 DESCRIPTIONS = {
     "seq": "The number of the trial.",
@@ -19,39 +26,60 @@ DESCRIPTIONS = {
     "response_s": "Seconds from the trial's marker to the key press.",
     "lead_s": "Seconds from the end of the decoded window to the key press.",
     "reason": "Why there is no prediction, or other_class if the class is no hand.",
+    "repaired": "The channels that were predicted from the others.",
+    "early_s": "For an early answer, seconds from the trial's marker to the prediction.",
 }
 
 
-def _with_probability(row: Row) -> Row:
-    return row | {"probability": (row["probabilities"] or {}).get(row["label"])}
+def _cells(row: Row) -> dict[str, Cell]:
+    """Give a row's values as a table holds them, with the predicted class and its probability."""
+    odds = row["probabilities"] or {}
+    cells = {key: _cell(value) for key, value in row.items()}
+    return cells | {"prediction": row["label"], "probability": odds.get(row["label"])}
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, list):
+        return ", ".join(value) or None
+    return int(value) if isinstance(value, bool) else value
 
 
 def trials_table(rows: Sequence[Row], sfreq_hz: float) -> Table:
     classes = list(dict.fromkeys(name for row in rows for name in row["probabilities"] or ()))
-    cells: list[list[Cell]] = [
-        [
-            *(row["seq"], row["onset"], row["sample"]),
-            None if row["sample"] is None else row["sample"] / sfreq_hz,
-            *(row["label"], row["probability"]),
-            *(int(row[key]) if isinstance(row[key], bool) else row[key] for key in _AS_PUBLISHED),
-            *((row["probabilities"] or {}).get(name) for name in classes),
-        ]
-        for row in map(_with_probability, rows)
-    ]
-    header = ("seq", "onset", "sample", "time_s", "prediction", "probability", *_AS_PUBLISHED)
-    return Table("trials", (*header, *(f"p_{name}" for name in classes)), cells)
+    lines: list[list[Cell]] = []
+    for row in rows:
+        cells, odds = _cells(row), row["probabilities"] or {}
+        cells["time_s"] = None if row["sample"] is None else row["sample"] / sfreq_hz
+        first, last = ([cells[key] for key in keys] for keys in (_FIRST_COLUMNS, _LAST_COLUMNS))
+        lines.append([*first, *map(odds.get, classes), *last])
+    header = (*_FIRST_COLUMNS, *(f"p_{name}" for name in classes), *_LAST_COLUMNS)
+    return Table("trials", header, lines)
 
 
-def prediction_notes(rows: Sequence[Row], recording: Recording, end_s: float) -> list[Note]:
-    """Put each prediction at the end of its window, so that it shares no sample with its cue."""
-    n_later, last = round(end_s * recording.layout.sfreq_hz), len(recording.stamps_s) - 1
+def prediction_notes(
+    rows: Sequence[Row], recording: Recording, decided_after_s: Mapping[int, float]
+) -> list[Note]:
+    """Put each prediction at the end of the samples that it rests on."""
+    sfreq_hz, last = recording.layout.sfreq_hz, len(recording.stamps_s) - 1
+
+    def sample_of(row: Row) -> int:
+        after_s = decided_after_s[row["seq"]]
+        # By its time where that has a sample, since some may have been lost after the marker.
+        placed = sample_at(recording, row["onset"] + after_s)
+        counted = row["sample"] + round(after_s * sfreq_hz)
+        return min(max(0, counted if placed is None else placed), last)
+
     return [
         Note(
-            min(max(0, row["sample"] + n_later), last),
+            sample_of(row),
             0,
             PREDICTED + (row["label"] or "none"),
-            {key: row[key] for key in DESCRIPTIONS if row[key] is not None},
+            {
+                key: cell
+                for key, cell in _cells(row).items()
+                if key in DESCRIPTIONS and cell is not None
+            },
         )
-        for row in map(_with_probability, rows)
+        for row in rows
         if row["sample"] is not None
     ]

@@ -40,12 +40,7 @@ class OscSender:
 
 
 @contextmanager
-def open_osc(
-    address: str | None, notify: Notify, *, allow_open_port: bool
-) -> Iterator[OscSender | None]:
-    if address is None:
-        yield None
-        return
+def open_osc(address: str, notify: Notify, allow_open_port: bool) -> Iterator[OscSender]:
     found = _ADDRESS.fullmatch(address)
     if not found or not 0 < int(found["port"]) < 2**16:
         raise InputError(f"--osc cannot be {address!r}. Give HOST:PORT, or only a port.")

@@ -86,14 +86,21 @@ class Calibration:
         self._is_asked = True
 
     def run(self, stopped: Callable[[], bool], *, only_once: bool) -> None:
-        while not (only_once and self.has_saved) and self._wait_until_due(stopped):
-            self._is_busy, self._is_asked = True, False
-            try:
-                self._replace_model(stopped)
-            finally:
-                self._is_busy = False
-            while self._unsaved and not self._save(self._unsaved) and not stopped():
-                time.sleep(1.0)
+        while not (only_once and self.has_saved) and not stopped():
+            self.step(stopped)
+            time.sleep(_POLL_S)
+
+    def step(self, stopped: Callable[[], bool]) -> None:
+        """Count the new trials, and if a model is due, train it and let it take over."""
+        if not self._is_due():
+            return
+        self._is_busy, self._is_asked = True, False
+        try:
+            self._replace_model(stopped)
+        finally:
+            self._is_busy = False
+        while self._unsaved and not self._save(self._unsaved) and not stopped():
+            time.sleep(1.0)
 
     def check_saved(self) -> None:
         if self._unsaved and not self._save(self._unsaved):
@@ -114,8 +121,8 @@ class Calibration:
         short = [name for name in self._session.roles.classes if self._trials.counts[name] < fewest]
         return f"{fewest} trials of each class; it is short of {listing(short)}" if short else None
 
-    def _wait_until_due(self, stopped: Callable[[], bool]) -> bool:
-        while not stopped():
+    def _is_due(self) -> bool:
+        while True:
             n_trials = self._trials.counts.total()
             if self._is_first:
                 self._show(n_trials=n_trials)
@@ -125,8 +132,7 @@ class Calibration:
                 message = f"Calibration goes on until it has {scarce}."
                 self._bus.report(Notice("calibration", message))
             if not self._trials.count_next(needs_labels=self._n_due is not None):
-                time.sleep(_POLL_S)
-        return False
+                return False
 
     def _replace_model(self, stopped: Callable[[], bool]) -> None:
         is_first, settings = self._is_first, self._plan.settings
@@ -156,7 +162,7 @@ class Calibration:
             self._save(model)
 
     def _train(self, stopped: Callable[[], bool]) -> ModelFile | None:
-        window = self._session.window  # which an early answer leaves open
+        window = self._session.engine.window  # which an early answer leaves open
         time.sleep(_SETTLE_S + window.length_s * bool(self._plan.settings.early))
         self._recorder.wait_until_written(stopped)
         chosen = like_model(self._plan.settings, self._plan.model)
@@ -174,14 +180,7 @@ class Calibration:
             "settings": settings | vars(self._session.roles),
             "module_path": sys.path,
         }
-        with start_child(_TRAINER, stderr=subprocess.PIPE) as trainer:
-            sent: bytes | None = json.dumps(job).encode()
-            while not stopped():
-                with suppress(subprocess.TimeoutExpired):
-                    return _result(*trainer.communicate(sent, _POLL_S), trainer.returncode)
-                sent = None
-            trainer.kill()
-        return None
+        return train_in_child(job, stopped)
 
     def _announce(self, model: ModelFile, n_trials: int) -> None:
         found = model.validation
@@ -222,6 +221,17 @@ def _free_path(path: Path) -> Path:
     """Give the path, or if that is taken, the first free one of ``name-2.json`` and so on."""
     others = (path.with_stem(f"{path.stem}-{number}") for number in count(2))
     return next(one for one in chain([path], others) if not os.path.lexists(one))
+
+
+def train_in_child(job: dict[str, Any], stopped: Callable[[], bool]) -> ModelFile | None:
+    with start_child(_TRAINER, stderr=subprocess.PIPE) as trainer:
+        sent: bytes | None = json.dumps(job).encode()
+        while not stopped():
+            with suppress(subprocess.TimeoutExpired):
+                return _result(*trainer.communicate(sent, _POLL_S), trainer.returncode)
+            sent = None
+        trainer.kill()
+    return None
 
 
 def _result(stdout: bytes, stderr: bytes, exit_status: int) -> ModelFile:

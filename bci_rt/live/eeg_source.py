@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -19,6 +19,7 @@ from bci_rt.io.stream_info import eeg_candidates, only_eeg
 from bci_rt.live.events import EventBus
 from bci_rt.live.reconnecting import ReconnectingInlet, ShouldStop, StreamDiscovery
 from bci_rt.live.session import Session
+from bci_rt.live.source import Accept
 
 _OFFSET_EVERY_S = 2.0
 _LONGEST_HOLD_S = 1.5
@@ -36,7 +37,7 @@ class EegSource(ReconnectingInlet):
         discovery: StreamDiscovery,
         session: Session,
         bus: EventBus,
-        accept: Callable[[Layout], tuple[str, ...]],
+        accept: Accept,
     ) -> None:
         other = "correct the name" if settings.eeg else "name its stream with --eeg"
         remedy = f"Start the amplifier's LSL program, or {other}."
@@ -51,7 +52,7 @@ class EegSource(ReconnectingInlet):
 
     @property
     def is_missing(self) -> bool:
-        return self.stream is None or not self._session.signal_is_alive
+        return self.stream is None or not self._session.samples.is_alive
 
     @property
     def queuing_since_s(self) -> float:
@@ -61,11 +62,11 @@ class EegSource(ReconnectingInlet):
 
     def report_silence(self) -> None:
         session, stream = self._session, self.stream
-        is_due = session.n_samples or local_clock() > self._connected_s + _FIRST_SAMPLES_S
-        if stream and session.is_silent and is_due:
+        is_due = session.samples.n_samples or local_clock() > self._connected_s + _FIRST_SAMPLES_S
+        if stream and session.samples.is_silent and is_due:
             message = f"The stream {stream.name!r} is open but sends nothing. Check the amplifier."
             self._bus.report(Notice("eeg_silent", message))
-        elif session.signal_is_alive:
+        elif session.samples.is_alive:
             self._bus.resolve("eeg_silent", "The samples have resumed.")
         elif not stream:
             self._bus.resolve("eeg_silent")

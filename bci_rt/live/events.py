@@ -2,11 +2,13 @@
 
 import threading
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
 from bci_rt.core.errors import Notice
-from bci_rt.core.messages import Outcome, Prediction, Status
+from bci_rt.core.markers import Marker
+from bci_rt.core.messages import Outcome, Prediction, SlidingScore, Status
+from bci_rt.core.problems import Lasts, codes_lasting, problem_of
 
 _MOST_EVENTS = 10_000
 
@@ -18,7 +20,9 @@ class News:
     message: str
 
 
+#: What the terminal shows.
 Event = Prediction | Outcome | Status | Notice | News
+AnyEvent = Event | SlidingScore | Marker
 
 
 class EventBus:
@@ -26,8 +30,8 @@ class EventBus:
 
     def __init__(self) -> None:
         self.events: deque[Event] = deque(maxlen=_MOST_EVENTS)
-        #: Each is called with every event, and must be quick.
-        self.listeners: list[Callable[[Event], None]] = [self.events.append]
+        #: Each is called with every event, perhaps under the engine's lock. It may only queue it.
+        self.listeners: list[Callable[[AnyEvent], None]] = []
         self.on_notice: Callable[[Notice], None] = lambda notice: None
         self._lock = threading.Lock()
         self._problems: dict[tuple[str, str], Notice] = {}
@@ -37,7 +41,9 @@ class EventBus:
         with self._lock:
             return tuple(self._problems.values())
 
-    def post(self, event: Event) -> None:
+    def post(self, event: AnyEvent) -> None:
+        if not isinstance(event, SlidingScore | Marker):
+            self.events.append(event)
         for listener in self.listeners:
             listener(event)
 
@@ -62,3 +68,14 @@ class EventBus:
             was_posted = self._problems.pop((code, about), None)
         if was_posted and message:
             self.tell(message)
+
+    def end(self, *lifetimes: Lasts) -> None:
+        """Withdraw the problems that last so long."""
+        for code in codes_lasting(*lifetimes):
+            self.resolve(code)
+
+    def keep_only(self, lifetime: Lasts, ongoing: Collection[str]) -> None:
+        """Withdraw the other problems of that lifetime, each with its all-clear."""
+        for code in codes_lasting(lifetime):
+            if code not in ongoing:
+                self.resolve(code, problem_of(code).all_clear)

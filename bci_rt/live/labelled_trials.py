@@ -5,7 +5,7 @@ from collections import Counter, deque
 from bci_rt.core.errors import Notice
 from bci_rt.core.messages import Outcome, Prediction
 from bci_rt.evaluation.trials import FASTEST_PLAUSIBLE_S
-from bci_rt.live.events import EventBus
+from bci_rt.live.events import AnyEvent, EventBus
 from bci_rt.live.session import Session
 
 _UNLABELLED_BEFORE_WARNING = 3
@@ -24,7 +24,11 @@ class LabelledTrials:
         self._bus = bus
         self._answers: deque[Prediction | Outcome] = deque()
         self._has_labels = False
-        session.listeners.append(self._answers.append)
+        bus.listeners.append(self._take)
+
+    def _take(self, event: AnyEvent) -> None:
+        if isinstance(event, Prediction | Outcome):
+            self._answers.append(event)
 
     def count_next(self, *, needs_labels: bool) -> bool:
         """Look at the next answer of the run, if there is one."""
@@ -43,7 +47,7 @@ class LabelledTrials:
             is_press = isinstance(message, Outcome)
             response_s = message.response_s if isinstance(message, Outcome) else 0.0
             is_plausible = not is_press or response_s >= FASTEST_PLAUSIBLE_S
-            if is_plausible and self._session.had_signal(message.seq):
+            if is_plausible and self._session.engine.had_signal(message.seq):
                 self.counts[message.truth] += 1
                 self.until_s = max(self.until_s, message.onset + response_s)
         return True

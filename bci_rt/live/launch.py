@@ -7,7 +7,7 @@ from pathlib import Path
 from bci_rt.core.errors import Notice
 from bci_rt.io.keys import read_key
 from bci_rt.io.lsl.library import set_scope
-from bci_rt.io.osc import open_osc
+from bci_rt.io.outputs import open_outputs
 from bci_rt.io.zeromq import open_ports
 from bci_rt.live.plan import Plan
 from bci_rt.live.service import LiveService
@@ -28,13 +28,10 @@ def open_service(
 
     with (
         open_ports(settings.publish, key, allow_open_port=allow_open_port) as ports,
-        open_osc(settings.osc, report, allow_open_port=allow_open_port) as osc,
+        open_outputs(settings, report, allow_open_port=allow_open_port) as outputs,
         open_monitor(settings.monitor) as web,
     ):
-        service = LiveService(plan, ports, stop, web)
-        if osc:
-            service.session.listeners.append(osc.send)
-            service.session.state_listeners.append(osc.send)
+        service = LiveService(plan, ports, stop, web, outputs)
         if web:
             service.bus.tell(web.invitation)
         if key and settings.lsl_out:

@@ -84,7 +84,7 @@ class MarkerSources:
         names = [one.stream.name for one in self._named if one.stream]
         names += dict.fromkeys(list(self._sources.values()))
         triggers = self._eeg.triggers if self._eeg.stream else ()
-        names += [one for one in triggers if not names or one in self._session.cue_sources]
+        names += [one for one in triggers if not names or one in self._session.cues.sources]
         return ", ".join(names) or self.other
 
     @property
@@ -99,7 +99,9 @@ class MarkerSources:
     def is_missing(self) -> bool:
         """Tell whether to hurry with discovery, as a first cue may follow its stream at once."""
         if self._reads_all:
-            return not ((self._session.has_trials or self._session.is_self_paced) and self.is_ready)
+            return not (
+                (self._session.cues.has_trials or self._session.is_self_paced) and self.is_ready
+            )
         return any(one.is_missing for one in self._named)
 
     def note_other(self, source: str) -> None:
@@ -126,7 +128,7 @@ class MarkerSources:
 
     def _lost(self) -> str | None:
         """Give the stream that sent the latest cue, if it has closed since."""
-        source = self._session.last_cue_source
+        source = self._session.cues.last_source
         return source if source in self._ever_read - set(self._sources.values()) else None
 
     def _report_loss(self) -> None:

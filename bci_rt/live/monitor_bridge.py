@@ -11,19 +11,17 @@ from bci_rt.core.errors import Notice
 from bci_rt.core.markers import Marker
 from bci_rt.core.messages import NO_FAULT, Outcome, Prediction, SlidingScore, Status
 from bci_rt.core.settings import Settings
-from bci_rt.core.window import DEFAULT_WINDOW_S
 from bci_rt.decoding.model import ModelFile
 from bci_rt.decoding.recipe import span
 from bci_rt.decoding.recipes import find_recipe
-from bci_rt.io.lsl.library import local_clock
-from bci_rt.live.events import Event, EventBus
-from bci_rt.live.marker_sources import MarkerSources
+from bci_rt.live.events import AnyEvent, EventBus
 from bci_rt.live.plan import Plan
 from bci_rt.live.session import Session
 from bci_rt.live.signal_check import SignalCheck
+from bci_rt.live.source import Source
 from bci_rt.live.task_markers import TaskMarkerInput
 from bci_rt.live.web_process import WebProcess
-from bci_rt.web.link import Answer, Block, Line, ModelFacts, Receipt, Setup, ToWeb
+from bci_rt.web.link import Answer, Block, Line, ModelFacts, Overview, Receipt, Setup, ToWeb
 
 # It polls: woken by each prediction, it would set the browser to work while that one is under way.
 _TICK_S = 0.025
@@ -45,9 +43,9 @@ class MonitorBridge:
         session: Session,
         bus: EventBus,
         check: SignalCheck,
-        markers: MarkerSources,
+        source: Source,
     ) -> None:
-        self.task_input = TaskMarkerInput(session, bus, markers, plan)
+        self.task_input = TaskMarkerInput(session, bus, source, plan)
         #: Whether a page has ever been opened.
         self.is_visited = False
         self._web = web
@@ -60,13 +58,11 @@ class MonitorBridge:
         self._answers: list[Answer] = []
         self._waiting: deque[Marker | Line | Receipt] = deque(maxlen=_MOST_WAITING)
         self._states: deque[SlidingScore] = deque(maxlen=_MOST_WAITING)
-        self._status: Status | None = None
+        self._overview: Overview | None = None
         self._described: tuple[ModelFile, ModelFacts] | None = None
         self._sending_since_s = math.inf
         self._closing, self._closed = threading.Event(), threading.Event()
         bus.listeners.append(self._take)
-        session.marker_listeners.append(self._waiting.append)
-        session.state_listeners.append(self._states.append)
 
     def run(self) -> None:
         try:
@@ -95,18 +91,28 @@ class MonitorBridge:
             self._web.kill()
             self._closed.wait(_CLOSING_S)
 
-    def _take(self, event: Event) -> None:
-        if isinstance(event, Status):
-            self._status = event
-        elif isinstance(event, Prediction) and event.reason in NO_FAULT:
-            window = self._session.window
-            end_s = window.end_s if event.early_s is None else event.early_s
-            last_s = event.onset + (end_s - 1 / window.sfreq_hz) * (not self._session.is_self_paced)
-            self._answers.append(Answer(event, round(local_clock() - last_s, 6)))
-        elif isinstance(event, Prediction | Outcome):
-            self._answers.append(Answer(event))
-        else:
-            self._waiting.append(Line(time.time(), event.message, isinstance(event, Notice)))
+    def _take(self, event: AnyEvent) -> None:
+        match event:
+            case Status():
+                self._overview = Overview(event, self._check.faults())
+            case Prediction() | Outcome():
+                has_model = self._session.engine.tally.has_model
+                self._answers.append(Answer(event, has_model, self._latency_s(event)))
+            case SlidingScore():
+                self._states.append(event)
+            case Marker():
+                self._waiting.append(event)
+            case _:
+                self._waiting.append(Line(time.time(), event.message, isinstance(event, Notice)))
+
+    def _latency_s(self, message: Prediction | Outcome) -> float | None:
+        if isinstance(message, Outcome) or message.reason not in NO_FAULT:
+            return None
+        engine = self._session.engine
+        last_s = message.onset
+        if after_s := engine.decided_after_s[message.seq]:
+            last_s += after_s - 1 / engine.window.sfreq_hz  # a window is without its end
+        return round(self._session.clock() - last_s, 6)
 
     def _serve(self) -> None:
         """Feed one web process, until it ends or the run does."""
@@ -139,8 +145,8 @@ class MonitorBridge:
 
     def _batches(self) -> Iterator[list[ToWeb]]:
         session = self._session
-        setup = status = None
-        n_answers, n_samples, samples_due_s, is_last = 0, session.n_samples, 0.0, False
+        setup = overview = None
+        n_answers, n_samples, samples_due_s, is_last = 0, session.samples.n_samples, 0.0, False
         while not is_last:
             is_last = self._closing.wait(_TICK_S)
             # Before the setup, so that a receipt never comes ahead of the change it stands for.
@@ -148,8 +154,8 @@ class MonitorBridge:
             items: list[ToWeb] = []
             if setup != (setup := self._setup()):
                 items.append(setup)
-            if status is not (status := self._status) and status:
-                items.append(status)
+            if overview is not (overview := self._overview) and overview:
+                items.append(overview)
             answers = self._answers[n_answers:]
             n_answers += len(answers)
             items += [
@@ -161,12 +167,13 @@ class MonitorBridge:
                 samples_due_s = now_s + _SAMPLES_EVERY_S - _TICK_S / 2
                 n_samples, new = session.since(n_samples, round(_LONGEST_BLOCK_S * layout.sfreq_hz))
                 if new and math.isfinite(new.time_s):
-                    items.append(Block(layout, new.samples, new.time_s, self._check.factor))
+                    faulty = frozenset(self._check.faults() or ())
+                    items.append(Block(layout, new.samples, new.time_s, self._check.factor, faulty))
             if items:
                 yield items
 
     def _setup(self) -> Setup:
-        plan, settings, predictor = self._plan, self._plan.settings, self._session.predictor
+        plan, predictor = self._plan, self._session.predictor
         model = predictor.model if predictor else None
         if model and (self._described is None or self._described[0] is not model):
             self._described = model, _describe(model)
@@ -175,7 +182,7 @@ class MonitorBridge:
             roles=self._session.roles,
             classes=tuple(self._session.roles.classes),
             end_marker=self.task_input.end_marker,
-            window_s=model.window_s if model else settings.window or DEFAULT_WINDOW_S,
+            window_s=(model or self._session.started).window_s,
             band_hz=model.band_hz if model else self._planned_hz,
             model=self._described and self._described[1],
             recording=plan.record_path.name if plan.record_path else None,
@@ -183,7 +190,7 @@ class MonitorBridge:
             tasks=self.task_input.tasks,
             hold=self.task_input.hold,
             owner=self.task_input.owner,
-            state_rate=settings.state_rate,
+            state_rate=self._session.started.state_rate,
             is_self_paced=self._session.is_self_paced,
         )
 

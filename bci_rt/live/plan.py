@@ -9,6 +9,7 @@ from pathlib import Path
 from bci_rt.core.channels import Layout
 from bci_rt.core.errors import InputError, listing
 from bci_rt.core.files import check_writable
+from bci_rt.core.journal import Started
 from bci_rt.core.limits import MAX_SFREQ_HZ
 from bci_rt.core.markers import MarkerRoles
 from bci_rt.core.settings import DECODING_OPTIONS, TRAINING_OPTIONS, Settings, flag_of
@@ -16,12 +17,10 @@ from bci_rt.core.window import DEFAULT_WINDOW_S, Window
 from bci_rt.decoding import skops_text
 from bci_rt.decoding.evidence import rest_index
 from bci_rt.decoding.model import ModelFile, read_model
-from bci_rt.decoding.predictor import exclusions
 from bci_rt.decoding.recipes import find_recipe
 from bci_rt.engine.continuous import detection_of, no_rest_error
-from bci_rt.engine.engine import Control
 from bci_rt.engine.feed import check_inside_epochs, check_markers
-from bci_rt.engine.model_settings import like_model
+from bci_rt.engine.model_settings import like_model, run_options
 from bci_rt.io.recordings import open_prior
 
 
@@ -29,8 +28,8 @@ from bci_rt.io.recordings import open_prior
 class Plan:
     """Without a model, or a ``new_model_path`` for a calibration, it only records or monitors.
 
-    ``hold`` is a reason for which the task page may not start a task. ``exclude`` are the channels
-    that ``model`` is to repair, and ``earlier`` the layouts of the recordings of ``--prior``.
+    ``hold`` is a reason for which the task page may not start a task. ``earlier`` are the
+    layouts of ``--prior``. ``insists`` is whether the model must do without ``--exclude``.
     """
 
     settings: Settings
@@ -39,8 +38,14 @@ class Plan:
     new_model_path: Path | None = None
     is_simulated: bool = False
     hold: str | None = None
-    exclude: tuple[str, ...] = ()
+    insists: bool = False
     earlier: tuple[Layout, ...] = ()
+
+    @property
+    def started(self) -> Started:
+        window_s = self.model.window_s if self.model else self.settings.window or DEFAULT_WINDOW_S
+        options = run_options(self.settings, self.model, insists=self.insists)
+        return Started.with_options(self.roles, window_s, options)
 
     @property
     def roles(self) -> MarkerRoles:
@@ -79,12 +84,12 @@ def make_plan(
             "or --calibrate N to train on the run's first N trials. --record and --monitor "
             "also work without one."
         )
-    _check_control(settings, model)
-    exclude = exclusions(settings, model, insists="exclude" in given and not is_calibrating)
+    _check_mode(settings, model)
+    insists = "exclude" in given and not is_calibrating
     if not will_train:
         if new_model_path:
             raise InputError("-o is for the model of a calibration. Add --calibrate N, or drop it.")
-        return Plan(settings, model, record_path, exclude=exclude)
+        return Plan(settings, model, record_path, insists=insists)
 
     settings = like_model(settings, model)
     _check_recipe(settings.recipe)
@@ -92,19 +97,23 @@ def make_plan(
     new_model_path = new_model_path or usual_model_path(record_path)
     if not (record_path and os.path.lexists(record_path)):  # or that is the error to give
         check_model_path(new_model_path)
-    plan = Plan(settings, model, record_path, new_model_path, exclude=exclude)
+    plan = Plan(settings, model, record_path, new_model_path, insists=insists)
     return replace(plan, earlier=_check_prior(settings, plan.roles))
 
 
-def _check_control(settings: Settings, model: ModelFile | None) -> None:
+def _check_mode(settings: Settings, model: ModelFile | None) -> None:
     """Refuse before the participant has done any trial."""
-    Control(self_paced=settings.self_paced, early=settings.early)
+    run_options(settings, model, insists=False)
+    if settings.self_paced and settings.retrain:
+        raise InputError(
+            "--self-paced has no cued trials, so --retrain would never train. Leave one out."
+        )
     if settings.self_paced and model:
         detection_of(model)
-        if settings.calibrate or settings.retrain:
+        if settings.calibrate:
             raise InputError(
                 "With a model, --self-paced has no cued trials to train on. Leave out "
-                "--calibrate and --retrain, or calibrate without the model."
+                "--calibrate, or calibrate without the model."
             )
     elif settings.self_paced and not settings.calibrate:
         raise InputError("--self-paced needs a model. Give --model, or --calibrate N.")

@@ -56,7 +56,7 @@ class StreamDiscovery:
         self, what: str, streams: Sequence[LiveStream], remedy: str, may_end: bool = True
     ) -> str | None:
         """End the run once it has waited long enough. Until then, give a hint in good time."""
-        waited_s, has_trials = time.monotonic() - self._started_s, self._session.has_trials
+        waited_s, has_trials = time.monotonic() - self._started_s, self._session.cues.has_trials
         hint = (
             f"Streams in sight: {listing(streams)}. {remedy} "
             f"{network_hint(self._settings.lsl_scope)}"
@@ -217,7 +217,7 @@ class ReconnectingInlet(ABC):
             self._report("missing", hint)
 
     def _refuse(self, message: str) -> None:
-        if self._first is None and not self._session.has_trials:
+        if self._first is None and not self._session.cues.has_trials:
             raise InputError(message)
         self._report("refused", message)
 

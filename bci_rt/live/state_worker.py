@@ -20,8 +20,9 @@ _YIELD_S = 0.002  # the chunk that ends a window may have ended a trial, which n
 class StateWorker:
     """If it falls behind, it leaves windows out and says so."""
 
-    def __init__(self, bus: EventBus) -> None:
+    def __init__(self, bus: EventBus, publish: Callable[[SlidingScore], None]) -> None:
         self._bus = bus
+        self._publish = publish
         self._jobs: deque[tuple[StateJob, float]] = deque(maxlen=_MOST_WAITING)
         self._has_jobs = threading.Event()
         self._skipped_s = 0.0
@@ -33,7 +34,6 @@ class StateWorker:
     def run(
         self,
         rate_hz: float,
-        publish: Callable[[SlidingScore], None],
         when_idle: Callable[[], None],
         stopped: Callable[[], bool],
     ) -> None:
@@ -41,7 +41,7 @@ class StateWorker:
         due_s = time.monotonic()
         while self._jobs or not stopped():
             if self._jobs:
-                self._work(publish)
+                self._work()
                 due_s = time.monotonic() + 1 / rate_hz
             elif (left_s := due_s - time.monotonic()) > 0:
                 if self._has_jobs.wait(min(left_s, _NAP_S)):
@@ -51,7 +51,12 @@ class StateWorker:
                 when_idle()
                 due_s = max(due_s + 1 / rate_hz, time.monotonic())
 
-    def _work(self, publish: Callable[[SlidingScore], None]) -> None:
+    def catch_up(self) -> None:
+        """Score all that is waiting, in the caller's thread."""
+        while self._jobs:
+            self._publish(self._jobs.popleft()[0]())
+
+    def _work(self) -> None:
         (job, cut_s), now_s = self._jobs.popleft(), time.monotonic()
         if self._jobs and now_s - cut_s > _STALE_S:
             self._skipped_s = now_s
@@ -61,6 +66,6 @@ class StateWorker:
             )
             self._bus.report(Notice("states_slow", message))
             return
-        publish(job())
+        self._publish(job())
         if now_s - self._skipped_s > _CALM_S:
             self._bus.resolve("states_slow")

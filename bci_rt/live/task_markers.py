@@ -2,9 +2,9 @@
 
 from bci_rt.core.markers import FLASH, HANDS, TASK_PAGE, Marker, matches
 from bci_rt.live.events import EventBus
-from bci_rt.live.marker_sources import MarkerSources
 from bci_rt.live.plan import Plan
 from bci_rt.live.session import Session
+from bci_rt.live.source import Source
 from bci_rt.web.link import Receipt, Request, Task
 
 # What the page writes beside its cues and key presses.
@@ -18,11 +18,11 @@ _SELF_PACED = "This run is self-paced now: it decides without cues, so there is 
 class TaskMarkerInput:
     """The page that began last is the ``owner``, so that a crashed one locks nobody out."""
 
-    def __init__(self, session: Session, bus: EventBus, markers: MarkerSources, plan: Plan) -> None:
+    def __init__(self, session: Session, bus: EventBus, source: Source, plan: Plan) -> None:
         self.owner: str | None = None
         self._session = session
         self._bus = bus
-        self._markers = markers
+        self._source = source
         self._plan = plan
         self._number = 0
 
@@ -76,6 +76,6 @@ class TaskMarkerInput:
         if task not in self.tasks or (task == "reaction" and not self._session.take_presses()):
             return f"This run's markers do not fit the {task} task. Start a new run for it."
         self.owner = page
-        self._markers.note_other(TASK_PAGE)
+        self._source.note_other(TASK_PAGE)
         self._bus.tell(f"The {task} task has begun ({self._session.roles.describe()}).")
         return None

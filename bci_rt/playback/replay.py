@@ -1,6 +1,5 @@
 """Decoding a recording with the engine that decodes live."""
 
-import math
 import time
 from collections import deque
 from collections.abc import Iterator
@@ -10,15 +9,16 @@ from functools import cache
 from threadpoolctl import threadpool_limits
 
 from bci_rt.core.errors import InputError, Notice, Notify, listing
-from bci_rt.core.journal import Connected, ModelUsed, Samples, Started
+from bci_rt.core.journal import Connected, ModelUsed, Samples
 from bci_rt.core.markers import MarkerRoles
 from bci_rt.core.messages import Outcome, Prediction, Reason, ReplayedPrediction, SlidingScore
 from bci_rt.core.recording import Progress, Recording, RunLog
+from bci_rt.core.run_options import NO_OPTIONS, RunOptions
 from bci_rt.core.settings import Settings
 from bci_rt.decoding.model import ModelFile, is_same_model, parse_model
 from bci_rt.decoding.predictor import Predictor
 from bci_rt.engine.continuous import StateJob, detection_of
-from bci_rt.engine.engine import Control, Engine
+from bci_rt.engine.engine import Engine
 from bci_rt.engine.feed import check_markers, feed
 from bci_rt.engine.scorer import WindowScorer
 from bci_rt.engine.timing import check_timing
@@ -46,9 +46,7 @@ class Replay:
     """Checks a recording against a model at once, and decodes it when iterated.
 
     A recording of ``run`` is met in the order in which that run met it. Given no model or one that
-    the run used, its models take over when they did then, and the answers are the run's own.
-    ``exclude`` then adds to the run's, and ``min_confidence`` and each option of ``control``
-    replace it. Only a ``control`` with a rate gives states.
+    the run used, its models take over when they did then, and its options fill those not given.
     """
 
     def __init__(
@@ -57,66 +55,36 @@ class Replay:
         model: ModelFile | None,
         roles: MarkerRoles,
         notify: Notify,
+        options: RunOptions = NO_OPTIONS,
         *,
         trust: bool = False,
-        exclude: tuple[str, ...] = (),
-        min_confidence: float | None = None,
-        control: Control | None = None,
     ) -> None:
-        recording = recording.with_markers_for(roles.texts)
-        run, name = recording.run, recording.layout.name
-        contents = run.models if run else ()
-        given = [model if model and is_same_model(model, one) else None for one in contents]
-        self._follows_run = run is not None and (model is None or any(given))
-        own: tuple[tuple[str, ...], float | None] = (), None
-        if run and self._follows_run:
-            own = run.started.exclude, run.started.min_confidence
-        marked = tuple(one.name for one in recording.layout.channels if one.marked_bad)
-        if model and not run and model.can_do_without(exclude + marked):
-            exclude += marked
-        exclude = tuple(dict.fromkeys(own[0] + exclude))
-        options = exclude, own[1] if min_confidence is None else min_confidence
-        # Before any output. Trust in a given model does not reach to the run's other ones.
-        self._models = [
-            Predictor(same or parse_model(content, f"in {name}", trust=trust), *options)
-            for same, content in zip(given, contents, strict=True)
-            if self._follows_run
-        ]
+        self._recording = recording.with_markers_for(roles.texts)
+        self._notify = cache(notify)  # each warning once, however many connections
         self._ready: deque[Answer] = deque()
-        started = run.started if run and self._follows_run else None
-        control = replace(_control(control or Control(), started), submit=self._score_state)
-        is_alike = started is not None and roles == started.roles and options == own
-        self._compares_states = is_alike and control.state_rate == (started and started.state_rate)
-        self._is_comparable = is_alike and _mode(control) == _mode(started)
-        self._is_reaction = bool(roles.trial) and not control.self_paced
         self._outcomes: dict[int, Outcome] = {}
-        self._notify = notify = cache(notify)  # each warning once, however many connections
+        self._models: list[Predictor] = []
+        self._is_comparable = self._compares_states = False
         #: Once ``messages`` has ended: how many predictions and states equal the recorded ones.
         self.n_confirmed = self.n_confirmed_states = 0
-        if run and self._follows_run:
-            self._engine = Engine(roles, self._ready.append, notify, run.started.window_s, control)
-            self._engine.failures = _failures(run) if self._is_comparable else {}
+        run = recording.run
+        if run and (model is None or any(is_same_model(model, own) for own in run.models)):
+            options = options.over(run.started)
+            self.engine = self._as_run(run, model, roles, options, trust=trust)
         elif model:
-            self._engine = Engine(roles, self._ready.append, notify, control=control)
-            self._engine.use(predictor := Predictor(model, *options))
-            if run is None:
-                recording = _with_models_trigger(recording, model.trigger, roles)
-            WindowScorer(predictor, recording.layout, notify)  # refuses a misfit before any output
+            self.engine = self._with_model(model, roles, options)
         else:
             raise InputError(
-                f"{name} holds no model: only recordings of `bci-rt run` do, read with that run's "
-                "markers. Give --model with a file from `bci-rt train`."
+                f"{recording.layout.name} holds no model: only recordings of `bci-rt run` do, read "
+                "with that run's markers. Give --model with a file from `bci-rt train`."
             )
-        self.session = self._engine.session
-        self._recording = recording
-        if control.self_paced:
-            for predictor in self._models:
-                detection_of(predictor.model)
-            check_timing(recording, [], notify, insists=run is None)
+        self._is_reaction = bool(roles.trial) and not options.self_paced
+        if options.self_paced:
+            check_timing(self._recording, [], self._notify, insists=run is None)
         else:
-            check_markers([recording], roles, notify, insists=run is None)
-        for notice in recording.notices:
-            notify(notice)
+            check_markers([self._recording], roles, self._notify, insists=run is None)
+        for notice in self._recording.notices:
+            self._notify(notice)
 
     def messages(
         self, speed: float | None = None, progress: Progress | None = None
@@ -124,7 +92,8 @@ class Replay:
         """Give the messages, at full speed or at ``speed`` times real time."""
         run = self._recording.run
         steps = self._follow(run) if run else self._feed(speed)
-        recorded = run.predictions if run and self._is_comparable else ()
+        published = run.predictions if run and self._is_comparable else ()
+        recorded = {prediction.seq: prediction for prediction in published}
         differing = []
         states = StateCheck(run.states() if run and self._compares_states else iter(()))
         started = time.monotonic()
@@ -136,8 +105,8 @@ class Replay:
                     yield message
                     if isinstance(message, SlidingScore):
                         self.n_confirmed_states += states.confirms(message)
-                    elif isinstance(message, Prediction) and message.seq <= len(recorded):
-                        if agree(message, recorded[message.seq - 1]):
+                    elif isinstance(message, Prediction) and message.seq in recorded:
+                        if agree(message, recorded[message.seq]):
                             self.n_confirmed += 1
                         else:
                             differing.append(message.seq)
@@ -161,6 +130,49 @@ class Replay:
         if not self._is_reaction:
             return prediction
         return ReplayedPrediction(**vars(prediction), outcome=self._outcomes.get(prediction.seq))
+
+    def _as_run(
+        self,
+        run: RunLog,
+        given: ModelFile | None,
+        roles: MarkerRoles,
+        options: RunOptions,
+        *,
+        trust: bool,
+    ) -> Engine:
+        """Open the run's models before any output. Trust in the given one is for that alone."""
+        where, started = f"in {self._recording.layout.name}", run.started
+        models = [
+            given if given and is_same_model(given, own) else parse_model(own, where, trust=trust)
+            for own in run.models
+        ]
+        for model in models if options.self_paced else ():
+            detection_of(model)
+        self._models = list(map(Predictor, models))
+        self._is_comparable = roles == started.roles and options.decides_like(started)
+        self._compares_states = self._is_comparable and options.state_rate == started.state_rate
+        engine = self._new_engine(roles, started.window_s, options)
+        engine.failures = _failures(run) if self._is_comparable else {}
+        return engine
+
+    def _with_model(self, model: ModelFile, roles: MarkerRoles, options: RunOptions) -> Engine:
+        if self._recording.run is None:
+            self._recording = _with_models_trigger(self._recording, model.trigger, roles)
+            marked = (
+                channel.name for channel in self._recording.layout.channels if channel.marked_bad
+            )
+            if model.can_do_without(exclude := (*options.exclude, *marked)):
+                options = replace(options, exclude=exclude)
+        engine, predictor = self._new_engine(roles, model.window_s, options), Predictor(model)
+        engine.use(predictor)
+        # This refuses a misfit before any output.
+        WindowScorer(predictor, self._recording.layout, self._notify, options.exclude)
+        return engine
+
+    def _new_engine(
+        self, roles: MarkerRoles, window_s: tuple[float, float], options: RunOptions
+    ) -> Engine:
+        return Engine(roles, self._ready.append, self._notify, window_s, options, self._score_state)
 
     def _score_state(self, job: StateJob) -> None:
         self._ready.append(job())
@@ -186,16 +198,16 @@ class Replay:
         yield from (*held, (done_s, []))
 
     def _feed(self, speed: float | None) -> Iterator[float]:
-        engine = self._engine
+        engine = self.engine
         engine.attach(self._recording.layout)
         chunk_s = 0.5 if speed is None else min(0.5, _PACED_CHUNK_S * speed)
         return feed(self._recording, engine.cutter, engine.cutter.window, chunk_s)
 
     def _follow(self, run: RunLog) -> Iterator[float]:
-        engine, layout = self._engine, self._recording.layout
+        engine, layout = self.engine, self._recording.layout
         n_samples, shown, models = 0, 0, iter(self._models)
         for entry in run.entries():
-            if isinstance(entry, ModelUsed) and self._follows_run:
+            if isinstance(entry, ModelUsed) and self._models:
                 engine.use(next(models))
             elif isinstance(entry, Samples):
                 if engine.layout is None:  # damage took the entry that would have said so
@@ -213,18 +225,11 @@ class Replay:
 
 def _failures(run: RunLog) -> dict[float, Reason]:
     """Give the trials on which the run's decoder failed, which need not happen twice."""
-    failed = (one for one in run.predictions if one.get("reason") in _FAILURES)
-    return {one.get("onset", math.nan): one["reason"] for one in failed}
-
-
-def _mode(options: Control | Started | None) -> tuple[bool, float | None]:
-    return (options.self_paced, options.early) if options else (False, None)
-
-
-def _control(given: Control, started: Started | None) -> Control:
-    """Decide as the run did, unless another way is asked for."""
-    self_paced, early = _mode(given) if any(_mode(given)) else _mode(started)
-    return replace(given, self_paced=self_paced, early=early)
+    return {
+        prediction.onset: prediction.reason
+        for prediction in run.predictions
+        if prediction.reason and prediction.reason in _FAILURES
+    }
 
 
 def _with_models_trigger(recording: Recording, name: str | None, roles: MarkerRoles) -> Recording:

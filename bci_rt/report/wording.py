@@ -64,8 +64,10 @@ def _control_facts(found: "Assessment") -> Iterator[tuple[str, str]]:
         text = f"{100 * early.share_early:.0f} % of the trials reach {early.probability:g} early"
         if early.accuracy_of_early is not None:
             text += f", and {100 * early.accuracy_of_early:.0f} % of those are right"
-        overall = f"{100 * early.accuracy:.1f} % right, after {early.mean_s:.2f} s on average"
-        yield "Early", f"{text}; in all {overall}"
+        overall = f"{100 * (early.answered_accuracy or 0):.1f} % right"
+        if early.share_answered < 1:
+            overall += f" of the {100 * early.share_answered:.0f} % that are answered"
+        yield "Early", f"{text}; in all {overall}, after {early.mean_s:.2f} s on average"
 
 
 def model_facts(model: ModelFile) -> list[tuple[str, str]]:
@@ -79,8 +81,15 @@ def model_facts(model: ModelFile) -> list[tuple[str, str]]:
         *_further_facts(model),
         ("Features", model.describe_features()),
         ("Channels", f"{chosen} (of {len(model.channels)} good ones)"),
+        *([("Essential", essential)] if (essential := _essential(model)) else []),
         ("Controls", control_results(model)),
     ]
+
+
+def _essential(model: ModelFile) -> str | None:
+    sliding = model.sliding.model.essential if model.sliding else ()
+    names = dict.fromkeys((*model.essential, *sliding))
+    return f"{listing(names, 12)}; losing one costs predictions" if names else None
 
 
 def facts(found: "Assessment") -> list[tuple[str, str]]:

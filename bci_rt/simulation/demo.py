@@ -7,11 +7,13 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any
 
+from bci_rt.core.markers import Marker
 from bci_rt.core.messages import Prediction
 from bci_rt.core.settings import Settings, Simulation
 from bci_rt.decoding.model import ModelFile
 from bci_rt.evaluation.training import train_model
 from bci_rt.io.zeromq import Ports, Subscriber
+from bci_rt.live.events import AnyEvent
 from bci_rt.live.plan import Plan
 from bci_rt.live.service import LiveService
 from bci_rt.live.stop import Stop
@@ -107,7 +109,10 @@ def open_demo(
     service = LiveService(plan, ports, stop, web)
     session, bridge = service.session, service.bridge
     assert bridge
-    session.marker_listeners.append(lambda marker: amplifier.hear(marker, session.roles))
+
+    def hear(event: AnyEvent) -> None:
+        if isinstance(event, Marker):
+            amplifier.hear(event, session.roles)
 
     def amplify() -> None:
         amplifier.run(stop)
@@ -115,9 +120,10 @@ def open_demo(
 
     def take_part() -> None:
         participant.run(
-            n_trials, lambda: session.signal_is_alive and not bridge.task_input.owner, stop
+            n_trials, lambda: session.samples.is_alive and not bridge.task_input.owner, stop
         )
 
+    service.bus.listeners.append(hear)
     service.workers.start("amplifier", amplify, is_vital=True)
     service.workers.start("participant", take_part)
     return service

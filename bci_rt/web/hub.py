@@ -7,9 +7,11 @@ from itertools import islice
 from typing import Any, Literal, get_args
 
 from bci_rt.core.channels import name_key
+from bci_rt.core.live_accuracy import Tally
 from bci_rt.core.markers import Marker
-from bci_rt.core.messages import SlidingScore, Status
-from bci_rt.web.link import Answer, Line, Receipt, Setup
+from bci_rt.core.messages import SlidingScore
+from bci_rt.core.problems import problem_of
+from bci_rt.web.link import Answer, Line, Overview, Receipt, Setup
 
 _BATCH = 2000
 _WATCHED_S = 3.0
@@ -46,6 +48,8 @@ class Hub:
     def __init__(self) -> None:
         self._topics = {name: Topic(_KEPT.get(name, 1)) for name in get_args(TopicName)}
         self.owner: str | None = None
+        self.classes: tuple[str, ...] = ()
+        self._tally = Tally()
         self._changed = asyncio.Event()
         self._watched_s = -_WATCHED_S
 
@@ -60,21 +64,43 @@ class Hub:
         self._changed.set()
         self._changed = asyncio.Event()
 
-    def take(self, item: Setup | Status | SlidingScore | Answer | Marker | Line | Receipt) -> None:
+    def take(
+        self, item: Setup | Overview | SlidingScore | Answer | Marker | Line | Receipt
+    ) -> None:
         match item:
             case Setup():
-                self.owner = item.owner
+                self.owner, self.classes = item.owner, item.classes
                 keys = [name_key(name) for name in item.model.channels] if item.model else []
                 self.post("setup", vars(item) | {"model_keys": keys})
-            case Answer(message, latency_s):
-                content = vars(message) | {"topic": message.topic, "latency_s": latency_s}
-                self.post("answers", content)
+            case Overview(status, electrodes):
+                grave = [
+                    notice.code for notice in status.problems if problem_of(notice.code).is_grave
+                ]
+                keys = [name_key(name) for name in status.repaired]
+                self.post(
+                    "status",
+                    vars(status)
+                    | {"electrodes": electrodes, "grave": grave, "repaired_keys": keys},
+                )
+            case Answer():
+                self._take_answer(item)
             case SlidingScore():
                 self.post("states", {"time": item.time, "probabilities": item.probabilities})
             case Marker():
                 self.post("markers", {"time_s": item.time_s, "text": item.text[:_LONGEST_TEXT]})
             case _:
-                self.post({Status: "status", Line: "log", Receipt: "receipt"}[type(item)], item)
+                self.post({Line: "log", Receipt: "receipt"}[type(item)], item)
+
+    def _take_answer(self, answer: Answer) -> None:
+        """Add the run's accuracy as it stands after this answer."""
+        message, tally = answer.message, self._tally
+        tally.has_model = answer.has_model
+        tally.add(message)
+        figures = {"accuracy": tally.accuracy(self.classes), "n_unanswered": tally.n_unanswered}
+        self.post(
+            "answers",
+            vars(message) | figures | {"topic": message.topic, "latency_s": answer.latency_s},
+        )
 
     async def news(self, topics: list[TopicName], places: Places) -> dict[TopicName, list[Any]]:
         """Wait until one of ``topics`` has something after ``places``, and move those on."""

@@ -53,10 +53,19 @@ class Setup:
 
 
 @dataclass(frozen=True)
+class Overview:
+    """A status, and the faults of all channels at that moment. None until there are samples."""
+
+    status: Status
+    electrodes: dict[str, str] | None
+
+
+@dataclass(frozen=True)
 class Answer:
     """A prediction's ``latency_s`` runs from its window's last sample to its publishing."""
 
     message: Prediction | Outcome
+    has_model: bool
     latency_s: float | None = None
 
 
@@ -71,12 +80,16 @@ class Line:
 
 @dataclass(frozen=True)
 class Block:
-    """New samples. ``time_s`` is the last one's, and ``factor`` corrects the layout's units."""
+    """New samples. ``time_s`` is the last one's, and ``factor`` corrects the layout's units.
+
+    The ``faulty`` channels stay out of the average reference.
+    """
 
     layout: Layout
     samples: RawSamples
     time_s: float
     factor: float
+    faulty: frozenset[str]
 
 
 @dataclass(frozen=True)
@@ -97,7 +110,7 @@ class Request:
     content: Task | Marker
 
 
-ToWeb = Setup | Status | SlidingScore | Answer | Marker | Line | Block | Receipt
+ToWeb = Setup | Overview | SlidingScore | Answer | Marker | Line | Block | Receipt
 
 
 def write(pipe: IO[bytes], item: object) -> None:

@@ -7,6 +7,7 @@ from typing import Annotated, Literal
 from aiohttp import WSCloseCode, WSMsgType, web
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
 
+from bci_rt.core.live_accuracy import Tally
 from bci_rt.core.markers import TASK_PAGE, Marker, marker_text
 from bci_rt.core.messages import to_json
 from bci_rt.io.lsl.library import pylsl
@@ -51,7 +52,14 @@ class _Progress(_Message):
     text: str = Field(max_length=200)
 
 
-_Any = _More | _Ping | _Begin | _Mark | _Progress
+class _Score(_Message):
+    """A task's trials, which may span several runs: each true class and answer, with its count."""
+
+    type: Literal["score"]
+    trials: list[tuple[str, str | None, Annotated[int, Field(ge=1, le=10**9)]]]
+
+
+_Any = _More | _Ping | _Begin | _Mark | _Progress | _Score
 _ANY: TypeAdapter[_Any] = TypeAdapter(Annotated[_Any, Field(discriminator="type")])
 
 
@@ -88,6 +96,11 @@ class PageSocket:
             case _Ping():
                 pong = {"sent_ms": message.sent_ms, "time_s": self._clock()}
                 await self._socket.send_str(to_json({"pong": pong}))
+            case _Score():
+                tally = Tally()
+                for trials in message.trials:
+                    tally.count(*trials)
+                await self._socket.send_str(to_json({"score": tally.accuracy(self._hub.classes)}))
             case _More():
                 if self._reply is None or self._reply.done():
                     self._reply = asyncio.create_task(self._send_news(message.topics))

@@ -11,8 +11,8 @@ from bci_rt.core.arrays import Floats
 from bci_rt.core.channels import Layout, name_key
 from bci_rt.dsp.ring import RingBuffer
 from bci_rt.dsp.traces import Traces
-from bci_rt.engine.cap_check import CapCheck, CapReading
 from bci_rt.io.electrodes import directions, flattened
+from bci_rt.web.cap_meter import CapMeter, CapReading
 from bci_rt.web.link import Block
 
 _BREAK_S = 0.6
@@ -33,6 +33,7 @@ class Scope:
         kinds = [channel.kind for channel in layout.channels]
         self._columns = [at for at, kind in enumerate(kinds) if kind == "eeg" or "eeg" not in kinds]
         channels = [layout.channels[at] for at in self._columns]
+        self._names = [channel.name for channel in channels]
         self._to_uv = np.array([channel.to_uv or 1.0 for channel in channels])
         self._n_look = max(_FEWEST_TO_LOOK, round(layout.sfreq_hz))
         self._newest_s, self._factor = -math.inf, 1.0
@@ -52,13 +53,14 @@ class Scope:
             self._restart()
         self._newest_s, self._factor = block.time_s, block.factor
         values_uv = block.samples[:, self._columns] * (self._to_uv * block.factor)
+        is_sound = np.array([name not in block.faulty for name in self._names])
+        is_sound &= np.isfinite(values_uv).all(axis=0)  # which must not wait for the service's word
         self._second.write(values_uv[-self._n_look :])
         if (total := self._second.total) >= self._look_due:
             self._look_due = total + self._n_look
-            reading = self._check.look(self._second.read(total - self._n_look, total))
-            self._is_sound = reading.is_sound
+            reading = self._meter.measure(self._second.read(total - self._n_look, total), is_sound)
             self._post("cap", _described(reading))
-        if len(columns := self._traces.add(values_uv, self._is_sound)):
+        if len(columns := self._traces.add(values_uv, is_sound)):
             period_s = self._traces.step / self._sfreq_hz
             piece = {"time_s": block.time_s, "period_s": period_s}
             self._post("traces", piece | {"values": _packed(columns, _UV_STEP)})
@@ -66,16 +68,14 @@ class Scope:
     def _restart(self) -> None:
         count = len(self._columns)
         self._traces = Traces(self._sfreq_hz, count)
-        self._check = CapCheck(self._sfreq_hz)
+        self._meter = CapMeter(self._sfreq_hz)
         self._second = RingBuffer(self._n_look, (count,), np.float64)
         self._look_due = self._n_look
-        self._is_sound = np.ones(count, bool)
 
 
 def _described(reading: CapReading) -> dict[str, Any]:
     n_freqs = math.floor(_HIGHEST_HZ / reading.step_hz) + 1
     return {
-        "states": reading.states,
         "swing_uv": _packed(reading.swing_uv, 1.0),
         "mains_uv": _packed(reading.mains_uv, 1.0),
         "mains_hz": reading.mains_hz,

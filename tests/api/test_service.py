@@ -49,7 +49,7 @@ def test_it_answers_as_run_does_and_its_recording_opens_in_mne(
     samples = [round(500 * marker.time_s) for marker in session.markers]
     assert [one["sample"] for one in run.trials] == events[:, 0].tolist() == samples
     assert [one["label"] for one in run.trials] == [one.hand for one in predictions]
-    assert "of 12 scored" in repr(run)
+    assert "of 12 correct" in repr(run)
 
 
 @unhurried

@@ -8,13 +8,15 @@ from bci_rt.decoding.model import read_model
 
 def test_a_saved_model_is_read_back_exactly(model, model_path):
     assert read_model(model_path) == model
-    assert json.loads(model_path.read_text())["version"] == 2
+    assert json.loads(model_path.read_text())["version"] == 3
 
 
 @pytest.mark.parametrize(
     ("damage", "message"),
     [
-        (lambda m: m.update(version=3), "version 3.*Upgrade"),
+        (lambda m: m.update(version=4), "version 4.*Upgrade"),
+        (lambda m: m.update(essential=["X"]), "damaged.*essential"),
+        (lambda m: m["spectrum"]["levels_db"].pop(), "damaged.*spectrum"),
         (lambda m: m.pop("version"), "damaged.*version"),
         (lambda m: m.pop("format"), "not a bci-rt model"),
         (lambda m: m.pop("slope"), "damaged.*slope"),

@@ -11,11 +11,12 @@ from bci_rt import load_model
 from bci_rt.core.errors import InputError
 from bci_rt.core.markers import Marker
 from bci_rt.core.messages import Prediction, SlidingScore
+from bci_rt.core.run_options import RunOptions
 from bci_rt.core.settings import Settings, Simulation
 from bci_rt.decoding.evidence import Accumulator, Detection, log_odds
 from bci_rt.decoding.model import parse_model
 from bci_rt.decoding.predictor import Predictor
-from bci_rt.engine.engine import Control, Engine
+from bci_rt.engine.engine import Engine
 from bci_rt.engine.slider import Slider
 from bci_rt.evaluation.training import train_model
 from bci_rt.playback.replay import Replay
@@ -25,7 +26,7 @@ from tests.support import assert_refused, changed, cli, samples_of, to_raw
 
 def decoded(recording, model, notices=None, **options):
     notify = [].append if notices is None else notices.append
-    replay = Replay(recording, model, model.markers, notify, control=Control(**options))
+    replay = Replay(recording, model, model.markers, notify, RunOptions(**options))
     return [replace(one, session="") for one in replay.messages()]
 
 
@@ -35,7 +36,8 @@ def in_chunks(recording, model, sizes, **options):
         model.markers,
         messages.append,
         [].append,
-        control=Control(**options, submit=lambda job: messages.append(job())),
+        options=RunOptions(**options),
+        submit=lambda job: messages.append(job()),
     )
     engine.use(Predictor(model))
     engine.attach(recording.layout)

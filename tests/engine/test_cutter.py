@@ -7,11 +7,11 @@ from bci_rt.core.errors import InputError
 from bci_rt.core.journal import ClockOffset
 from bci_rt.core.markers import Marker
 from bci_rt.decoding.predictor import Predictor
+from bci_rt.decoding.verdict import verdict_fields
 from bci_rt.engine.clock import find_gaps
 from bci_rt.engine.engine import Engine
 from bci_rt.engine.feed import check_inside_epochs
 from bci_rt.engine.screening import late_faults, measure
-from bci_rt.engine.verdict import verdict_fields
 from tests.support import changed, samples_of
 
 
@@ -72,7 +72,7 @@ def test_a_window_may_leave_the_epochs_at_neither_end(session, window):
 def test_the_score_is_right_less_left_and_the_best_class_must_be_sure():
     assert verdict_fields(np.array([1.0, 3.5]))["score"] == 2.5
     scores, classes = np.log([0.1, 0.3, 0.6]), ("left", "rest", "right")
-    reasons = [verdict_fields(scores, classes, 1.0, least)["reason"] for least in (0.5, 0.7)]
+    reasons = [verdict_fields(scores, classes, 1.0, least).get("reason") for least in (0.5, 0.7)]
     assert reasons == [None, "unsure"]
 
 

@@ -53,8 +53,11 @@ def test_float32_with_offsets_is_scored_as_exactly_as_float64(model, session):
 
 def test_huge_mains_is_no_artifact(model, session):
     mains = np.outer(np.sin(2 * np.pi * 50.03 * session.stamps_s), np.linspace(0, 10_000, 12))
-    messages = replayed(changed(session, samples_of(session) + mains), model)
+    humming = changed(session, samples_of(session) + mains)
+    messages = replayed(humming, model.model_copy(update={"essential": ()}))
     assert [message.reason for message in messages] == [None] * 12
+    # It does drown a channel that the model needs, and the answers above are guesses.
+    assert answers(replayed(humming, model)) == ["channel_lost"] * 12
 
 
 def test_order_spelling_and_extra_channels_change_nothing(model, session, clean):

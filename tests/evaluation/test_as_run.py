@@ -62,3 +62,28 @@ def test_a_runs_pipeline_is_not_run_unasked(calibration, tmp_path):
     with pytest.raises(InputError, match="code is not run from a recording unasked"):
         evaluate(path)
     assert evaluate(path, recipe="f2", permutations=0).summary["live"]["n_trials"] == 18
+
+
+def test_train_takes_the_options_of_the_run_and_says_so(
+    imagery_calibration, imagery_model, tmp_path
+):
+    path = write_run(imagery_calibration, imagery_model, tmp_path / "run.xdf")
+    result = cli("train", path, "-o", tmp_path / "a.json", "--json")
+    found = json.loads(result.stdout)
+    assert (found["recipe"], found["window"]) == ("csp", [0.5, 3.5])
+    assert found["accuracy"] == imagery_model.validation.accuracy
+    assert (
+        "Taken from the run that made the recording: --recipe csp --window 0.5 3.5" in result.stderr
+    )
+    with pytest.warns(UserWarning, match="Taken from the run"):
+        assert bci_rt.train(path, window=(0.5, 1.5), sliding=0).window == (0.5, 1.5)
+
+
+def test_a_self_paced_run_can_be_replayed_by_its_cues(imagery, imagery_model, tmp_path):
+    path = write_run(imagery, imagery_model, tmp_path / "run.xdf", self_paced=True)
+    decisions, trials = (
+        list(map(json.loads, cli("replay", path, "--json", *words).stdout.splitlines()))
+        for words in ([], ["--no-self-paced"])
+    )
+    assert {one["truth"] for one in decisions} == {None}
+    assert [one["truth"] for one in trials] == [marker.text for marker in imagery.markers]

@@ -18,7 +18,7 @@ from bci_rt.core.markers import MarkerRoles
 from bci_rt.core.settings import Settings, Simulation, load_settings
 from bci_rt.decoding.discriminative import select_features
 from bci_rt.decoding.recipes import RECIPES
-from bci_rt.engine.verdict import verdict_fields
+from bci_rt.decoding.verdict import verdict_fields
 from bci_rt.evaluation.assessment import assess
 from bci_rt.evaluation.controls import run_controls
 from bci_rt.evaluation.study import Study, quietly
@@ -170,7 +170,7 @@ def test_eight_classes_with_any_names_reach_the_report_as_text(tmp_path):
 )
 def test_an_older_client_sees_a_hand_only_when_there_is_one(classes, scores, expected):
     fields = verdict_fields(np.array(scores, float), classes.split(), 1.0)
-    assert tuple(fields[key] for key in ("label", "hand", "score", "reason")) == expected
+    assert tuple(fields.get(key) for key in ("label", "hand", "score", "reason")) == expected
     score = fields["score"]
     assert fields["p_left"] == (None if score is None else pytest.approx(1 / (1 + np.exp(score))))
     assert sum(fields["probabilities"].values()) == pytest.approx(1)

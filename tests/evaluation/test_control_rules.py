@@ -121,7 +121,10 @@ def test_the_eyes_must_beat_chance_by_two_thirds_of_the_models_margin(of_eyes, o
 
     def held_out(accuracy):
         said = np.where(np.arange(200) < round(200 * accuracy), labels, 1 - labels)
-        return HeldOut(tuple(np.eye(2)[said]), SimpleNamespace(classes=HANDS, labels=labels), "")
+        tests = ((SimpleNamespace(classes=HANDS, adapt=False), range(len(labels))),)
+        return HeldOut(
+            tuple(np.eye(2)[said]), tests, SimpleNamespace(classes=HANDS, labels=labels), ""
+        )
 
     finding = eyes._compare(held_out(of_model), {"slow": held_out(of_eyes)}, ["Fp1"], HANDS, ALPHA)
     assert (finding.control.result, finding.control.value) == (result, pytest.approx(of_eyes))

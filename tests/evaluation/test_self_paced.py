@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from bci_rt.core.run_options import RunOptions
 from bci_rt.core.settings import Settings, Simulation
 from bci_rt.decoding.model import Sliding
-from bci_rt.engine.engine import Control
 from bci_rt.evaluation import self_paced
 from bci_rt.evaluation.activations import ScoredWindows, summarise
 from bci_rt.evaluation.assessment import assess
@@ -79,7 +79,7 @@ def test_the_held_out_decisions_are_those_of_the_engine(imagery_model):
     own = fold.model.model_copy(update={"slope": 3.0})
     part = Sliding(model=own, accuracy=0, looks=(), detection=detection)
     model = imagery_model.model_copy(update={"sliding": part})
-    replay = Replay(recordings[0], model, model.markers, print, control=Control(self_paced=True))
+    replay = Replay(recordings[0], model, model.markers, print, RunOptions(self_paced=True))
     end_s = recordings[0].markers[-1].time_s + 5.5
     live = [(one.label, one.onset) for one in replay.messages() if 2.5 < one.onset < end_s]
     assert len(live) > 5
@@ -91,7 +91,7 @@ def test_the_stated_false_activations_hold_on_a_new_rest():
     rates = []
     for bearable in (1, 5):
         model = train_model([calibration], Settings(**IMAGERY_OPTIONS, false_activations=bearable))
-        replay = Replay(rest, model, model.markers, print, control=Control(self_paced=True))
+        replay = Replay(rest, model, model.markers, print, RunOptions(self_paced=True))
         rates.append(len(list(replay.messages())) / rest.duration_s * 60)
     assert rates[0] < 1.8 < 2.5 < rates[1] < 7.5
 

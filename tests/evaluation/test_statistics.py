@@ -7,12 +7,12 @@ import pytest
 from scipy import optimize, special, stats
 from sklearn.calibration import calibration_curve
 
+from bci_rt.core.live_accuracy import Tally
 from bci_rt.core.markers import HANDS
 from bci_rt.decoding.adaptation import Recentring, Tempering
 from bci_rt.decoding.linear import score_size
 from bci_rt.decoding.probabilities import fit_slope
 from bci_rt.evaluation import statistics
-from bci_rt.evaluation.accuracy import validation
 from bci_rt.evaluation.as_run import LiveResult
 from bci_rt.evaluation.permutation import too_few
 
@@ -110,8 +110,10 @@ def test_19_permutations_are_enough():
     [(8, 8, "is too few"), (10, 10, "is above"), (12, 20, "could be"), (2, 20, "is below")],
 )
 def test_the_live_verdict(n_correct, count, words):
-    found = validation(HANDS, np.arange(count) % 2, np.arange(count) < n_correct, [], "live")
-    live = LiveResult(found, found)
+    tally = Tally()
+    for at in range(count):
+        tally.count(HANDS[at % 2], HANDS[(at + (at >= n_correct)) % 2])
+    live = LiveResult(tally, HANDS)
     assert f"{n_correct} of {count} predictions were correct, which {words}" in live.sentence
     assert live.is_above_chance == (words == "is above")
-    assert not LiveResult(found, None).is_above_chance
+    assert not LiveResult(Tally(), HANDS).is_above_chance

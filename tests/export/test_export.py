@@ -235,9 +235,10 @@ def test_refusals_leave_everything_as_it_was(reaction, tmp_path):
 def test_a_replayed_prediction_has_its_outcome(reaction, words):
     lines = list(map(json.loads, cli("replay", reaction, "--json", *words).stdout.splitlines()))
     log = open_recording(reaction, Settings()).run
-    outcomes = {one["seq"]: one for one in log.outcomes}
+    outcomes = {outcome.seq: json.loads(outcome.to_json()) for outcome in log.outcomes}
     assert len(outcomes) == 11
-    for line, live in zip(lines, log.predictions, strict=True):
+    for line, prediction in zip(lines, log.predictions, strict=True):
+        live = json.loads(prediction.to_json())
         outcome, same = line.pop("outcome"), {"session": live["session"], "v": 1}
         assert (list(line), line | same) == (list(live), live)
         assert (outcome and outcome | same) == outcomes.get(live["seq"])

@@ -10,6 +10,11 @@ from tests.formats.outputs import describe_outputs
 from tests.support import write_run
 
 RELEASES = sorted(Path(__file__).parent.glob("interface-v*.json"))
+OUTPUTS = [json.loads(path.read_text()) for path in Path(__file__).parent.glob("outputs-v*.json")]
+
+
+def released_problems():
+    return {code for released in OUTPUTS for code in released["problems"]}
 
 
 @pytest.mark.parametrize("part", ["commands", "python", "config", "messages", "values"])
@@ -31,8 +36,7 @@ def test_nothing_released_is_dropped_moved_or_made_stricter(path, part):
 
 def test_results_keep_their_released_keys_and_columns(calibration, model, tmp_path):
     present = describe_outputs(write_run(calibration, model, tmp_path / "run.xdf"), tmp_path)
-    for path in Path(__file__).parent.glob("outputs-v*.json"):
-        released = json.loads(path.read_text())
+    for released in OUTPUTS:
         for name, keys in present.items():
             assert set(released[name]) <= set(keys), name
         assert present["columns"][: len(released["columns"])] == released["columns"]

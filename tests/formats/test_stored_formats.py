@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 
 from bci_rt import load_model
+from bci_rt.core.run_options import RunOptions
 from bci_rt.core.settings import Settings, load_settings
 from bci_rt.decoding.model import parse_model, read_model
-from bci_rt.engine.engine import Control
+from bci_rt.engine.model_settings import like_model
 from bci_rt.io.keys import read_key
 from bci_rt.io.recordings import open_recording
-from bci_rt.live.plan import like_model
 from bci_rt.playback.replay import Replay
 
 HERE = Path(__file__).parent
@@ -72,7 +72,7 @@ def test_a_version_2_model_with_every_kind_of_member_that_repairs_a_channel():
 @pytest.mark.parametrize(("name", "n_answers"), [("self-paced", 3), ("early", 3)])
 def test_a_version_2_run_with_a_model_of_sliding_windows(name, n_answers):
     recording, notices = open_recording(HERE / f"run-v2-{name}.xdf", Settings()), []
-    replay = Replay(recording, None, recording.roles, notices.append, control=Control(state_rate=1))
+    replay = Replay(recording, None, recording.roles, notices.append, RunOptions(state_rate=1))
     n_states = len(list(replay.messages())) - n_answers
     assert (replay.n_confirmed, replay.n_confirmed_states, notices) == (n_answers, n_states, [])
     assert n_states == int(recording.duration_s)

@@ -92,10 +92,11 @@ def test_a_calibration_goes_over_to_self_paced_control(lab, imagery_calibration,
 
 
 def test_states_that_take_too_long_are_left_out_with_a_warning():
-    worker, published = StateWorker(bus := EventBus()), []
+    published = []
+    worker = StateWorker(bus := EventBus(), published.append)
     for at in range(10):
         worker.submit(lambda at=at: time.sleep(0.3) or at)
-    worker.run(10, published.append, print, lambda: True)
+    worker.run(10, print, lambda: True)
     assert (published[0], published[-1], len(published) < 5) == (0, 9, True)
     assert bus.has_problem("states_slow")
 

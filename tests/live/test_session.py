@@ -9,6 +9,7 @@ import pytest
 
 from bci_rt.core.journal import Connected, Started
 from bci_rt.core.markers import Marker
+from bci_rt.core.messages import Prediction
 from bci_rt.io.zeromq import open_ports
 from bci_rt.live.events import EventBus
 from bci_rt.live.session import Session
@@ -31,16 +32,21 @@ def test_no_thread_enters_the_engine_while_another_is_in_it(call, model, session
     events = []
 
     def listen(message):
-        if not events:
+        if isinstance(message, Prediction) and not events:
             events.append("inside")
             other.start()
             other.join(0.2)  # time enough to get in, were there no lock
             events.append("leaving")
 
     with open_ports(free_address()) as ports:
-        live = Session(Started(model.markers, model.window_s), ports.publisher, EventBus(), None)
+        live = Session(
+            Started(model.markers, model.window_s),
+            ports.publisher,
+            bus := EventBus(),
+            time.monotonic,
+        )
         other = threading.Thread(target=lambda: (CALLS[call](live, model), events.append(call)))
-        live.listeners.append(listen)
+        bus.listeners.append(listen)
         live.connect(Connected("amp", session.layout), 0.0)
         live.add_marker(Marker(0.1, "left"))
         live.add_samples(samples_of(session)[:250], session.stamps_s[:250])

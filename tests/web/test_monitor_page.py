@@ -5,7 +5,6 @@ import psutil
 import pytest
 from scipy.stats import binomtest
 
-from bci_rt.evaluation.accuracy import validation
 from tests.lab import flood, replay_of, stopped, without_session
 from tests.support import changed, samples_of
 
@@ -100,25 +99,6 @@ def test_a_late_page_and_one_that_reconnects_show_the_whole_history(
     figures = re.findall(r"\d+", page.inner_text("#interval"))
     interval = binomtest(n_correct, 2100).proportion_ci(method="wilson")
     assert list(map(int, figures)) == [95, *(round(100 * end) for end in interval), 50]
-    for hits, count in ((0, 1), (7, 7), (3, 10), (61, 100)):
-        ours = page.evaluate(
-            f"import('/static/common/scoring.js').then(m => m.wilson({hits}, {count}))"
-        )
-        assert ours == pytest.approx(binomtest(hits, count).proportion_ci(method="wilson"))
-
-    unequal = page.evaluate(
-        """import('/static/common/scoring.js').then(m => m.runningAccuracy(
-          Array.from({ length: 160 }, (_, at) => ({
-            truth: at < 120 ? 'left' : 'right', label: at < 80 || at > 146 ? 'left' : 'right' }))
-        ).at(-1))"""
-    )
-    labels = (np.arange(160) >= 120).astype(int)
-    expected = validation(
-        "ab", labels, np.isin(np.arange(160), np.r_[:80, 120:147]), [], ""
-    ).estimate
-    assert [unequal[key] for key in ("balanced", "low", "high", "chance")] == pytest.approx(
-        expected
-    )
 
     psutil.Process(process.pid).children()[0].kill()
     expect(page.locator("#log")).to_contain_text("The monitor is back")
@@ -145,13 +125,14 @@ def test_lost_electrodes_in_the_messages_on_the_page_and_in_the_replay(
     assert lab.trial()["repaired"] == lab.ask(request="status")["repaired"] == ["Pz"]
 
     lab.stream(session, lambda chunk: chunk * [*[1] * 11, 0])
-    expect(page.locator("#state")).to_have_class("tile warning")
-    assert lab.trial()["reason"] == "flat"
     expect(page.locator("#state")).to_have_class("tile bad")
+    expect(page.locator("#cap-summary")).to_contain_text("P3 (flat)")
+    assert lab.trial()["reason"] == "flat"
     expect(page.locator("#problems .bad")).to_contain_text("Pz, P3")
     lab.stream(session)
-    lab.wait_for_status(lambda status: not status["bad_channels"])
+    expect(page.locator("#state")).to_have_class("tile good")  # without waiting for a trial
+    expect(page.locator("#cap-summary")).not_to_contain_text("P3")
+    assert lab.ask(request="status")["bad_channels"] == {}
     assert lab.trial()["repaired"] == ["Pz"]
-    expect(page.locator("#state")).to_have_class("tile good")
     stopped(process)
     assert replay_of(path) == without_session(lab.of("prediction"))

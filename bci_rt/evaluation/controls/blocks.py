@@ -36,15 +36,17 @@ def _check_order(truths: np.ndarray, pair: tuple[str, str], alpha: float) -> Fin
     is_raised |= int((truths[1:] != truths[:-1]).sum()) < len(set(truths))  # one block a class
     accuracy = float(accuracies[:, 0].max())
     message = f"A trial's neighbours in time tell its class in {percent(accuracy)} of trials"
+    advice = " No choice of folds removes that. Mix the classes at random." * is_raised
     if is_raised:
         message += (
             ", so anything that drifts, such as an electrode or alertness, could explain "
-            "the accuracy. No choice of folds removes that. Mix the classes at random."
+            f"the accuracy.{advice}"
         )
     else:
         message += ", which is no more than a random order could give."
     return Finding(
-        Control(code="blocks", result=result_of(is_raised), message=message, value=accuracy)
+        Control(code="blocks", result=result_of(is_raised), message=message, value=accuracy),
+        advice=advice,
     )
 
 

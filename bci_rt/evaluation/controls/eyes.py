@@ -38,8 +38,9 @@ def check_eyes(study: Study, held_out: HeldOut) -> Finding:
             else "The channels have no 10-20 names or positions"
         )
         remedy = "Record Fp1, Fp2, F7 and F8" if places else "Give --channel-names or --montage"
-        message = f"{lack}, and there is no EOG, so gaze cannot be ruled out. {remedy}."
-        return Finding(Control(code="eyes", result="not_run", message=message))
+        advice = f" {remedy}."
+        message = f"{lack}, and there is no EOG, so gaze cannot be ruled out.{advice}"
+        return Finding(Control(code="eyes", result="not_run", message=message), advice=advice)
     try:
         slow = study.varied(channels=tuple(names), exclude=(), recipe="slow", adapt=False)
         found = {"slow": slow.cross_validate()}
@@ -78,12 +79,15 @@ def _compare(
         f"The electrodes by the eyes alone ({listing(names, 8)}) reach a balanced accuracy of "
         f"{percent(best.accuracy)} ({recipe_name}), and the model {percent(own.accuracy)}."
     )
+    advice = ""
     if is_raised:
-        message += (
+        advice = (
             " Gaze or blinks give the class away, and leaving those electrodes out does not remove "
             "that. Show the cue at the point of fixation, the same for all classes."
         )
     control = Control(
-        code="eyes", result=result_of(is_raised), message=message, value=best.accuracy
+        code="eyes", result=result_of(is_raised), message=message + advice, value=best.accuracy
     )
-    return Finding(control, {"model": model} | {f"eyes, {name}": v for name, v in found.items()})
+    return Finding(
+        control, {"model": model} | {f"eyes, {name}": v for name, v in found.items()}, advice=advice
+    )

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from itertools import combinations
 from typing import Literal
 
+from bci_rt.core.errors import InputError, UnusableTrialsError
 from bci_rt.decoding.model import Control, Validation
 
 #: Strict, since five tests share one false alarm, and cross-validation varies more than a coin.
@@ -16,12 +17,18 @@ class Finding:
     """A control's result, and what its figure shows: accuracies by name, or values by channel.
 
     Both are for the classes in ``pair``, and the values are the first one's less the second's.
+    ``advice`` is the end of the control's message, after its figures.
     """
 
     control: Control
     accuracies: dict[str, Validation] = field(default_factory=dict)
     by_channel: dict[str, float] = field(default_factory=dict)
     pair: tuple[str, ...] = ()
+    advice: str = ""
+
+    @property
+    def summary(self) -> str:
+        return self.control.message.removesuffix(self.advice)
 
 
 def by_pairs(classes: Sequence[str], check: Callable[[tuple[str, str], float], Finding]) -> Finding:
@@ -47,6 +54,6 @@ def percent(share: float) -> str:
     return f"{100 * share:.0f} %"
 
 
-def cause(error: Exception) -> str:
-    """Give an error's first sentence: its remedy would be for the main analysis."""
-    return str(error).split(". ")[0].rstrip(".")
+def cause(error: InputError) -> str:
+    """Leave out a remedy that would be for the main analysis."""
+    return error.cause if isinstance(error, UnusableTrialsError) else str(error).rstrip(".")

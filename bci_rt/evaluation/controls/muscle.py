@@ -87,14 +87,17 @@ def _check_rim(study: Study) -> Finding:
             f"{abs(size_db[worst]):.1f} dB at the rim ({worst}) and by up to "
             f"{abs(size_db[centre]):.1f} dB further in ({centre})."
         )
+        advice = ""
         if suspects:
-            message += (
+            advice = (
                 " A difference that is broadband and peaks at the rim is the mark of jaw, neck or "
                 "face muscles. Support the head and arms, and check with EMG."
             )
         result = result_of(bool(suspects))
-        control = Control(code="muscle", result=result, message=message, value=abs(size_db[worst]))
-        return Finding(control, by_channel=size_db)
+        control = Control(
+            code="muscle", result=result, message=message + advice, value=abs(size_db[worst])
+        )
+        return Finding(control, by_channel=size_db, advice=advice)
 
     return by_pairs(classes, compare)
 

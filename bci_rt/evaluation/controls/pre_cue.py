@@ -47,16 +47,17 @@ def _compare(
     message = (
         f"The {length_s:.3g} s before the cue give a balanced accuracy of {percent(accuracy)}."
     )
+    advice = ""
     if is_raised:
-        message += (
+        advice = (
             " The participant should not know the class then. Check for late markers, a "
             "predictable order, and filters that spread backwards in time. If the marker is no cue "
             "but a movement that the participant chose, this is to be expected."
         )
     elif before.above_chance:
-        message += (
+        advice = (
             f" That is above chance, but not at this control's strict limit of p < {alpha:.1g}."
         )
     result = result_of(is_raised)
-    control = Control(code="pre_cue", result=result, message=message, value=accuracy)
-    return Finding(control, {"model": model, "before the cue": before})
+    control = Control(code="pre_cue", result=result, message=message + advice, value=accuracy)
+    return Finding(control, {"model": model, "before the cue": before}, advice=advice)

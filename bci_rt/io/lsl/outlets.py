@@ -1,12 +1,15 @@
 """Sending samples and markers as LSL streams."""
 
 import secrets
+from contextlib import nullcontext
 from typing import Any
 
 from bci_rt.core.channels import Layout
+from bci_rt.core.errors import Notify
+from bci_rt.core.messages import Message, Prediction
 from bci_rt.core.recording import SIMULATED_SOURCE
 from bci_rt.io.lsl.library import open_outlet, pylsl
-from bci_rt.io.stream_info import FORMATS, channel_texts
+from bci_rt.io.stream_info import FORMATS, PREDICTIONS_ID, channel_texts
 
 
 def sample_outlet(name: str, layout: Layout, *, is_simulated: bool = False) -> Any:
@@ -27,6 +30,24 @@ def marker_outlet(name: str, source: str = "bci-rt") -> Any:
     library = pylsl()
     info = library.StreamInfo(name, "Markers", 1, 0.0, "string", _source_id(source))
     return open_outlet(info)
+
+
+class PredictionOutlet:
+    """A marker stream with each prediction's JSON."""
+
+    def __init__(self, name: str) -> None:
+        self._outlet = marker_outlet(name, PREDICTIONS_ID)
+
+    def send(self, message: Message) -> None:
+        if isinstance(message, Prediction):
+            self._outlet.push_sample([message.to_json()])
+
+
+def open_lsl_output(
+    name: str, notify: Notify, allow_open_port: bool
+) -> nullcontext[PredictionOutlet]:
+    """Who can read it is up to ``--lsl-scope``."""
+    return nullcontext(PredictionOutlet(name))
 
 
 def _source_id(source: str = "bci-rt") -> str:

@@ -13,7 +13,7 @@ from bci_rt.core.markers import roles_from_version_1
 from bci_rt.core.messages import to_json
 
 SOURCE = "bci-rt-run"
-RECORDING_VERSION = 2
+RECORDING_VERSION = 3
 EEG, MARKERS, PREDICTIONS, LOG, STATES = range(1, 6)
 TEXT_STREAMS = {
     MARKERS: ("bci-rt-markers", "Markers"),
@@ -90,13 +90,25 @@ def _adapter(name: str) -> TypeAdapter[Any]:
     return TypeAdapter(_KINDS[name])
 
 
+def load_json(text: str) -> Any:
+    """Read a text of a recording. Any damage raises ValueError."""
+    try:
+        return json.loads(text, parse_constant=_refuse)
+    except RecursionError:
+        raise ValueError("nested too deeply") from None
+
+
+def _refuse(constant: str) -> None:
+    raise ValueError(f"{constant} is not JSON")
+
+
 def event_text(event: Event) -> str:
     return to_json({"event": _NAMES[type(event)], **vars(event)})
 
 
 def parse_event(text: str) -> Event:
     """Undo ``event_text``. Anything else raises ValueError."""
-    content = json.loads(text)
+    content = load_json(text)
     if not isinstance(content, dict) or str(content.get("event")) not in _KINDS:
         raise ValueError("not an event")
     if isinstance(roles := content.get("roles"), dict) and "classes" not in roles:

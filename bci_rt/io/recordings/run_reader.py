@@ -1,24 +1,20 @@
 """Recordings of ``bci-rt run``. pyxdf opens them too, but drops the order that replay needs."""
 
-import json
 import math
 import re
 import struct
-from array import array
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
-import numpy as np
-
-from bci_rt.core.arrays import Floats, RawSamples
+from bci_rt.core.arrays import RawSamples
 from bci_rt.core.channels import Layout, describe_channels
 from bci_rt.core.errors import InputError, Notice
-from bci_rt.core.journal import ClockOffset, Connected, Entry, ModelUsed, Samples, Started, Stopped
+from bci_rt.core.journal import ClockOffset, Connected, Entry, Samples
 from bci_rt.core.limits import check_rate
 from bci_rt.core.markers import DIRECT_SOURCES, Marker
+from bci_rt.core.messages import SlidingScore
 from bci_rt.core.recording import SIMULATED_SOURCE, Recording, RunLog
 from bci_rt.core.settings import Settings
 from bci_rt.engine.timing import jump_problem
@@ -32,10 +28,10 @@ from bci_rt.io.recordings.run_log import (
     RECORDING_VERSION,
     STATES,
     Connection,
-    InferredUnit,
-    Lost,
     MarkerSource,
 )
+from bci_rt.io.recordings.run_scan import Item, RunScan
+from bci_rt.io.recordings.run_trials import parse_message
 from bci_rt.io.recordings.xdf_chunks import (
     Damage,
     Tag,
@@ -48,8 +44,6 @@ from bci_rt.io.recordings.xdf_streams import in_blocks, parse_header
 from bci_rt.io.stream_info import DTYPES
 
 _HEADER = re.compile(rb"<source>%b</source><bci_rt_version>(\d+)<" % run_log.SOURCE.encode())
-
-_Item = Entry | Lost | InferredUnit | MarkerSource | Notice | dict[str, Any]
 
 
 def is_run_recording(path: Path) -> bool:
@@ -69,7 +63,7 @@ def _version(path: Path) -> int | None:
 
 def read_run_recording(path: Path, settings: Settings) -> Recording:
     """Scan the file once. Its samples stay on the disk until they are asked for."""
-    file, scan, damage = _RunFile(path, settings), _Scan(), Damage()
+    file, scan, damage = _RunFile(path, settings), RunScan(), Damage()
     for item in file.items(damage):
         scan.add(item)
     if scan.started is None or scan.connected is None or not scan.stamps_s:
@@ -88,6 +82,8 @@ def read_run_recording(path: Path, settings: Settings) -> Recording:
             tuple(scan.models),
             tuple(scan.predictions),
             tuple(scan.outcomes),
+            scan.decided_after_s,
+            scan.tally,
             file.entries,
             file.states,
             _version(path) or RECORDING_VERSION,
@@ -130,7 +126,7 @@ class _RunFile:
         self._size = path.stat().st_size  # a run may still be appending
         self._settings = settings
 
-    def items(self, damage: Damage) -> Iterator[_Item]:
+    def items(self, damage: Damage) -> Iterator[Item]:
         eeg: Connected | None = None
         row, source = row_type("float32", 1), ""
         for tag, stream_id, body in read_chunks(self._path, self._size, damage):
@@ -156,24 +152,23 @@ class _RunFile:
     def entries(self) -> Iterator[Entry]:
         return (item for item in self.items(Damage()) if isinstance(item, Entry))
 
-    def states(self) -> Iterator[dict[str, Any]]:
+    def states(self) -> Iterator[SlidingScore]:
         for tag, stream_id, body in read_chunks(self._path, self._size, Damage()):
             if (tag, stream_id) == (Tag.SAMPLES, STATES):
                 with suppress(ValueError, struct.error):
-                    if isinstance(state := json.loads(stamped_text(body)[0]), dict):
-                        yield state
+                    yield parse_message(SlidingScore.topic, stamped_text(body)[0])
 
     def blocks(self) -> Iterator[RawSamples]:
         return in_blocks(one.values for one in self.entries() if isinstance(one, Samples))
 
     def _texts(
         self, stream_id: int, body: memoryview, eeg: Connected | None, source: str
-    ) -> Iterator[_Item]:
+    ) -> Iterator[Item]:
         text, time_s = stamped_text(body)
         if stream_id == MARKERS:
             yield Marker(time_s, text, stream=source)
         elif stream_id == PREDICTIONS and text.startswith(("prediction {", "outcome {")):
-            yield json.loads(text.partition(" ")[2])
+            yield parse_message(*text.split(" ", 1))
         elif stream_id == LOG:
             event = run_log.parse_event(text)
             if not isinstance(event, Connection):
@@ -202,61 +197,7 @@ def _described(body: memoryview, file_name: str) -> Connected:
     return Connected(stream.name, Layout(file_name, stream.sfreq, channels, DTYPES[stream.format]))
 
 
-class _Scan:
-    """Everything but the samples."""
-
-    def __init__(self) -> None:
-        self.started: Started | None = None
-        self.connected: Connected | None = None
-        self.stamps_s = array("d")
-        self.markers: list[Marker] = []
-        self.models: list[dict[str, Any]] = []
-        self.predictions: list[dict[str, Any]] = []
-        self.outcomes: list[dict[str, Any]] = []
-        self.notices: dict[str, Notice] = {}
-        self.n_lost = 0
-        self.is_closed = False
-        self._offsets: list[tuple[int, float]] = []
-
-    def add(self, item: _Item) -> None:  # noqa: C901 - one case for each kind
-        match item:
-            case Samples():
-                self.stamps_s.frombytes(item.stamps_s.astype(np.float64).tobytes())
-            case ClockOffset():
-                self._offsets.append((len(self.stamps_s), item.offset_s))
-            case Connected():
-                self.connected = self.connected or item
-                self._end_connection()
-            case Marker():
-                self.markers.append(item)
-            case dict():
-                (self.outcomes if "response_s" in item else self.predictions).append(item)
-            case ModelUsed():
-                self.models.append(item.content)
-            case Started():
-                self.started = item
-            case Lost():
-                self.n_lost += item.n_samples
-            case Notice(code="lag" | "markers_remote"):  # only the run could see these
-                self.notices[item.code] = item
-            case Stopped():
-                self.is_closed = True
-
-    def _end_connection(self) -> None:
-        """Hold the last offset, so that the next sender's clock does not bend this one's stamps."""
-        if self._offsets:
-            at, offset_s = self._offsets[-1]
-            self._offsets.append((max(at, len(self.stamps_s) - 1), offset_s))
-
-    def local_stamps(self) -> Floats:
-        """Move the stamps to the local clock, gliding between offsets so that none makes a step."""
-        stamps_s = np.frombuffer(self.stamps_s, np.float64)
-        if offsets := dict(self._offsets):
-            stamps_s += np.interp(np.arange(len(stamps_s)), list(offsets), list(offsets.values()))
-        return stamps_s
-
-
-def _notices(recording: Recording, scan: _Scan, damage: Damage) -> tuple[Notice, ...]:
+def _notices(recording: Recording, scan: RunScan, damage: Damage) -> tuple[Notice, ...]:
     problems = damage.describe()
     if not damage.n_bytes_cut and not scan.is_closed:
         problems.append("was not closed by its run")

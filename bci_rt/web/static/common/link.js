@@ -9,8 +9,8 @@ export class Link {
   #silentSeconds = 0;
 
   /** `onNews(news, isFirst)`: the first news of a connection starts the whole history again. */
-  constructor({ topics, onNews, onClose, onPong }) {
-    Object.assign(this, { topics, onNews, onClose, onPong });
+  constructor({ topics, onNews, onClose, onPong, onScore }) {
+    Object.assign(this, { topics, onNews, onClose, onPong, onScore });
     this.#connect();
     // Counted in ticks and not by the clock, so that this page's own stall is no silence.
     setInterval(() => {
@@ -29,8 +29,9 @@ export class Link {
     socket.onopen = ask;
     socket.onclose = () => this.#drop();
     socket.onmessage = ({ data }) => {
-      const { news, pong } = JSON.parse(data);
+      const { news, pong, score } = JSON.parse(data);
       if (pong) return this.onPong(pong);
+      if (!news) return this.onScore(score);
       const isFirst = !this.isOpen;
       this.isOpen = true;
       this.#silentSeconds = 0;

@@ -1,7 +1,7 @@
 // The scalp map, seen from above with the nose up, and the choice of a channel.
 
 import { byId, counted, html, setChildren, setText, svg } from "../common/dom.js";
-import { isInModel, shapesOf, sign, toneOf, wordsOf } from "./electrodes.js";
+import { isInModel, shapesOf, sign, stateOf, toneOf, wordsOf } from "./electrodes.js";
 
 const RADIUS = 110;
 const MOST_LABELLED = 40;
@@ -58,7 +58,7 @@ export class Cap {
   show() {
     const run = this.#run;
     const electrodes = run.channels.map((channel, at) => {
-      const state = run.cap?.states[at];
+      const state = stateOf(run, channel);
       const isLabelled = run.channels.length <= MOST_LABELLED || at === run.chosen;
       const label = svg("text", { y: 17, transform: `scale(${0.8 / this.#size})` }, channel.name.slice(0, 8));
       return svg(
@@ -76,12 +76,13 @@ export class Cap {
 
   #summary() {
     const { channels, cap, chosen } = this.#run;
-    if (!cap) return "Waiting for a second of signal.";
+    const states = channels.map((channel) => stateOf(this.#run, channel));
+    if (!cap || !states[0]) return "Waiting for a second of signal.";
     if (chosen !== null) {
       const figures = `${cap.swing_uv[chosen]} µV from peak to peak, and ${cap.mains_uv[chosen]} µV of mains`;
-      return `${channels[chosen].name}: ${wordsOf(cap.states[chosen])}. ${figures}.`;
+      return `${channels[chosen].name}: ${wordsOf(states[chosen])}. ${figures}.`;
     }
-    const faults = channels.flatMap(({ name }, at) => (cap.states[at] === "good" ? [] : `${name} (${wordsOf(cap.states[at])})`));
+    const faults = channels.flatMap(({ name }, at) => (states[at] === "good" ? [] : `${name} (${wordsOf(states[at])})`));
     const hint = channels.some(({ place }) => place) ? "" : " For a map, give 10-20 names with --channel-names.";
     if (!faults.length) return `${counted(channels.length, "channel")}, all good.${hint}`;
     if (faults.length > Math.max(2, channels.length / 2)) {

@@ -8,11 +8,19 @@ const SHAPES = {
   warning: "M0,-7.5L7,5H-7Z",
   bad: "M-5,-5L5,5M5,-5L-5,5",
 };
-const POOR = { mains: "much mains", large: "large swings" };
+const POOR = { mains: "much mains", swings: "large swings", repaired: "being repaired" };
+const WORDS = { ...POOR, larger: "much larger than at first", smaller: "much smaller than at first", lost: "dead or loose" };
+
+/** Goes by the same status as the banner. It is undefined until the service has seen samples. */
+export function stateOf({ status }, { name, key }) {
+  if (!status?.electrodes) return undefined;
+  if (Object.hasOwn(status.electrodes, name)) return status.electrodes[name];
+  return status.repaired_keys.includes(key) ? "repaired" : "good";
+}
 
 export const toneOf = (state) => (!state ? "neutral" : state === "good" ? "good" : state in POOR ? "warning" : "bad");
 
-export const wordsOf = (state) => POOR[state] ?? state;
+export const wordsOf = (state) => WORDS[state] ?? state;
 
 export const isInModel = (run, channel) => run.setup?.model_keys.includes(channel.key) ?? false;
 

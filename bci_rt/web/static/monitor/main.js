@@ -18,12 +18,15 @@ const MOST_LINES = 200;
 const MOST_MARKERS = 100;
 const TICK_MS = 200;
 
-/** All that is known of the run. `chosen` is the index of the channel that the operator picked. */
+/**
+ * All that is known of the run. `chosen` is the index of the channel that the operator picked,
+ * and `course` has the accuracy after each prediction that could be scored.
+ */
 const run = {};
 const forget = () =>
   Object.assign(run, {
     setup: null, status: null, progress: null, cap: null, chosen: null,
-    channels: [], log: [], markers: [], states: [], trials: new Map(),
+    channels: [], log: [], markers: [], states: [], trials: new Map(), course: [], nUnanswered: 0,
   });
 forget();
 
@@ -67,6 +70,10 @@ function take(news, isFirst) {
   run.markers = [...run.markers, ...(news.markers ?? [])].slice(-MOST_MARKERS);
   if (news.states) run.states = [...run.states, ...news.states].filter(({ time }) => time > news.states.at(-1).time - SPAN_S);
   const changed = (news.answers ?? []).map((answer) => merge(run.trials, answer.seq, answer));
+  for (const { accuracy, n_unanswered } of news.answers ?? []) {
+    if (accuracy) run.course[accuracy.n_answered - 1] = accuracy;
+    run.nUnanswered = n_unanswered;
+  }
   if (news.cap) {
     const [{ swing_uv, mains_uv, power_db, ...rest }] = news.cap;
     run.cap = { ...rest, swing_uv: unpack(swing_uv), mains_uv: unpack(mains_uv), power_db: unpack(power_db) };
@@ -79,7 +86,7 @@ function take(news, isFirst) {
   if (isFirst) results.reset();
   if (isFirst || news.setup) showModel(run);
   if (isFirst || news.log) showLog(run);
-  if (isFirst || news.setup || news.channels || news.cap) showCap();
+  if (isFirst || news.setup || news.status || news.channels || news.cap) showCap();
   if (isFirst || news.setup || changed.length) results.show(changed);
   if (isFirst || news.setup || news.status || news.progress) showOverview(run, link.isOpen);
   for (const piece of news.traces ?? []) traces.add(piece, unpack(piece.values));

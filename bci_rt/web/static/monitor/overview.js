@@ -1,7 +1,7 @@
 // The tiles at the top, and what to do about anything that is wrong.
 
 import { byId, html, milliseconds, percent, setChildren, setText } from "../common/dom.js";
-import { isCalibrating, quantile } from "../common/scoring.js";
+import { hasLatency, isCalibrating, quantile } from "../common/scoring.js";
 
 const STATES = {
   waiting: ["warning", "Waiting"],
@@ -15,8 +15,7 @@ const OFFLINE = [
   "No connection",
   "The service does not answer, so what you see is old. Look at its terminal. This page keeps trying.",
 ];
-const BEYOND_REPAIR = ["bad", "Channels lost"];
-const GRAVE = /^(beyond_repair|recording|lag|clock|clock_step|rate|gain|channel_count|markers_outside|markers_clash|eeg_silent|.*_refused|.*_failed)$/;
+const CHANNELS_LOST = ["bad", "Channels lost"];
 const LOST = { no_signal: "eeg_missing", no_markers: "markers_missing" };
 const SLOW_S = 0.1;
 const RECENT_TRIALS = 200;
@@ -32,7 +31,7 @@ export function showOverview(run, isConnected) {
   document.body.classList.toggle("stale", !(isLive && hasSignal(status)));
 
   const problems = (isLive ? status.problems : []).map(({ code, message }) => {
-    const isGrave = GRAVE.test(code) || code === LOST[status.state];
+    const isGrave = status.grave.includes(code) || code === LOST[status.state];
     return html("p", { class: `notice ${isGrave ? "bad" : "warning"}` }, message);
   });
   if (advice && !problems.some((one) => one.classList.contains("bad"))) {
@@ -49,9 +48,9 @@ export function showOverview(run, isConnected) {
 
 function stateOf(status) {
   if (status?.state !== "running") return STATES[status?.state ?? "waiting"];
-  if (status.problems.some(({ code }) => code === "beyond_repair")) return BEYOND_REPAIR;
+  if (status.problems.some(({ code }) => code === "beyond_repair" || code === "channel_lost")) return CHANNELS_LOST;
   const isMended = Object.keys(status.bad_channels).every((name) => status.repaired.includes(name));
-  return isMended ? STATES.running : ["warning", "Running"];
+  return isMended && !status.grave.length ? STATES.running : ["warning", "Running"];
 }
 
 function fill(id, tone, value, detail) {
@@ -118,11 +117,13 @@ function model({ setup, status }) {
 }
 
 function latency({ trials }) {
-  const values = [];
+  const timed = [];
   for (let seq = trials.size; seq > Math.max(0, trials.size - RECENT_TRIALS); seq--) {
-    if (trials.get(seq).latency_s !== null) values.push(trials.get(seq).latency_s);
+    if (trials.get(seq).latency_s !== null) timed.push(trials.get(seq));
   }
-  if (!values.length) return ["neutral", "No trial yet", "from the window's end"];
+  if (!timed.length) return ["neutral", "No trial yet", "from the window's end"];
+  const values = timed.filter(hasLatency).map(({ latency_s }) => latency_s);
+  if (2 * values.length <= timed.length) return ["warning", "Unknown", "timestamps are ahead of the clock"];
   const median = quantile(values, 0.5);
   const detail = `at most ${milliseconds(Math.max(...values), 1)}`;
   return [median > SLOW_S ? "warning" : "good", `median ${milliseconds(median, 1)}`, detail];

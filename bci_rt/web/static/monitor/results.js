@@ -1,7 +1,7 @@
 // The latest prediction, the running accuracy, and the table of all trials.
 
 import { byId, counted, html, milliseconds, pathOf, percent, setText, svg } from "../common/dom.js";
-import { REASONS, areHands, isScored, runningAccuracy, verdict } from "../common/scoring.js";
+import { REASONS, answeredShare, areHands, hasLatency, isScored, verdict } from "../common/scoring.js";
 
 const ROWS_AT_ONCE = 500;
 const MOST_POINTS = 200;
@@ -16,7 +16,6 @@ export class Results {
   #run;
   #rows = new Map();
   #mostRows = ROWS_AT_ONCE;
-  #course = [];
 
   constructor(run) {
     this.#run = run;
@@ -38,13 +37,12 @@ export class Results {
     setText(byId("probability"), areHands(this.#classes) ? "p(left)" : "p");
     this.#showLatest(all.at(-1));
     this.#showTable(changed);
-    this.#course = runningAccuracy(all);
-    const now = this.#course.at(-1);
-    const nLost = all.filter(({ label, reason }) => !label && reason !== "calibrating").length;
-    const lost = nLost ? `; ${counted(nLost, "trial")} without a prediction` : "";
-    const words = now ? `${percent(now.accuracy)} correct, ${now.hits} of ${now.count}` : "No accuracy yet";
-    setText(byId("accuracy"), words + lost);
-    setText(byId("interval"), now ? verdict(now, this.#classes) : "It needs a model, and trials whose true class is known.");
+    const { course, nUnanswered } = this.#run;
+    const now = course.at(-1);
+    const lost = nUnanswered ? `; ${counted(nUnanswered, "trial")} without a prediction` : "";
+    const words = now && `${percent(now.accuracy)} correct, ${now.n_correct} of ${now.n_answered}; ${answeredShare(now)}`;
+    setText(byId("accuracy"), words ?? `No accuracy yet${lost}`);
+    setText(byId("interval"), now ? verdict(now) : "It needs a model, and trials whose true class is known.");
     this.#showCourse();
   }
 
@@ -85,14 +83,14 @@ export class Results {
 
   #showCourse() {
     const chart = byId("course");
-    const course = this.#course;
+    const { course } = this.#run;
     const { width, height } = chart.getBoundingClientRect();
     const last = Math.max(10, course.length);
     const x = (count) => MARGIN.left + ((width - MARGIN.left - MARGIN.right) * (count - 1)) / (last - 1);
     const y = (share) => MARGIN.top + (height - MARGIN.top - MARGIN.bottom) * (1 - share);
     const stride = Math.ceil(course.length / MOST_POINTS);
     const points = course.filter((_, at) => at % stride === 0 || at === course.length - 1);
-    const along = (key) => points.map((point) => [x(point.count), y(point[key])]);
+    const along = (key) => points.map((point) => [x(point.n_answered), y(point[key])]);
     const chance = course.at(-1)?.chance ?? 1 / this.#classes.length;
     const parts = [0, 0.5, 1].flatMap((share) => [
       svg("line", { class: "grid", x1: x(1), x2: x(last), y1: y(share), y2: y(share) }),
@@ -107,7 +105,7 @@ export class Results {
       svg("line", { class: "rule", x1: x(1), x2: x(last), y1: y(chance), y2: y(chance) }),
       svg("text", { x: x(last) + 4, y: y(chance) + 4 }, "chance"),
       svg("text", { x: x(1), y: height - 2 }, "1"),
-      svg("text", { x: x(last), y: height - 2, "text-anchor": "end" }, `${last} scored trials`),
+      svg("text", { x: x(last), y: height - 2, "text-anchor": "end" }, `${last} predictions`),
     );
   }
 }
@@ -129,7 +127,7 @@ function fillRow(row, trial) {
     ...answer,
     cell(trial.truth ? outcomeOf(trial) : "", { class: `words ${tone}` }),
     cell(hasLead(trial) ? milliseconds(trial.lead_s) : "", { class: "measure" }),
-    cell(trial.latency_s === null ? "" : milliseconds(trial.latency_s, 1)),
+    cell(hasLatency(trial) ? milliseconds(trial.latency_s, 1) : ""),
   );
   return row;
 }

@@ -1,7 +1,7 @@
 // Scrolling traces. The picture is shifted and only its new end drawn, to leave the CPU to decoding.
 
 import { byId, html, setChildren, setText } from "../common/dom.js";
-import { isInModel, sign, toneOf } from "./electrodes.js";
+import { isInModel, sign, stateOf, toneOf } from "./electrodes.js";
 
 const ROWS = 16;
 const KEPT_COLUMNS = 3000;
@@ -53,12 +53,12 @@ export class Traces {
     const group = byId("group").value;
     const isWanted = {
       model: (at) => isInModel(run, run.channels[at]),
-      faulty: (at) => (run.cap?.states[at] ?? "good") !== "good",
+      faulty: (at) => (stateOf(run, run.channels[at]) ?? "good") !== "good",
     }[group] ?? ((at) => at >= Number(group));
     const shown = [...run.channels.keys()].filter(isWanted).slice(0, ROWS);
     const rows = shown.map((at) => {
       const channel = run.channels[at];
-      const mark = sign(toneOf(run.cap?.states[at]), isInModel(run, channel));
+      const mark = sign(toneOf(stateOf(run, channel)), isInModel(run, channel));
       return html("li", { class: at === run.chosen ? "chosen" : "", title: channel.name }, mark, html("span", {}, channel.name));
     });
     setChildren(byId("rows"), rows);

@@ -12,7 +12,7 @@ const experiment = new Experiment(service, options);
 window.onbeforeunload = (event) => event.preventDefault();
 try {
   await experiment.run();
-  const parts = options.feedback ? summaryParts(experiment.shown, service) : ["The experimenter has the results, on the monitor."];
+  const parts = options.feedback ? await summaryParts(experiment.shown, service) : ["The experimenter has the results, on the monitor."];
   showScreen("Done. Thank you!", parts, { canEnd: false });
 } catch (error) {
   service.report("the page has failed");

@@ -5,6 +5,7 @@ import { Link } from "../common/link.js";
 import { merge } from "../common/scoring.js";
 
 const PING_MS = 250;
+const SCORE_WAIT_MS = 5000;
 
 export class Service {
   setup = null;
@@ -18,10 +19,12 @@ export class Service {
   #number = 0;
   #unconfirmed = [];
   #progress = "";
+  #onScore = () => {};
   #link = new Link({
     topics: () => ["setup", "status", "answers", "receipt", "states"],
     onNews: (news, isFirst) => this.#take(news, isFirst),
     onClose: () => this.onChange(),
+    onScore: (score) => this.#onScore(score),
     onPong: ({ sent_ms, time_s }) => {
       const wasSet = this.clock.isSet;
       this.clock.add(sent_ms, time_s, performance.now());
@@ -64,6 +67,18 @@ export class Service {
     const time_s = this.clock.toLsl(time_ms);
     this.#request({ type: "mark", text, time_s });
     return time_s;
+  }
+
+  /** Gives the service's figures for these trials, or null if it has none or does not answer. */
+  score(trials) {
+    if (!this.#link.isOpen) return null;
+    const counts = new Map();
+    for (const pair of trials.map(({ truth, label }) => JSON.stringify([truth, label]))) counts.set(pair, (counts.get(pair) ?? 0) + 1);
+    this.#link.send({ type: "score", trials: [...counts].map(([pair, count]) => [...JSON.parse(pair), count]) });
+    return new Promise((resolve) => {
+      this.#onScore = resolve;
+      setTimeout(() => resolve(null), SCORE_WAIT_MS);
+    });
   }
 
   report(progress = this.#progress) {

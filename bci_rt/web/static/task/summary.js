@@ -1,7 +1,7 @@
 // What the experiment showed: the accuracy, and how far the predictions were ahead of the keys.
 
 import { counted, html, milliseconds, percent, roundStep, svg } from "../common/dom.js";
-import { isScored, quantile, runningAccuracy, verdict } from "../common/scoring.js";
+import { answeredShare, isScored, quantile, verdict } from "../common/scoring.js";
 
 const CHART = { width: 640, height: 170, left: 30, right: 30, top: 22, bottom: 36 };
 
@@ -12,12 +12,14 @@ export function modelParts(model) {
   return [`Cross-validated accuracy: ${model?.verdict ?? "not known"}.`, ...warningsOf(model)];
 }
 
-export function summaryParts(shown, { trials, setup }) {
+export async function summaryParts(shown, service) {
+  const { trials, setup } = service;
   const answers = shown.map(({ onset_s }) => trials.get(onset_s)).filter(Boolean);
   if (!shown.length || !(setup.model || answers.some(({ label }) => label))) {
     return ["No trial was predicted.", ...(setup.model ? modelParts(setup.model) : [])];
   }
-  const score = runningAccuracy(answers).at(-1);
+  const scored = answers.filter(isScored);
+  const score = await service.score(scored);
   const leads_s = answers.filter(({ label }) => label).map(({ lead_s }) => lead_s).filter(Number.isFinite);
   const responses_s = shown.filter(({ key }) => key).map(({ response_ms }) => response_ms / 1000);
   const figure = (name, value, detail) =>
@@ -28,7 +30,13 @@ export function summaryParts(shown, { trials, setup }) {
     const detail = `${misses} missed, ${timeouts} out of time; chance gives as many misses as hits`;
     figures.push(figure("Targets hit", `${hits} of ${hits + misses + timeouts}`, detail));
   }
-  if (score) figures.push(figure("Predicted correctly", percent(score.accuracy), `${score.hits} of ${score.count}; ${verdict(score, setup.classes)}`));
+  const predicted = scored.filter(({ label }) => label);
+  if (score) {
+    figures.push(figure("Predicted correctly", percent(score.accuracy), `${score.n_correct} of ${score.n_answered}; ${answeredShare(score)}; ${verdict(score)}`));
+  } else if (predicted.length) {
+    const count = `${predicted.filter(({ label, truth }) => label === truth).length} of ${predicted.length}`;
+    figures.push(figure("Predicted correctly", count, "not compared with chance, as the service does not answer"));
+  }
   if (leads_s.length) {
     const median_s = quantile(leads_s, 0.5);
     const detail = `median; the prediction came first in ${leads_s.filter((lead_s) => lead_s >= 0).length} of ${leads_s.length}`;
@@ -38,7 +46,7 @@ export function summaryParts(shown, { trials, setup }) {
     figures.push(figure("Your response", milliseconds(quantile(responses_s, 0.5)), `median; the fastest was ${milliseconds(Math.min(...responses_s))}`));
   }
   const remarks = [
-    [answers.filter((answer) => isScored(answer) && !answer.label).length, "got no prediction, which counts as wrong"],
+    [scored.length - predicted.length, "got no prediction"],
     [answers.filter(({ truth }) => !truth).length, "had no key press in time, and did not count"],
     [shown.length - answers.length, "did not reach the service"],
   ].flatMap(([count, words]) => (count ? `${counted(count, "trial")} ${words}.` : []));

@@ -11,12 +11,13 @@ from bci_rt.decoding.probabilities import probabilities
 #: A score for each class, or the reason for having none.
 Verdict = Floats | Reason
 
-_NOTHING = dict.fromkeys(("hand", "score", "p_left", "reason", "label", "probabilities"))
+#: Keywords for a ``Prediction`` or a ``SlidingScore``, whose other fields keep their defaults.
+Fields = dict[str, Any]
 
 
 def verdict_fields(
     verdict: Verdict, classes: Sequence[str] = HANDS, slope: float = 0.0, least: float = 0.0
-) -> dict[str, Any]:
+) -> Fields:
     """Spell out a verdict, also for clients that know only the two hands.
 
     ``score`` and ``p_left`` weigh a predicted hand against the other one, or in a model without
@@ -24,13 +25,13 @@ def verdict_fields(
     with less than the ``least`` probability is withheld.
     """
     if isinstance(verdict, str):
-        return _NOTHING | {"reason": verdict}
+        return {"reason": verdict}
     scores = verdict.tolist()
     ranks = sorted(range(len(scores)), key=scores.__getitem__)
     label, odds = classes[ranks[-1]], probabilities(scores, slope)
     if odds[ranks[-1]] < least:
-        return _NOTHING | {"reason": "unsure"}
-    fields = {**_NOTHING, "label": label, "probabilities": dict(zip(classes, odds, strict=True))}
+        return {"reason": "unsure"}
+    fields: Fields = {"label": label, "probabilities": dict(zip(classes, odds, strict=True))}
     if classes == HANDS:  # the usual case, on the path to every prediction
         fields.update(hand=label, score=scores[1] - scores[0], p_left=odds[0])
     elif label in HANDS:

@@ -1,0 +1,91 @@
+"""A whole run in this process, stepped by hand on a clock of its own."""
+
+import math
+from contextlib import contextmanager
+
+import numpy as np
+
+from bci_rt.core.journal import Connected
+from bci_rt.core.messages import Outcome, Prediction, SlidingScore
+from bci_rt.core.settings import Settings
+from bci_rt.engine.health import LOOK_S
+from bci_rt.io.zeromq import open_ports
+from bci_rt.live.plan import make_plan
+from bci_rt.live.service import LiveService
+from bci_rt.live.stop import Stop
+from tests.support import samples_of
+
+
+class SteppedRun:
+    """It is the service's source, its clock and an output."""
+
+    eeg, markers, has_markers, queuing_since_s = "amp", "cues", True, math.inf
+
+    def __init__(self, plan, ports):
+        self.now_s = 0.0
+        self.sent = []
+        self.stop = Stop()
+        self.service = LiveService(
+            plan, ports, self.stop, None, [self], open_source=self._open, clock=lambda: self.now_s
+        )
+        self.session = self.service.session
+        self.service.storage.start(self.service.workers)
+
+    def _open(self, session, bus, accept):
+        self._accept = accept
+        return self
+
+    def check(self):
+        pass
+
+    def send(self, message):
+        self.sent.append(message)
+
+    @property
+    def predictions(self):
+        return [message for message in self.sent if isinstance(message, Prediction)]
+
+    @property
+    def outcomes(self):
+        return [message for message in self.sent if isinstance(message, Outcome)]
+
+    @property
+    def states(self):
+        return [message for message in self.sent if isinstance(message, SlidingScore)]
+
+    @property
+    def problems(self):
+        return {notice.code for notice in self.service.status().problems}
+
+    def connect(self, layout):
+        self.session.connect(Connected(self.eeg, layout, self._accept(layout)), 0.0)
+
+    def play(self, recording, until_s, samples=None, *, sends_samples=True):
+        """Go on from the present time. ``samples`` stand in for the recording's own."""
+        samples = samples_of(recording) if samples is None else samples
+        while self.now_s < until_s:
+            start_s, self.now_s = self.now_s, self.now_s + LOOK_S
+            for marker in recording.markers:
+                if start_s <= marker.time_s < self.now_s:
+                    self.session.add_marker(marker)
+            rows = slice(*np.searchsorted(recording.stamps_s, (start_s, self.now_s)))
+            if sends_samples:
+                self.session.add_samples(samples[rows], recording.stamps_s[rows])
+            self.session.states.catch_up()
+            self.service.signal_check.look()
+            self.service.step()
+            if self.service.calibration:
+                self.service.calibration.step(self.stop)
+
+
+@contextmanager
+def stepped_run(model, layout, path=None, **options):
+    plan = make_plan(Settings(**options), options, model, path, None, trust=False)
+    with open_ports("0") as ports:
+        run = SteppedRun(plan, ports)
+        try:
+            run.connect(layout)
+            yield run
+        finally:
+            run.service.finish()
+    run.service.workers.raise_first()
