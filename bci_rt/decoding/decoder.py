@@ -55,7 +55,8 @@ def winner(scores: Floats) -> Indices:
 
 def _as_array(value: Any) -> Floats:
     try:
-        array = np.array(value, np.float64)
+        # The order decides the rounding, which must be the same before and after saving.
+        array = np.array(value, np.float64, order="C")
     except (TypeError, ValueError, OverflowError):
         raise ValueError("it is not an array of numbers") from None
     if not np.isfinite(array).all():

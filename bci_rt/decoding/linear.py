@@ -42,7 +42,8 @@ class Linear(Parameters):
         return self.with_weights(*fit_ridge(self.values(trials)[trials.rows], trials, penalty))
 
     def with_weights(self, weights: Floats, bias: Floats) -> Self:
-        return self.model_copy(update={"weights": weights, "bias": bias})
+        """Keep the weights in the order of a loaded model, which then rounds its sums alike."""
+        return self.model_copy(update={"weights": np.ascontiguousarray(weights), "bias": bias})
 
     def values(self, trials: TrainingSet) -> Floats:
         """Give the features of all rows, ``(row, feature)``. Nothing mixes the rows."""

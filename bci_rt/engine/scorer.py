@@ -123,10 +123,11 @@ class WindowScorer:
         tail = self._reader.read(window[self._n_head :], head.origin, head.factor)
         if head.bad:
             tail[:, head.bad] = 0
-        # Equal sums are a cheap sign of repeated samples.
-        may_be_held = len(set(np.add.reduce(tail, 1).tolist())) < len(tail)
-        is_usual = head.limits_uv is not None and (np.abs(tail) <= head.limits_uv).all()
-        if may_be_held or not is_usual or self._ends_frozen(window, head.bad):
+        is_usual = (
+            head.limits_uv is not None
+            and np.count_nonzero(np.abs(tail) <= head.limits_uv) == tail.size
+        )
+        if not is_usual or self._may_repeat(window, tail, head.bad):
             return self._finish_with_care(head, window)
         return self._decode(head, tail)
 
@@ -160,11 +161,12 @@ class WindowScorer:
         work = self._predictor.decoder.begin(self._as_wanted(values[:n_head], origin, 1.0, bad))
         return self._decode(BegunWindow(origin, 1.0, work, None, bad), values[n_head:])
 
-    def _ends_frozen(self, window: RawSamples, bad: tuple[int, ...]) -> bool:
-        """Look for a freeze that began too late for the head to show it."""
-        is_same = window[-1] == window[-self._n_frozen :][0]
-        if np.count_nonzero(is_same[self._needed_columns]) == 0:
+    def _may_repeat(self, window: RawSamples, tail: Floats, bad: tuple[int, ...]) -> bool:
+        """Look for held samples, and for a freeze that began too late for the head to show it."""
+        if len(tail) > 1 and np.count_nonzero(tail[1:] == tail[:-1]) == len(bad) * (len(tail) - 1):
             return False
+        if len(set(np.add.reduce(tail, 1).tolist())) < len(tail):  # a cheap sign of a held sample
+            return True
         end = window[-self._n_frozen :, self._needed_columns]
         frozen = self._predictor.needed[(end == end[-1]).all(axis=0)]
         return not set(bad).issuperset(frozen.tolist())

@@ -1,8 +1,10 @@
 """Finding the channels that a model cannot do without, by repairing them in held-out windows."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
@@ -13,8 +15,11 @@ from bci_rt.evaluation.fitting import trial_scorer
 from bci_rt.evaluation.trials import Signal, TrialSet
 
 _WINDOWS_PER_CLASS = 40
+_FIRST_WINDOWS = 30
 _MOST_LOST = 1 / 3  # of the accuracy above chance, that a repair may cost
 _BY_CHANCE = 2.5  # standard deviations of a sign test
+
+Group = tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -26,17 +31,20 @@ class _Window:
     stop: int
     label: int
 
-    @property
+    def hits(self, groups: Sequence[Group]) -> list[bool]:
+        """Tell for each group whether the window is decoded rightly without those channels."""
+        model, values_uv = self.scorer.model, self.values_uv()
+        repairable = model.repair.channels if model.repair else ()
+        hits = []
+        for group in groups:
+            bad = tuple(model.channels.index(name) for name in group if name in repairable)
+            verdict = self.scorer.score_without(values_uv, bad)
+            hits.append(not isinstance(verdict, str) and int(verdict.argmax()) == self.label)
+        return hits
+
     def values_uv(self) -> Floats:
         part = slice(self.stop - self.scorer.model.window.n_samples, self.stop)
         return np.asarray(self.signal.values_uv[part] + self.signal.offset_uv)
-
-    def is_right(self, lost: Sequence[str]) -> bool:
-        model = self.scorer.model
-        repairable = model.repair.channels if model.repair else ()
-        bad = tuple(model.channels.index(name) for name in lost if name in repairable)
-        verdict = self.scorer.score_without(self.values_uv, bad)
-        return not isinstance(verdict, str) and int(verdict.argmax()) == self.label
 
 
 def essential_channels(
@@ -50,34 +58,40 @@ def essential_channels(
     Channels are tried in groups as large as the model can repair, and a group that does harm is
     halved. So a large cap takes hardly more tries than a small one.
     """
-    windows = list(_held_out(trial_set, tests, stops)) if model.repair else []
-    if not (model.repair and windows):
+    if model.repair is None:
         return ()
-    was_right = np.array([window.is_right(()) for window in windows])
-
-    def harmful(group: Sequence[str]) -> list[str]:
-        is_right = np.array([window.is_right(group) for window in windows])
-        if not _is_harmed(was_right, is_right, 1 / len(model.classes)):
-            return []
-        return [*group] if len(group) == 1 else harmful(group[::2]) + harmful(group[1::2])
-
-    names = model.repair.channels
+    windows, was_right = _held_out(trial_set, tests, stops)
+    names, found = model.repair.channels, set[str]()
     n_groups = math.ceil(len(names) / model.repair.most)
-    found = {name for first in range(n_groups) for name in harmful(names[first::n_groups])}
+    groups = [names[first::n_groups] for first in range(n_groups)]
+    while groups and windows:
+        harmful = _harmful(groups, windows, was_right, 1 / len(model.classes))
+        found.update(group[0] for group in harmful if len(group) == 1)
+        groups = [group[half::2] for group in harmful if len(group) > 1 for half in (0, 1)]
     return tuple(name for name in names if name in found)
 
 
-def _is_harmed(was_right: Flags, is_right: Flags, chance: float) -> bool:
-    n_lost, n_gained = int((was_right & ~is_right).sum()), int((is_right & ~was_right).sum())
+def _harmful(
+    groups: list[Group], windows: Sequence[_Window], was_right: Flags, chance: float
+) -> list[Group]:
+    """Drop a group after the first windows if it has cost next to nothing, as most have."""
+    first = np.array([window.hits(groups) for window in windows[:_FIRST_WINDOWS]])
+    is_suspect = first.sum(axis=0) < was_right[:_FIRST_WINDOWS].sum() - 1
+    if not (groups := list(compress(groups, is_suspect))):
+        return []
+    later = [window.hits(groups) for window in windows[_FIRST_WINDOWS:]]
+    is_right = np.vstack([first[:, is_suspect], *later])
+    n_lost = (was_right[:, None] & ~is_right).sum(axis=0)
+    n_gained = (~was_right[:, None] & is_right).sum(axis=0)
     n_above_chance = was_right.sum() - chance * len(was_right)
-    least = max(_MOST_LOST * n_above_chance, _BY_CHANCE * math.sqrt(n_lost + n_gained))
-    return bool(n_lost - n_gained > least)
+    least = np.maximum(_MOST_LOST * n_above_chance, _BY_CHANCE * np.sqrt(n_lost + n_gained))
+    return list(compress(groups, n_lost - n_gained > least))
 
 
 def _held_out(
     trial_set: TrialSet, tests: Sequence[tuple[ModelFile, Indices]], stops: Sequence[int]
-) -> Iterator[_Window]:
-    """Give sound windows of each class, spread over the folds and through the trials."""
+) -> tuple[list[_Window], Flags]:
+    """Draw sound windows of each class in random order, and tell which are decoded rightly."""
     every = [
         _Window(scorer, signal, stop, int(trial_set.labels[at]))
         for model, test in tests
@@ -86,12 +100,13 @@ def _held_out(
         if isinstance(signal := trial_set.trials[at].signal, Signal)
         for stop in stops
     ]
-    random = np.random.default_rng(0)
-    for label in range(len(trial_set.classes)):
-        own = [window for window in every if window.label == label]
-        for at in sorted(random.permutation(len(own))[:_WINDOWS_PER_CLASS]):
-            scorer = own[at].scorer
+    drawn, was_right, counts = [], [], Counter[int]()
+    for at in np.random.default_rng(0).permutation(len(every)):
+        if counts[(window := every[at]).label] < _WINDOWS_PER_CLASS:
             with np.errstate(invalid="ignore"):
-                verdict = scorer.score(own[at].values_uv)
-            if not (isinstance(verdict, str) or scorer.losses.repaired):
-                yield own[at]
+                verdict = window.scorer.score(window.values_uv())
+            if not (isinstance(verdict, str) or window.scorer.losses.repaired):
+                counts[window.label] += 1
+                drawn.append(window)
+                was_right.append(verdict.argmax() == window.label)
+    return drawn, np.array(was_right, bool)

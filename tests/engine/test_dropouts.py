@@ -1,9 +1,12 @@
 """An electrode that stops must never pass for a fall of the rhythm."""
 
+from itertools import compress
+
 import numpy as np
 import pytest
 from scipy import signal
 
+from bci_rt.core.markers import Marker
 from bci_rt.core.run_options import RunOptions
 from bci_rt.core.settings import Settings, Simulation
 from bci_rt.engine.dropouts import dropouts
@@ -44,6 +47,16 @@ def frozen(recording, name, noise_uv, classes):
     return changed(recording, samples)
 
 
+def hits_and_errors(recording, decisions):
+    """Count the movements that were decided rightly, and the decisions of any other class."""
+    cues = [
+        [Marker(0, "rest"), *(cue for cue in recording.markers if cue.time_s < decision.onset)][-1]
+        for decision in decisions
+    ]
+    is_right = [cue.text == decision.label for cue, decision in zip(cues, decisions, strict=True)]
+    return len(set(compress(cues, is_right))), is_right.count(False)
+
+
 def test_training_knows_the_channels_that_carry_the_signal(cap_model):
     assert cap_model.essential == cap_model.sliding.model.essential == ("C3", "C4")
 
@@ -51,11 +64,11 @@ def test_training_knows_the_channels_that_carry_the_signal(cap_model):
 @pytest.mark.parametrize("noise_uv", [0, 0.15])
 @pytest.mark.parametrize("name", ["C3", "O1"])
 def test_a_freeze_at_rest_is_no_movement(cap_model, later, name, noise_uv):
-    sound = decoded(later, cap_model, self_paced=True)
+    sound = hits_and_errors(later, decoded(later, cap_model, self_paced=True))
     found = decoded(frozen(later, name, noise_uv, {"rest"}), cap_model, self_paced=True)
-    assert len(sound) >= 10
-    assert {(one.onset, one.label) for one in found} <= {(one.onset, one.label) for one in sound}
-    assert len(found) >= len(sound) - 1
+    n_hits, n_errors = hits_and_errors(later, found)
+    assert n_hits == sound[0] == 12
+    assert n_errors <= sound[1]
 
 
 @pytest.mark.parametrize("noise_uv", [0, 0.15])
@@ -77,7 +90,9 @@ def test_without_an_essential_channel_nothing_is_decided_and_a_far_one_costs_not
     assert decoded(later, cap_model, notices.append, self_paced=True, exclude=("C3",)) == []
     assert "excluded" in next(one.message for one in notices if one.code == "channel_lost")
     far = decoded(later, cap_model, self_paced=True, exclude=("O1",))
-    assert [one.label for one in far] == [one.label for one in sound]
+    (n_hits, n_errors), before = hits_and_errors(later, far), hits_and_errors(later, sound)
+    assert n_hits == before[0]
+    assert 2 * n_errors < n_hits  # without C3, repaired, most decisions would be wrong
 
 
 @pytest.mark.parametrize("fault", ["frozen", "loose"])

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from bci_rt import InputError, evaluate, read_run
+from bci_rt import InputError, evaluate, read_run, train
 from bci_rt.core.settings import Settings, Simulation
 from bci_rt.evaluation.training import train_model
 from bci_rt.simulation.simulator import simulate
@@ -76,7 +76,7 @@ def test_train_takes_the_options_of_the_run_and_says_so(
         "Taken from the run that made the recording: --recipe csp --window 0.5 3.5" in result.stderr
     )
     with pytest.warns(UserWarning, match="Taken from the run"):
-        assert bci_rt.train(path, window=(0.5, 1.5), sliding=0).window == (0.5, 1.5)
+        assert train(path, window=(0.5, 1.5), sliding=0).window == (0.5, 1.5)
 
 
 def test_a_self_paced_run_can_be_replayed_by_its_cues(imagery, imagery_model, tmp_path):

@@ -20,6 +20,7 @@ from tests.support import IMAGERY_OPTIONS, changed, onset_sample, samples_of
 def engine_answers(study, held_out, options):
     """Decode each fold's trials with that fold's classifiers, calibrated on the other folds."""
     sliding, (recording,) = SlidingStudy(study, sliding_window(study)), study.recordings
+    answers = []
     for (model, test), fold in zip(held_out.tests, sliding.folds, strict=True):
         others = [other for other in sliding.folds if other is not fold]
         rows = np.setdiff1d(np.flatnonzero(held_out.answered), test)
@@ -37,9 +38,10 @@ def engine_answers(study, held_out, options):
         onsets_s = {study.trial_set.trials[at].onset_s for at in test}
         cues = tuple(cue for cue in recording.markers if cue.time_s in onsets_s)
         calibrated = model.model_copy(update=calibration)
-        yield from Replay(
+        answers += Replay(
             replace(recording, markers=cues), calibrated, model.markers, print, options
         ).messages()
+    return sorted(answers, key=lambda answer: answer.onset)
 
 
 @pytest.mark.parametrize(("adapt", "early", "least"), [(False, 0.7, 0.95), (True, 0.8, None)])
@@ -52,7 +54,7 @@ def test_the_evaluation_decides_as_the_engine_does(imagery_calibration, adapt, e
     held_out, continuous = study.cross_validate(), Continuous(study)
     continuous.train(quietly)
 
-    live = list(engine_answers(study, held_out, RunOptions(early=early, min_confidence=least)))
+    live = engine_answers(study, held_out, RunOptions(early=early, min_confidence=least))
     for answer, prediction in zip(continuous.early_answers(held_out, early), live, strict=True):
         keys = "label", "reason", "early_s"
         assert [answer.get(key) for key in keys] == [getattr(prediction, key) for key in keys]

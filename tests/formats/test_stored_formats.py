@@ -109,3 +109,12 @@ def test_a_version_1_config_with_every_key():
 def test_a_calibration_after_a_version_1_auto_model_gets_the_usual_bands():
     stored = json.loads((HERE / "recipes-v1.json").read_text())["auto"]["model"]
     assert like_model(Settings(), parse_model(stored, "m")).band is None
+
+
+def test_a_version_3_model_and_run():
+    recording, notices = open_recording(HERE / "run-v3.xdf", Settings()), []
+    model = read_model(HERE / "model-v3.json")
+    replay = Replay(recording, model, model.markers, notices.append)
+    assert [message.reason for message in replay.messages()] == [None, "channel_lost"]
+    assert (replay.n_confirmed, {notice.code for notice in notices}) == (2, {"channel_lost"})
+    assert (model.essential, len(model.spectrum.levels_db)) == (("C3", "C4"), 8)

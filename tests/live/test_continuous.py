@@ -5,6 +5,7 @@ import shutil
 import socket
 import subprocess
 import time
+import warnings
 
 import numpy as np
 import pytest
@@ -45,7 +46,10 @@ def test_a_self_paced_run_needs_no_markers_and_replays_bit_for_bit(
     assert replay_of(path) == without_session(decisions)
     assert lab.of("status")[-1]["n_labelled"] == 0
 
-    recorded = without_session(read_run(path).states)
+    with warnings.catch_warnings(
+        action="ignore"
+    ):  # the run may have seen that the stamps ran ahead
+        recorded = without_session(read_run(path).states)
     assert len(recorded) > 10
     result = cli("replay", path, "--state-rate", 4, "--json")
     replayed = without_session(map(json.loads, result.stdout.splitlines()))

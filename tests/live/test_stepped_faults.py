@@ -122,5 +122,5 @@ def test_overlapping_services_leave_the_process_as_it_was(model_path):
 
 
 def test_self_paced_cannot_retrain():
-    with pytest.raises(InputError, match="retrain would never train"):
+    with pytest.raises(InputError, match="would never train"):
         Service(self_paced=True, calibrate=30, retrain=10, classes="rest")

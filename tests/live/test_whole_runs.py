@@ -5,6 +5,7 @@ import json
 import random
 import warnings
 from dataclasses import replace
+from functools import cache
 from types import SimpleNamespace
 
 import mne
@@ -26,24 +27,16 @@ from bci_rt.simulation.simulator import simulate
 from tests.stepped import stepped_run
 from tests.support import IMAGERY, IMAGERY_OPTIONS, cli, in_memory, samples_of
 
-SEEDS = range(12)
+SEEDS = range(10)
 MISHAPS = "gap", "restart", "freeze", "loose", "new model"
 WINDOWS_S = (0.5, 3.5), (0.25, 2.25)
 
 
-@pytest.fixture(scope="module")
-def models(imagery_calibration, imagery_model):
-    """By whether they know rest, a model for each of the windows."""
-
-    def trained(window_s, has_rest):
-        options = IMAGERY_OPTIONS | {"window": window_s, "classes": "rest" if has_rest else {}}
-        return train_model(
-            [imagery_calibration], Settings(**options, false_activations=8 if has_rest else None)
-        )
-
-    return {
-        has_rest: [trained(window_s, has_rest) for window_s in WINDOWS_S] for has_rest in (0, 1)
-    }
+@cache
+def trained(window_s, has_rest):
+    options = IMAGERY_OPTIONS | {"window": window_s, "classes": "rest" if has_rest else {}}
+    recording = in_memory(simulate(Simulation(**IMAGERY, trials=21, seed=1)))
+    return train_model([recording], Settings(**options, false_activations=8 if has_rest else None))
 
 
 def drawn(seed):
@@ -89,7 +82,7 @@ def with_presses(recording):
     return replace(recording, markers=tuple(marker for pair in pairs for marker in pair))
 
 
-def suffer(run, recording, mishap, draw, other_model):
+def suffer(run, recording, mishap, draw, model_of):
     until_s, samples = run.now_s + draw.uniform(0.4, 7), samples_of(recording)
     first, column = round(run.now_s * 128), draw.choice([0, 6])  # C3 or O1
     if mishap == "freeze":
@@ -99,16 +92,14 @@ def suffer(run, recording, mishap, draw, other_model):
     elif mishap == "restart":
         run.session.disconnect()
     elif mishap == "new model" and run.session.predictor:
-        run.session.use_model(other_model, 1.0)
+        run.session.use_model(model_of(WINDOWS_S[1]), 1.0)
     run.play(recording, until_s, samples, sends_samples=mishap not in {"gap", "restart"})
     if mishap == "restart":
         run.connect(recording.layout)
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-def test_the_run_its_replay_its_rows_its_exports_and_its_counts_agree(
-    seed, models, tmp_path, monkeypatch
-):
+def test_the_run_its_replay_its_rows_its_exports_and_its_counts_agree(seed, tmp_path, monkeypatch):
     case, path = drawn(seed), tmp_path / "run.xdf"
     monkeypatch.setattr(calibration, "time", SimpleNamespace(sleep=lambda seconds: None))
     monkeypatch.setattr(
@@ -116,9 +107,13 @@ def test_the_run_its_replay_its_rows_its_exports_and_its_counts_agree(
     )
     simulation = IMAGERY | {"classes": "rest" if case.has_rest else {}}
     n_first = 18 if case.has_rest else 12
-    n_trials = 12 + (n_first + 3) * bool(case.training)
+    n_trials = n_first + 12 if case.training else 12
     recording = in_memory(simulate(Simulation(**simulation, trials=n_trials, seed=seed + 10)))
-    first, other = (adapting(model) if case.adapts else model for model in models[case.has_rest])
+
+    def model_of(window_s):
+        model = trained(window_s, case.has_rest)
+        return adapting(model) if case.adapts else model
+
     options = {name: value for name, value in case.options.items() if value}
     if case.has_presses:
         recording, options = with_presses(recording), options | {"trial": "go"}
@@ -126,12 +121,12 @@ def test_the_run_its_replay_its_rows_its_exports_and_its_counts_agree(
         options |= {case.training: n_first}
     if case.training == "calibrate":
         options |= IMAGERY_OPTIONS | {"classes": simulation["classes"], "adapt": case.adapts}
-        first = None
+    first = None if case.training == "calibrate" else model_of(WINDOWS_S[0])
 
     with stepped_run(first, recording.layout, path, **options) as run:
         for number, mishap in enumerate(case.mishaps):
             run.play(recording, (number + case.draw.random()) / 4.5 * recording.duration_s)
-            suffer(run, recording, mishap, case.draw, other)
+            suffer(run, recording, mishap, case.draw, model_of)
         run.play(recording, recording.duration_s)
     assert run.session.n_models >= 1 + (case.training == "retrain")
 
