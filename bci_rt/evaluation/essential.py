@@ -17,7 +17,7 @@ from bci_rt.evaluation.trials import Signal, TrialSet
 _WINDOWS_PER_CLASS = 40
 _FIRST_WINDOWS = 30
 _MOST_LOST = 1 / 3  # of the accuracy above chance, that a repair may cost
-_BY_CHANCE = 2.5  # standard deviations of a sign test
+_BY_CHANCE = 1.65  # standard deviations of a sign test: 5 %, as a miss costs wrong answers
 
 Group = tuple[str, ...]
 
