@@ -108,7 +108,7 @@ def settings_of_run(
 
 def describe_taken(given: Settings, filled: Settings) -> str | None:
     """Say which options ``settings_of_run`` has filled in, unless they are the usual ones."""
-    names = [name for name in _TOLD if getattr(filled, name) != getattr(given, name)]
+    names = [name for name in _TOLD if getattr(filled, name) not in (getattr(given, name), 0)]
     if not names:
         return None
     flags = [f"{flag_of(name)} {_typed(getattr(filled, name))}".strip() for name in names]

@@ -96,6 +96,8 @@ def test_a_late_page_and_one_that_reconnects_show_the_whole_history(
     n_correct = sum(one["hand"] == one["truth"] for one in predictions)
     page = open_page()
     expect(page.locator("#accuracy")).to_contain_text(f"{n_correct} of 2100")
+    expect(page.locator("#accuracy")).to_contain_text(re.compile(r"100\s% of the trials answered"))
+    expect(page.locator("#latency")).to_contain_text("Unknown")  # the samples came far too early
     figures = re.findall(r"\d+", page.inner_text("#interval"))
     interval = binomtest(n_correct, 2100).proportion_ci(method="wilson")
     assert list(map(int, figures)) == [95, *(round(100 * end) for end in interval), 50]

@@ -123,7 +123,7 @@ function latency({ trials }) {
   }
   if (!timed.length) return ["neutral", "No trial yet", "from the window's end"];
   const values = timed.filter(hasLatency).map(({ latency_s }) => latency_s);
-  if (2 * values.length <= timed.length) return ["warning", "Unknown", "timestamps are ahead of the clock"];
+  if (2 * values.length <= timed.length) return ["warning", "Unknown", "timestamps run ahead"];
   const median = quantile(values, 0.5);
   const detail = `at most ${milliseconds(Math.max(...values), 1)}`;
   return [median > SLOW_S ? "warning" : "good", `median ${milliseconds(median, 1)}`, detail];
