@@ -44,7 +44,7 @@ class Tally:
         self.correct: Counter[str] = Counter()
         #: Why the other scored trials got none.
         self.reasons: Counter[str] = Counter()
-        self._unlabelled: dict[int, Prediction] = {}
+        self._unlabelled: dict[int, tuple[str | None, str | None]] = {}
 
     @classmethod
     def pooled(cls, tallies: Iterable["Tally"]) -> "Tally":
@@ -60,8 +60,8 @@ class Tally:
 
     def add(self, message: Prediction | Outcome) -> None:
         if isinstance(message, Outcome):
-            if prediction := self._unlabelled.pop(message.seq, None):
-                self._score(prediction, message.truth)
+            if answer := self._unlabelled.pop(message.seq, None):
+                self._score(message.truth, *answer)
             return
         self.n_trials += 1
         if message.reason == "calibrating":
@@ -70,9 +70,9 @@ class Tally:
         if not self.has_model:  # a trial that a calibration lost is no fault of a model
             return
         if message.truth is None:
-            self._unlabelled[message.seq] = message
+            self._unlabelled[message.seq] = message.label, message.reason
         else:
-            self._score(message, message.truth)
+            self._score(message.truth, message.label, message.reason)
 
     def count(self, truth: str, label: str | None, n_trials: int = 1) -> None:
         """Score trials of the class ``truth`` that were answered with ``label``."""
@@ -126,10 +126,10 @@ class Tally:
     def describe(self) -> str:
         return tally_line(self.n_trials, self.n_unanswered, *self.counts())
 
-    def _score(self, prediction: Prediction, truth: str) -> None:
-        self.count(truth, prediction.label)
-        if prediction.label is None:
-            self.reasons[str(prediction.reason)] += 1
+    def _score(self, truth: str, label: str | None, reason: str | None) -> None:
+        self.count(truth, label)
+        if label is None:
+            self.reasons[str(reason)] += 1
 
 
 def tally_line(

@@ -31,7 +31,7 @@ _HISTORY_BYTES = 16 * 2**20
 
 @dataclass(eq=False)
 class Trial:
-    """A trial on its way through. Its sink owns ``work``, ``subwindow_scores`` and ``answer``."""
+    """A trial on its way through. ``work`` and the fields after it belong to its sink."""
 
     marker: Marker
     truth: str | None
@@ -46,6 +46,7 @@ class Trial:
     n_subwindows: int = 0
     work: Any = None
     subwindow_scores: list[Floats] = field(default_factory=list)
+    subwindow_repairs: list[str] = field(default_factory=list)
     answer: Prediction | None = None
 
 
@@ -177,7 +178,7 @@ class TrialCutter:
         elif _takes_over(marker, trial, self.prefers_trigger):
             self._pending.remove(trial)
             trial.marker, trial.placement, trial.begun = marker, None, False
-            trial.n_subwindows, trial.subwindow_scores = 0, []
+            trial.n_subwindows, trial.subwindow_scores, trial.subwindow_repairs = 0, [], []
             self._queue(trial)
         self.onset_s = trial.marker.time_s
 

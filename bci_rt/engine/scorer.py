@@ -30,7 +30,7 @@ from bci_rt.engine.window_check import (
     window_fault,
 )
 
-_TAIL_TIMES_HEAD = 4.0
+_TAIL_TIMES_HEAD = 4.0  # a channel that grows more may have just come loose
 
 
 @dataclass(frozen=True)
@@ -97,6 +97,11 @@ class WindowScorer:
             self._notify(notice)
 
     @property
+    def repaired(self) -> list[str]:
+        """The channels that were repaired in the latest window with scores."""
+        return [self.model.channels[column] for column in self._repaired]
+
+    @property
     def problems(self) -> list[str]:
         """The codes of its warnings that still hold."""
         holds = {
@@ -138,7 +143,7 @@ class WindowScorer:
     def with_repairs(self, fields: Fields, verdict: Verdict) -> Fields:
         """Add to the answer for the latest window which of its channels were repaired."""
         if self._repaired and not isinstance(verdict, str):
-            fields["repaired"] = [self.model.channels[column] for column in self._repaired]
+            fields["repaired"] = self.repaired
         return fields
 
     @np.errstate(all="ignore")

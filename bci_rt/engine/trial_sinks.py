@@ -59,10 +59,14 @@ class Deciding:
         if scorer is None or len(scores) < trial.n_subwindows:
             return
         verdict = part if isinstance(part, str) else scorer.score(part)
-        if not isinstance(verdict, str):
-            scores.append(verdict)
-            if trial.answer is None and (fields := self._rule.decide_early(scores)):
-                self._answers.predict(trial, scorer.with_repairs(fields, verdict))
+        if isinstance(verdict, str) or {*scorer.repaired} & {*self._scorer.model.essential}:
+            return
+        scores.append(verdict)
+        trial.subwindow_repairs += [
+            name for name in scorer.repaired if name not in trial.subwindow_repairs
+        ]
+        if trial.answer is None and (fields := self._rule.decide_early(scores)):
+            self._answers.predict(trial, fields | {"repaired": list(trial.subwindow_repairs)})
 
     def begin(self, trial: Trial, head: RawSamples) -> None:
         trial.work = self._scorer.begin(head)

@@ -15,7 +15,8 @@ from bci_rt.evaluation.fitting import trial_scorer
 from bci_rt.evaluation.trials import Signal, TrialSet
 
 _WINDOWS_PER_CLASS = 40
-_FIRST_WINDOWS = 30
+# Most groups cost nothing. After so many windows, one that has lost at most so many is let off.
+_FIRST_TRIES = ((12, 0), (30, 2))
 _MOST_LOST = 1 / 3  # of the accuracy above chance, that a repair may cost
 _BY_CHANCE = 1.65  # standard deviations of a sign test: 5 %, as a miss costs wrong answers
 
@@ -74,13 +75,14 @@ def essential_channels(
 def _harmful(
     groups: list[Group], windows: Sequence[_Window], was_right: Flags, chance: float
 ) -> list[Group]:
-    """Drop a group after the first windows if it has cost next to nothing, as most have."""
-    first = np.array([window.hits(groups) for window in windows[:_FIRST_WINDOWS]])
-    is_suspect = first.sum(axis=0) < was_right[:_FIRST_WINDOWS].sum() - 1
-    if not (groups := list(compress(groups, is_suspect))):
-        return []
-    later = [window.hits(groups) for window in windows[_FIRST_WINDOWS:]]
-    is_right = np.vstack([first[:, is_suspect], *later])
+    is_right = np.empty((0, len(groups)), bool)
+    for n_windows, n_spare in (*_FIRST_TRIES, (len(windows), 0)):
+        more = [window.hits(groups) for window in windows[len(is_right) : n_windows]]
+        is_right = np.vstack([is_right, *more])
+        is_suspect = (was_right[: len(is_right), None] & ~is_right).sum(axis=0) > n_spare
+        groups, is_right = list(compress(groups, is_suspect)), is_right[:, is_suspect]
+        if not groups:
+            return []
     n_lost = (was_right[:, None] & ~is_right).sum(axis=0)
     n_gained = (~was_right[:, None] & is_right).sum(axis=0)
     n_above_chance = was_right.sum() - chance * len(was_right)
@@ -105,7 +107,7 @@ def _held_out(
         if counts[(window := every[at]).label] < _WINDOWS_PER_CLASS:
             with np.errstate(invalid="ignore"):
                 verdict = window.scorer.score(window.values_uv())
-            if not (isinstance(verdict, str) or window.scorer.losses.repaired):
+            if not (isinstance(verdict, str) or window.scorer.repaired):
                 counts[window.label] += 1
                 drawn.append(window)
                 was_right.append(verdict.argmax() == window.label)

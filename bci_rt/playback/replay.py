@@ -23,6 +23,7 @@ from bci_rt.engine.feed import check_markers, feed
 from bci_rt.engine.scorer import WindowScorer
 from bci_rt.engine.timing import check_timing
 from bci_rt.io.recordings.common import with_trigger_markers
+from bci_rt.io.recordings.run_log import RECORDING_VERSION
 from bci_rt.playback.comparison import StateCheck, agree
 
 _FAILURES = ("decoder_error", "decoder_slow")
@@ -117,11 +118,11 @@ class Replay:
             )
             self._notify(Notice("differs_from_live", text))
         if run and differing:
-            older = "a bci-rt that had other rules for lost and repeated samples, "
+            older = "an older bci-rt's rules for faulty samples and channels, "
             text = (
                 f"The answers to the trials {listing(differing)} differ from the live run's. "
-                f"Missing data, {older * (run.version == 1)}--unit or --channel-names can cause "
-                "that."
+                f"Missing data, {older * (run.version < RECORDING_VERSION)}--unit or "
+                "--channel-names can cause that."
             )
             self._notify(Notice("differs_from_live", text))
 

@@ -151,3 +151,9 @@ def test_channels_that_are_flat_in_one_recording_cost_none_of_its_trials():
     assert model.left_out == dict.fromkeys(names, "flat")
     assert (model.validation.n_trials, model.validation.unanswered) == (60, {})
     assert model.validation.accuracy >= 0.85
+
+
+def test_an_early_answer_needs_the_channels_of_both_classifiers(cap_model, later):
+    strict = cap_model.model_copy(update={"essential": ("O1",)})
+    found = decoded(later, strict, early=0.6, exclude=("O1",))
+    assert {prediction.reason for prediction in found} == {"channel_lost"}

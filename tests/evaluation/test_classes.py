@@ -171,8 +171,10 @@ def test_eight_classes_with_any_names_reach_the_report_as_text(tmp_path):
 def test_an_older_client_sees_a_hand_only_when_there_is_one(classes, scores, expected):
     fields = verdict_fields(np.array(scores, float), classes.split(), 1.0)
     assert tuple(fields.get(key) for key in ("label", "hand", "score", "reason")) == expected
-    score = fields["score"]
-    assert fields["p_left"] == (None if score is None else pytest.approx(1 / (1 + np.exp(score))))
+    score = fields.get("score")
+    assert fields.get("p_left") == (
+        None if score is None else pytest.approx(1 / (1 + np.exp(score)))
+    )
     assert sum(fields["probabilities"].values()) == pytest.approx(1)
 
 

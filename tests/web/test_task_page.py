@@ -198,7 +198,7 @@ def test_imagery_of_three_classes_in_the_demo(lab, site, open_page):
     assert Counter(one["truth"] for one in predictions[1:]) == {"left": 2, "right": 2, "rest": 2}
     monitor = open_page()
     n_correct = sum(one["label"] == one["truth"] for one in predictions)
-    expect(monitor.locator("#accuracy")).to_have_text(re.compile(f"correct, {n_correct} of 7$"))
+    expect(monitor.locator("#accuracy")).to_contain_text(f"correct, {n_correct} of 7;")
     expect(monitor.locator("#trials")).to_contain_text("rest")
     assert stopped(process).returncode == 0
     assert lab.wait_for_state("stopped")["seq"] == 7  # the end of a trial starts no rest trial

@@ -81,7 +81,7 @@ def test_pyxdf_agrees(small, tmp_path):
 
 def test_a_later_format_version_is_refused(small, tmp_path):
     with pytest.raises(InputError, match=r"format version 9.*Upgrade"):
-        opened(tmp_path, small.replace(b"<bci_rt_version>2", b"<bci_rt_version>9"))
+        opened(tmp_path, small.replace(b"<bci_rt_version>3", b"<bci_rt_version>9"))
 
 
 def test_an_amplifier_that_returns_on_another_clock(session, model, tmp_path):
