@@ -45,7 +45,7 @@ def main() -> None:
         return
     if words[0] == "test":
         os.chdir(ROOT)
-        command = [str(PYTHON), "-m", "pytest", "--numprocesses=5", "--dist=worksteal", *words[1:]]
+        command = [str(PYTHON), "-m", "pytest", "--numprocesses=4", "--dist=worksteal", *words[1:]]
     else:
         command = [str(PYTHON), "-P", "-m", "bci_rt", *words]
     if os.name == "nt":

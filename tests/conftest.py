@@ -1,4 +1,5 @@
 import ctypes
+import gc
 import os
 import sys
 from pathlib import Path
@@ -18,6 +19,11 @@ from tests.support import IMAGERY, IMAGERY_OPTIONS, in_memory, write_xdf
 def pytest_collection_modifyitems(items):
     """Begin with the longest tests, so that no core waits for them at the end."""
     items.sort(key=lambda item: item.path.name != "test_scripts.py")
+
+
+def pytest_collection_finish():
+    """Spare every later garbage collection the walk through all imported libraries."""
+    gc.freeze()
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -4,6 +4,7 @@ Importing them takes longer than most commands, and the tests run hundreds. Noth
 loaded beforehand, so its own imports are still tested.
 """
 
+import gc
 import multiprocessing
 import os
 import runpy
@@ -22,17 +23,22 @@ _LIBRARIES = [
     "mne.epochs",
     "mne.io",
     "pydantic.main",
+    "pyriemann.spatialfilters",
+    "pyxdf",
     "scipy.signal",
     "sklearn.discriminant_analysis",
     "sklearn.model_selection",
     "sklearn.svm",
+    "skops.io",
     "typer",
+    "zmq",
 ]
 _STREAMS = ("stdout", "stderr")
 _TIMEOUT_S = 100
 
 
 def _command(words, cwd, env, folder):
+    gc.freeze()  # or each collection would copy the libraries' pages
     os.chdir(cwd)
     os.environ.clear()
     os.environ.update(env)
