@@ -14,7 +14,7 @@ PROTOCOL_VERSION = 1
 
 Reason = Literal[
     "gap", "no_signal", "nan", "flat", "artifact", "late", "clock", "stopped", "calibrating",
-    "other_class", "decoder_error", "decoder_slow", "unsure", "channel_lost",
+    "other_class", "decoder_error", "decoder_slow", "unsure", "channel_lost", "stale",
 ]  # fmt: skip
 #: The reasons of a trial on which nothing has failed.
 NO_FAULT = frozenset({None, "calibrating", "other_class", "unsure"})
@@ -43,7 +43,8 @@ class Prediction(Message):
 
     ``hand``, ``score`` and ``p_left`` are set if that class is a hand. A negative score is left.
     ``repaired`` names the channels that were predicted from the others. ``early_s`` is the time
-    from ``onset`` to the end of the samples that an early answer rests on.
+    from ``onset`` to the end of the samples that an early answer rests on. A published one was sent
+    at ``sent_s`` on the service's clock, when its last sample was ``age_s`` old.
     """
 
     topic = "prediction"
@@ -58,6 +59,8 @@ class Prediction(Message):
     probabilities: dict[str, float] | None = field(default=None, hash=False)
     repaired: list[str] = field(default_factory=list, hash=False)
     early_s: float | None = None
+    sent_s: float | None = field(default=None, compare=False)
+    age_s: float | None = field(default=None, compare=False)
 
     @property
     def outcome(self) -> "Outcome | None":
@@ -110,6 +113,17 @@ class SlidingScore(Message):
     label: str | None = None
     probabilities: dict[str, float] | None = None
     repaired: list[str] = field(default_factory=list, hash=False)
+    sent_s: float | None = field(default=None, compare=False)
+    age_s: float | None = field(default=None, compare=False)
+
+
+@dataclass(frozen=True)
+class SerialStatus:
+    """The trigger box's port, whether it may send, and how many pulses it has sent."""
+
+    port: str
+    is_on: bool
+    n_pulses: int
 
 
 @dataclass(frozen=True)
@@ -137,7 +151,7 @@ class CalibrationStatus:
 
 @dataclass(frozen=True, kw_only=True)
 class Status(Message):
-    """How the service is doing."""
+    """How the service is doing, at ``now_s`` on its clock."""
 
     topic = "status"
     state: State
@@ -159,6 +173,8 @@ class Status(Message):
     calibration: CalibrationStatus | None
     n_models: int
     is_training: bool
+    now_s: float
+    serial: SerialStatus | None = None
 
 
 def decided_after_s(early_s: float | None, window_end_s: float | None) -> float:

@@ -40,6 +40,17 @@ def _class_table(value: Any) -> dict[str, tuple[str, ...]]:
     return table
 
 
+def _code_table(value: Any) -> dict[str, int]:
+    """Take a table of bytes by class, or texts like CLASS=BYTE."""
+    table = {}
+    for name, texts in _class_table(value).items():
+        if len(texts) != 1 or not texts[0].isdecimal() or not 0 < int(texts[0]) < 256:
+            raise ValueError("each class takes one byte from 1 to 255, as in left=1")
+        table[name] = int(texts[0])
+    return table
+
+
+Codes = Annotated[dict[str, int], BeforeValidator(_code_table)]
 Classes = Annotated[dict[str, tuple[str, ...]], BeforeValidator(_class_table)]
 Lowered = BeforeValidator(lambda value: value.lower() if isinstance(value, str) else value)
 Markers = Annotated[tuple[str, ...], BeforeValidator(_marker_list)]
@@ -87,7 +98,7 @@ def option(
 def _kind(annotation: Any) -> Any:
     """Give the type of a flag's words. A list repeats."""
     types = annotation, *get_args(annotation)
-    if any(one in types for one in (Markers, Texts, Classes, Recordings)):
+    if any(one in types for one in (Markers, Texts, Classes, Codes, Recordings)):
         return list[str]
     return next((one for one in (Pair, bool, int, float) if one in types), str)
 

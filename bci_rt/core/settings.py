@@ -16,6 +16,7 @@ from bci_rt.core.limits import MAX_REFRACTORY_S, MAX_SFREQ_HZ, MIN_SFREQ_HZ
 from bci_rt.core.markers import FLASH, HANDS, MAX_CLASSES, MarkerRoles
 from bci_rt.core.option_types import (
     Classes,
+    Codes,
     Lowered,
     Markers,
     Options,
@@ -25,9 +26,10 @@ from bci_rt.core.option_types import (
     option,
 )
 
-CONFIG_VERSION = 2
+CONFIG_VERSION = 3
 DEFAULT_ADDRESS = "tcp://127.0.0.1:5556"
 DEFAULT_WAIT_S = 15.0
+_BY_CLASS = "classes", "serial_code"  # tables whose keys are the user's names
 
 
 def _name_list(value: Any) -> Any:
@@ -134,7 +136,7 @@ class Simulation(Options):
 class Settings(Options):
     """Every option that a config file can hold. None leaves the choice to the data or model."""
 
-    version: Literal[1, 2] = 2
+    version: Literal[1, 2, 3] = 3
     left: Markers | None = option(
         "markers",
         "MARKER",
@@ -379,6 +381,37 @@ class Settings(Options):
         "HOST:PORT",
         "Also send predictions and states as OSC over UDP. A port alone means this computer.",
     )
+    serial: str | None = option(
+        "live",
+        "PORT",
+        "Also send each predicted class to a trigger box on this serial port: a byte, and 0 after "
+        "10 ms.",
+        min_length=1,
+    )
+    serial_code: Codes = option(
+        "live",
+        "CLASS=BYTE",
+        "The byte that --serial sends for a class, from 1 to 255. Repeatable.",
+        {},
+    )
+    serial_pause: float | None = option(
+        "live", "SECONDS", "The least time between two pulses of --serial.", ge=0, le=3600
+    )
+    allow_origin: Texts = option(
+        "live",
+        "URL",
+        "Let a browser experiment from this origin, such as http://localhost:8000, use /client.js "
+        "on the port of --monitor. Repeatable.",
+        (),
+    )
+    max_age: float | None = option(
+        "live",
+        "SECONDS",
+        "Withhold an answer whose samples are older than this. The default is 1 for states and "
+        "self-paced decisions, and no limit for cued trials.",
+        gt=0,
+        allow_inf_nan=True,
+    )
     pipeline_timeout: float = option(
         "live",
         "SECONDS",
@@ -473,7 +506,7 @@ def _plain_keys(table: dict[str, Any], path: Path) -> dict[str, Any]:
         name = key.lower().replace("-", "_")
         if name in plain:
             raise InputError(f"The config {path} sets {name} twice. Remove one of them.")
-        is_table = isinstance(value, dict) and name != "classes"  # whose keys are the user's names
+        is_table = isinstance(value, dict) and name not in _BY_CLASS
         plain[name] = _plain_keys(value, path) if is_table else value
     return plain
 

@@ -78,12 +78,21 @@ class RequestServer:
     """Answers ``since`` from the frames in ``published``, and leaves the rest to ``handle``."""
 
     def __init__(
-        self, session: str, published: Sequence[bytes], handle: Handler = _only_since
+        self,
+        session: str,
+        published: Sequence[bytes],
+        clock: Callable[[], float],
+        handle: Handler = _only_since,
     ) -> None:
-        self._head = {"v": PROTOCOL_VERSION, "session": session}
+        self._session = session
+        self._clock = clock
         self._published = published
         self._handle = handle
         self._awake_s, self._woke_s = time.monotonic(), -math.inf
+
+    @property
+    def _head(self) -> dict[str, Any]:
+        return {"v": PROTOCOL_VERSION, "session": self._session, "now_s": self._clock()}
 
     def serve(self, responder: Responder, stopped: Callable[[], bool]) -> None:
         self._awake_s = time.monotonic()
@@ -105,7 +114,7 @@ class RequestServer:
             if isinstance(request, Mark) and self._was_paused():
                 raise RefusedError("The service was paused, so this mark's time is not known.")
             if not isinstance(request, Since):
-                return to_json(self._head | self._handle(request)).encode()
+                return to_json(self._handle(request) | self._head).encode()
         except RefusedError as error:
             return to_json(self._head | {"error": str(error)}).encode()
         after = self._published[min(int(request.seq), len(self._published)) :]

@@ -147,7 +147,7 @@ class LiveService:
     def _start_threads(self) -> None:
         start, stop, session = self.workers.start, self._stop, self.session
         self.storage.start(self.workers)
-        server = RequestServer(session.id, session.published, self._handle)
+        server = RequestServer(session.id, session.published, session.clock, self._handle)
         start("requests", partial(server.serve, self._ports.responder, stop))
         self._source.start(self.workers, stop)
         start("channels", partial(self.signal_check.run, stop))
@@ -238,4 +238,5 @@ class LiveService:
             bad_channels=self.signal_check.bad_channels(),
             repaired=scorer.losses.repaired if scorer else (),
             problems=self.bus.problems,
+            now_s=session.clock(),
         )

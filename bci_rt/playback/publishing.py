@@ -1,10 +1,12 @@
 """Publishing a replay, so that clients meet it as they would a live run."""
 
+import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from dataclasses import replace
 
-from bci_rt.core.messages import Message, Prediction
+from bci_rt.core.messages import Message, Prediction, SlidingScore
 from bci_rt.io.zeromq import Ports
 from bci_rt.live.requests import RequestServer
 from bci_rt.live.stop import Stop
@@ -16,6 +18,8 @@ def publishing(ports: Ports, session: str) -> Iterator[Callable[[Message], None]
     published: list[bytes] = []
 
     def publish(message: Message) -> None:
+        if isinstance(message, Prediction | SlidingScore):
+            message = replace(message, sent_s=time.monotonic(), age_s=0.0)
         frame = message.to_frame()
         if isinstance(message, Prediction):
             published.append(frame)
@@ -23,7 +27,8 @@ def publishing(ports: Ports, session: str) -> Iterator[Callable[[Message], None]
 
     stop = Stop()
     with ThreadPoolExecutor(1) as pool:
-        serving = pool.submit(RequestServer(session, published).serve, ports.responder, stop)
+        server = RequestServer(session, published, time.monotonic)
+        serving = pool.submit(server.serve, ports.responder, stop)
         try:
             yield publish
         finally:
