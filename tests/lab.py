@@ -212,7 +212,8 @@ def replay_of(path, *words):
 
 
 def without_session(predictions):
-    return [{**one, "session": None} for one in predictions]
+    """Leave out what differs between a run and its replay."""
+    return [answer | dict.fromkeys(("session", "sent_s", "age_s")) for answer in predictions]
 
 
 def ended(process):

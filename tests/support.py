@@ -112,7 +112,7 @@ def write_run(recording, model, path, roles=None, **options):
     encoder, markers = RunEncoder(), list(recording.markers)
     record = partial(encoder.add, time_s=0.0)
     engine = Engine(
-        started.roles, record, [].append, options=started, submit=lambda job: record(job())
+        started.roles, record, [].append, options=started, submit=lambda job: record(job.score())
     )
     engine.use(Predictor(model))
     layout = replace(recording.layout, unit_is_certain=True)

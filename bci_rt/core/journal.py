@@ -69,6 +69,18 @@ class GaveUp:
 
 
 @dataclass(frozen=True)
+class Withheld:
+    """A window or an answer was lost, for a ``reason`` that its samples do not show.
+
+    ``what`` says which kind, and ``time_s`` is its onset, or the time of its last sample.
+    """
+
+    what: str
+    time_s: float
+    reason: Reason
+
+
+@dataclass(frozen=True)
 class Stopped:
     """The run ended in good order."""
 

@@ -18,6 +18,7 @@ Reason = Literal[
 ]  # fmt: skip
 #: The reasons of a trial on which nothing has failed.
 NO_FAULT = frozenset({None, "calibrating", "other_class", "unsure"})
+DECODER_FAILURES = frozenset({"decoder_error", "decoder_slow"})
 State = Literal["waiting", "running", "no_signal", "no_markers", "stopped"]
 
 to_json = json.JSONEncoder(separators=(",", ":"), allow_nan=False, default=vars).encode

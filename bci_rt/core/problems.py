@@ -46,6 +46,7 @@ PROBLEMS = {
     "inexact_rate": Problem(Lasts.FAULT),
     "no_trials": Problem(Lasts.FAULT),
     "no_labels": Problem(Lasts.FAULT),
+    "stale": Problem(Lasts.FAULT, is_grave=True),
     "states_slow": Problem(Lasts.FAULT),
     "recording": Problem(Lasts.FAULT, is_grave=True),
     "calibration": Problem(Lasts.FAULT),

@@ -4,6 +4,9 @@ from dataclasses import dataclass, fields, replace
 
 from bci_rt.core.errors import InputError
 
+#: For states and self-paced decisions. A cued trial has no limit unless one is given.
+DEFAULT_MAX_AGE_S = 1.0
+
 
 @dataclass(frozen=True, kw_only=True)
 class RunOptions:
@@ -14,6 +17,7 @@ class RunOptions:
     state_rate: float | None = None
     self_paced: bool | None = None
     early: float | None = None
+    max_age: float | None = None
 
     def __post_init__(self) -> None:
         if self.self_paced and self.early:
@@ -32,6 +36,7 @@ class RunOptions:
             min_confidence=recorded.min_confidence if least is None else least,
             self_paced=self_paced,
             early=None if self_paced else self.early or recorded.early,
+            max_age=recorded.max_age,
         )
 
     def decides_like(self, other: "RunOptions") -> bool:

@@ -6,6 +6,7 @@ from bci_rt.core.live_accuracy import Tally
 from bci_rt.core.messages import Outcome, Prediction, decided_after_s
 from bci_rt.decoding.verdict import Fields
 from bci_rt.engine.cutter import Trial
+from bci_rt.engine.withholding import Withholding
 
 Emit = Callable[[Prediction | Outcome], None]
 
@@ -13,13 +14,14 @@ Emit = Callable[[Prediction | Outcome], None]
 class Answers:
     """Gives no trial a second answer."""
 
-    def __init__(self, session: str, emit: Emit) -> None:
+    def __init__(self, session: str, emit: Emit, withholding: Withholding) -> None:
         self.tally = Tally()
         #: For each prediction by its number, the seconds from its onset to its decision.
         self.decided_after_s: dict[int, float] = {}
         self.without_signal: set[int] = set()
         self._session = session
         self._emit = emit
+        self._withholding = withholding
         self._seq = 0
 
     def predict(self, trial: Trial, fields: Fields, *, has_signal: bool = True) -> None:
@@ -55,7 +57,9 @@ class Answers:
         self, onset_s: float, truth: str | None, window_end_s: float | None, fields: Fields
     ) -> Prediction:
         self._seq += 1
-        self.decided_after_s[self._seq] = decided_after_s(fields.get("early_s"), window_end_s)
+        after_s = decided_after_s(fields.get("early_s"), window_end_s)
+        self.decided_after_s[self._seq] = after_s
+        fields = self._withholding.release(fields, onset_s, onset_s + after_s, window_end_s is None)
         return Prediction(
             session=self._session, seq=self._seq, onset=onset_s, truth=truth, **fields
         )

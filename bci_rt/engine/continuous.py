@@ -2,20 +2,20 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 from itertools import cycle
 
 from bci_rt.core.arrays import RawSamples
 from bci_rt.core.errors import InputError, Notice, listing
-from bci_rt.core.messages import Reason, SlidingScore
+from bci_rt.core.messages import DECODER_FAILURES, Reason, SlidingScore
 from bci_rt.decoding.evidence import Accumulator, Detection, log_odds, rest_index
 from bci_rt.decoding.model import ModelFile
 from bci_rt.decoding.verdict import Fields, Verdict, verdict_fields
 from bci_rt.engine.scorer import WindowScorer
 from bci_rt.engine.slider import Slider
+from bci_rt.engine.withholding import Withholding
 
-#: Scores a window that has been cut. It touches nothing else, so another thread may call it.
-StateJob = Callable[[], SlidingScore]
 #: Gives the rule for the window that ends at a time.
 RuleAt = Callable[[float], Callable[[Verdict], Fields]]
 
@@ -69,6 +69,14 @@ def few_hits(detection: Detection) -> Notice | None:
     return Notice("few_hits", message)
 
 
+@dataclass(frozen=True)
+class StateJob:
+    """A window that has been cut. ``score`` touches nothing else, so another thread may call it."""
+
+    time_s: float
+    score: Callable[[], SlidingScore]
+
+
 class States:
     """Hands on a job for each window. ``scorer`` is their own, so no trial depends on a state."""
 
@@ -77,11 +85,13 @@ class States:
         session: str,
         rate_hz: float,
         submit: Callable[[StateJob], None],
+        withholding: Withholding,
         decoding: tuple[WindowScorer, RuleAt] | None,
     ) -> None:
         """Without ``decoding``, which takes a model and a source, the reason is ``calibrating``."""
         self._state = partial(SlidingScore, session=session)
         self._submit = submit
+        self._withholding = withholding
         self._decoding = decoding
         self.slider = Slider(
             rate_hz, decoding[0].model.window.n_samples if decoding else 2, self._cut
@@ -91,12 +101,13 @@ class States:
         if not math.isfinite(time_s):
             return
         if self._decoding is None:
-            self._submit(partial(self._state, time=time_s, reason="calibrating"))
+            score = partial(self._state, time=time_s, reason="calibrating")
         elif isinstance(window, str):
-            self._submit(partial(self._state, time=time_s, reason=window))
+            score = partial(self._state, time=time_s, reason=window)
         else:
             scorer, rule_at = self._decoding
-            self._submit(partial(self._score, scorer, rule_at(time_s), window.copy(), time_s))
+            score = partial(self._score, scorer, rule_at(time_s), window.copy(), time_s)
+        self._submit(StateJob(time_s, score))
 
     def _score(
         self,
@@ -105,7 +116,7 @@ class States:
         window: RawSamples,
         time_s: float,
     ) -> SlidingScore:
-        verdict = scorer.score(window)
+        verdict = self._withholding.score("state window", time_s, scorer, window)
         return self._state(time=time_s, **scorer.with_repairs(decide(verdict), verdict))
 
 
@@ -122,22 +133,27 @@ class SelfPaced:
         scorer: WindowScorer,
         watcher: WindowScorer,
         decide: Callable[[float, Fields], None],
+        withholding: Withholding,
     ) -> None:
         detection = detection_of(model)
         self._scorer = scorer
         self._watcher = watcher
         self._is_watched = cycle([True] + [False] * round(_WATCH_EVERY_S * detection.rate_hz))
         self._decide = decide
+        self._withholding = withholding
         self._accumulator = Accumulator(detection, model.classes)
         self.slider = Slider(detection.rate_hz, scorer.model.window.n_samples, self._take)
 
     def _take(self, window: RawSamples | Reason, time_s: float) -> None:
-        scorer = self._scorer
-        verdict = window if isinstance(window, str) else scorer.score(window)
+        scorer, name = self._scorer, ("self-paced window", time_s)
+        verdict = (
+            window if isinstance(window, str) else self._withholding.score(*name, scorer, window)
+        )
         odds = None if isinstance(verdict, str) else log_odds(verdict, scorer.model.slope).tolist()
         # Evidence grows only in a window whose most probable class it is.
         if self._accumulator.step(odds) is not None:
             fields = verdict_fields(verdict, scorer.model.classes, scorer.model.slope)
             self._decide(time_s, scorer.with_repairs(fields, verdict))
-        if not isinstance(window, str) and next(self._is_watched):
+        has_failed = isinstance(verdict, str) and verdict in DECODER_FAILURES  # it would again
+        if not isinstance(window, str) and not has_failed and next(self._is_watched):
             self._watcher.score(window)

@@ -12,7 +12,7 @@ from bci_rt.core.journal import ClockOffset, Connected, Entry, GaveUp, Samples, 
 from bci_rt.core.limits import MAX_SFREQ_HZ
 from bci_rt.core.live_accuracy import Tally
 from bci_rt.core.markers import TRIAL, Marker, MarkerRoles
-from bci_rt.core.messages import Reason, new_session
+from bci_rt.core.messages import new_session
 from bci_rt.core.run_options import NO_OPTIONS, RunOptions
 from bci_rt.core.window import DEFAULT_WINDOW_S, Window
 from bci_rt.decoding.decision import DecisionRule, SlidingRule
@@ -33,6 +33,7 @@ from bci_rt.engine.scorer import WindowScorer
 from bci_rt.engine.slider import Slider
 from bci_rt.engine.trial_sinks import Collecting, Deciding
 from bci_rt.engine.triggers import TriggerDetector
+from bci_rt.engine.withholding import Withholding
 
 
 @dataclass(frozen=True)
@@ -60,15 +61,15 @@ class Engine:
         window_s: tuple[float, float] = DEFAULT_WINDOW_S,
         options: RunOptions = NO_OPTIONS,
         submit: Callable[[StateJob], None] = lambda job: None,
+        withholding: Withholding | None = None,
     ) -> None:
         self.session = new_session()
         self.layout: Layout | None = None
         self.predictor: Predictor | None = None
         #: The one that compares the signal with training, and warns.
         self.scorer: WindowScorer | None = None
-        #: For a replay: the trials, by onset, on which the live run's decoder failed.
-        self.failures: dict[float, Reason] = {}
-        self._answers = Answers(self.session, emit)
+        self._withholding = withholding or Withholding()
+        self._answers = Answers(self.session, emit, self._withholding)
         self._options = options
         self._submit = submit
         self._rule = DecisionRule(())
@@ -240,18 +241,20 @@ class Engine:
         assert predictor.sliding  # `use` has refused a model without
         watcher = self._scorer_of(predictor.sliding, layout, self._notify)
         scorer = self._scorer_of(predictor.sliding, layout)
-        deciding = SelfPaced(predictor.model, scorer, watcher, self._answers.decide)
+        deciding = SelfPaced(
+            predictor.model, scorer, watcher, self._answers.decide, self._withholding
+        )
         return _Stage(predictor.model.window, None, (deciding.slider,), watcher)
 
     def _cued(self, predictor: Predictor, layout: Layout) -> _Stage:
         scorer = self._scorer_of(predictor, layout, self._notify)
         sliding = predictor.sliding if self._rule.early else None
         early_scorer = self._scorer_of(sliding, layout) if sliding else None
-        sink = Deciding(self._answers, self._rule, layout, scorer, early_scorer, self.failures)
+        sink = Deciding(self._answers, self._rule, layout, scorer, early_scorer, self._withholding)
         return _Stage(predictor.model.window, sink, scorer=scorer)
 
     def _states(self, predictor: Predictor | None, layout: Layout | None, rate_hz: float) -> States:
-        states = partial(States, self.session, rate_hz, self._submit)
+        states = partial(States, self.session, rate_hz, self._submit, self._withholding)
         if predictor is None or layout is None:
             return states(None)
         scorer = self._scorer_of(predictor.for_states, layout)

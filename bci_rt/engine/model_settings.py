@@ -10,6 +10,7 @@ from bci_rt.decoding.recipes.estimator import Estimator
 from bci_rt.engine.screening import MIN_ARTIFACT_UV
 
 _USUAL_SPAN_HZ = (8.0, 200.0)  # what `auto` covers at least, in every format version
+_NO_LIMIT_S = 1e12  # a recording's JSON has no infinity
 
 
 def run_options(settings: Settings, model: ModelFile | None, *, insists: bool) -> RunOptions:
@@ -21,6 +22,7 @@ def run_options(settings: Settings, model: ModelFile | None, *, insists: bool) -
         state_rate=settings.state_rate,
         self_paced=settings.self_paced if "self_paced" in settings.model_fields_set else None,
         early=settings.early,
+        max_age=settings.max_age and min(settings.max_age, _NO_LIMIT_S),
     )
 
 

@@ -1,7 +1,5 @@
 """Answering cued trials: without a model, and with one."""
 
-from collections.abc import Mapping
-
 from bci_rt.core.arrays import RawSamples
 from bci_rt.core.channels import Layout
 from bci_rt.core.messages import Reason
@@ -10,6 +8,7 @@ from bci_rt.engine.answers import Answers
 from bci_rt.engine.cutter import Trial
 from bci_rt.engine.scorer import WindowScorer
 from bci_rt.engine.window_check import fault_for_any_model
+from bci_rt.engine.withholding import Withholding
 
 
 class Collecting:
@@ -40,14 +39,14 @@ class Deciding:
         layout: Layout,
         scorer: WindowScorer,
         early_scorer: WindowScorer | None,
-        failures: Mapping[float, Reason],
+        withholding: Withholding,
     ) -> None:
         self._answers = answers
         self._rule = rule
         self._layout = layout
         self._scorer = scorer
         self._early_scorer = early_scorer
-        self._failures = failures
+        self._withholding = withholding
         self.subwindows: list[tuple[int, int]] = []
         if rule.early and early_scorer:
             length = early_scorer.model.window.n_samples
@@ -58,7 +57,8 @@ class Deciding:
         scorer, scores = self._early_scorer, trial.subwindow_scores
         if scorer is None or len(scores) < trial.n_subwindows:
             return
-        verdict = part if isinstance(part, str) else scorer.score(part)
+        name = f"subwindow {trial.n_subwindows}", trial.marker.time_s
+        verdict = part if isinstance(part, str) else self._withholding.score(*name, scorer, part)
         if isinstance(verdict, str) or {*scorer.repaired} & {*self._scorer.model.essential}:
             return
         scores.append(verdict)
@@ -75,10 +75,14 @@ class Deciding:
         """Score a trial that was answered early too, so that adaptation misses none."""
         if self.subwindows:
             self._rule.adapt_early(trial.subwindow_scores)
-        given = self._failures.get(trial.marker.time_s, window)
         begun, trial.work = trial.work, None  # the trial lives on, for its key press
-        verdict = given if isinstance(given, str) else self._scorer.finish(begun, given)
-        fields = self._rule.decide(verdict, trial.marker.time_s + trial.window.end_s)
+        onset_s = trial.marker.time_s
+        verdict = (
+            window
+            if isinstance(window, str)
+            else self._withholding.finish("trial", onset_s, self._scorer, begun, window)
+        )
+        fields = self._rule.decide(verdict, onset_s + trial.window.end_s)
         is_lost = isinstance(verdict, str) and _fault_of_signal(window, self._layout)
         fields = self._scorer.with_repairs(fields, verdict)
         self._answers.predict(trial, fields, has_signal=not is_lost)

@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 import time
+from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
@@ -80,8 +81,7 @@ class Calibration:
         """Have a model trained on all labelled trials so far."""
         if self._is_first:
             raise RefusedError("The calibration is not done yet. Ask again once it is.")
-        time.sleep(2 * _POLL_S)  # for the newest trial to be counted
-        if scarce := self._scarce():
+        if scarce := self._scarce(self._trials.counts_so_far()):
             raise RefusedError(f"There are too few labelled trials. Training needs {scarce}.")
         self._is_asked = True
 
@@ -116,9 +116,9 @@ class Calibration:
     def _show(self, **changes: Any) -> None:
         self.status = self.status and replace(self.status, **changes)
 
-    def _scarce(self) -> str | None:
+    def _scarce(self, counts: Counter[str]) -> str | None:
         fewest = MIN_WITH_PRIOR if self._plan.earlier else MIN_TRIALS_PER_CLASS
-        short = [name for name in self._session.roles.classes if self._trials.counts[name] < fewest]
+        short = [name for name in self._session.roles.classes if counts[name] < fewest]
         return f"{fewest} trials of each class; it is short of {listing(short)}" if short else None
 
     def _is_due(self) -> bool:
@@ -127,7 +127,7 @@ class Calibration:
             if self._is_first:
                 self._show(n_trials=n_trials)
             if self._is_asked or (self._n_due and n_trials >= self._n_due):
-                if not (scarce := self._scarce()):
+                if not (scarce := self._scarce(self._trials.counts)):
                     return True
                 message = f"Calibration goes on until it has {scarce}."
                 self._bus.report(Notice("calibration", message))

@@ -10,10 +10,10 @@ from bci_rt.core.messages import Prediction
 from bci_rt.engine.timing import two_clocks_error
 from bci_rt.engine.watchdog import StreamWatchdog
 from bci_rt.live.events import EventBus
+from bci_rt.live.freshness import STALL_S
 
 _UNMATCHED_BEFORE_WARNING = 5
 _SAME_EVENT_S = 0.05
-_STALL_S = 0.3  # `check` is called ten times a second
 
 
 @dataclass(frozen=True)
@@ -58,8 +58,8 @@ class SampleDiagnostics:
     def check(self, now_s: float, *, has_samples: bool) -> bool:
         """Tell whether samples can still be expected. A stall of this process is no outage."""
         watchdog = self._watchdog
-        if watchdog and now_s - self._checked_s > _STALL_S:
-            watchdog.excuse(now_s - self._checked_s - _STALL_S / 3)
+        if watchdog and now_s - self._checked_s > STALL_S:
+            watchdog.excuse(now_s - self._checked_s - STALL_S / 3)
         self._checked_s = now_s
         is_awaited = watchdog is not None and watchdog.is_alive(self.n_samples, now_s)
         self.is_alive = is_awaited and has_samples

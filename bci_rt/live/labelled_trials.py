@@ -1,5 +1,6 @@
 """Counting the trials of a run that a model could be trained on."""
 
+import threading
 from collections import Counter, deque
 
 from bci_rt.core.errors import Notice
@@ -24,17 +25,29 @@ class LabelledTrials:
         self._bus = bus
         self._answers: deque[Prediction | Outcome] = deque()
         self._has_labels = False
+        self._lock = threading.Lock()
         bus.listeners.append(self._take)
 
     def _take(self, event: AnyEvent) -> None:
         if isinstance(event, Prediction | Outcome):
             self._answers.append(event)
 
+    def counts_so_far(self) -> Counter[str]:
+        """Give the counts with the trials that are still in line, from any thread."""
+        with self._lock:
+            waiting = filter(self._is_usable, self._answers.copy())
+            return self.counts + Counter(str(message.truth) for message in waiting)
+
     def count_next(self, *, needs_labels: bool) -> bool:
         """Look at the next answer of the run, if there is one."""
-        if not self._answers:
-            return False
-        message = self._answers.popleft()
+        with self._lock:
+            if not self._answers:
+                return False
+            message = self._answers.popleft()
+            if self._is_usable(message):
+                self.counts[str(message.truth)] += 1
+                response_s = message.response_s if isinstance(message, Outcome) else 0.0
+                self.until_s = max(self.until_s, message.onset + response_s)
         if needs_labels and message.seq == _UNLABELLED_BEFORE_WARNING + 1 and not self._has_labels:
             text = (
                 f"No trial has had a class yet (wanted {self._session.roles.describe()}). If the "
@@ -44,10 +57,8 @@ class LabelledTrials:
         if message.truth:
             self._has_labels = True
             self._bus.resolve("no_labels")
-            is_press = isinstance(message, Outcome)
-            response_s = message.response_s if isinstance(message, Outcome) else 0.0
-            is_plausible = not is_press or response_s >= FASTEST_PLAUSIBLE_S
-            if is_plausible and self._session.engine.had_signal(message.seq):
-                self.counts[message.truth] += 1
-                self.until_s = max(self.until_s, message.onset + response_s)
         return True
+
+    def _is_usable(self, message: Prediction | Outcome) -> bool:
+        is_plausible = not isinstance(message, Outcome) or message.response_s >= FASTEST_PLAUSIBLE_S
+        return bool(message.truth) and is_plausible and self._session.engine.had_signal(message.seq)

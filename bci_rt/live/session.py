@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 from bci_rt.core.arrays import Floats, RawSamples
 from bci_rt.core.channels import Layout
-from bci_rt.core.journal import ClockOffset, Connected, Entry, ModelUsed, Started, Stopped
+from bci_rt.core.journal import ClockOffset, Connected, Entry, ModelUsed, Started, Stopped, Withheld
 from bci_rt.core.markers import FLASH, Marker, MarkerRoles
 from bci_rt.core.messages import Message, Outcome, Prediction, SlidingScore
 from bci_rt.core.problems import Lasts
@@ -19,6 +19,7 @@ from bci_rt.io.recordings.run_log import InferredUnit
 from bci_rt.io.zeromq import Publisher
 from bci_rt.live.diagnostics import CueDiagnostics, Lags, SampleDiagnostics
 from bci_rt.live.events import EventBus
+from bci_rt.live.freshness import Freshness
 from bci_rt.live.recorder import Recorder
 from bci_rt.live.state_worker import StateWorker
 from bci_rt.live.time_limit import TimeLimited
@@ -59,18 +60,26 @@ class Session:
         self.lock = threading.RLock()
         self.samples = SampleDiagnostics(bus)
         self.cues = CueDiagnostics(bus)
-        self.states = StateWorker(bus, self._publish_state)
-        self.engine = Engine(
-            started.roles, self._publish, bus.report, started.window_s, started, self.states.submit
+        self._freshness = freshness = Freshness(
+            started.max_age, clock, bus, self._record, lambda: self.engine.newest_s
+        )
+        self.states = StateWorker(bus, self._publish_state, freshness, clock)
+        roles, submit = started.roles, self.states.submit
+        self.engine: Engine = Engine(
+            roles, self._publish, bus.report, started.window_s, started, submit, freshness
         )
         self.n_models = 0
+        #: The model in use with its controls, or None while a calibration is still running those.
+        self.checked_model: ModelFile | None = None
+        #: Each is called under the lock, just before a model takes over.
+        self.on_model: list[Callable[[ModelFile], None]] = []
         #: The frames of all predictions, in order.
         self.published: list[bytes] = []
         self._publisher = publisher
         self._bus = bus
         self._recorder = recorder
         self._outputs = outputs
-        self._sent_s: dict[int, float] = {}
+        self._sent_s: dict[int, float | None] = {}
         self._closed = False
         self._apply(started)
 
@@ -115,6 +124,9 @@ class Session:
             compiled.decoder = TimeLimited(compiled, time_limit_s)
         with self.lock:
             self._bus.end(Lasts.MODEL, Lasts.SIGNAL)
+            for listener in self.on_model:
+                listener(model)
+            self.checked_model = model
             self.engine.use(predictor)
             self._apply(entry)
             self.n_models += 1
@@ -133,6 +145,7 @@ class Session:
             self._apply(connected)
             self._apply(ClockOffset(offset_s))
             self.samples.connect(connected.layout.sfreq_hz)
+            self._freshness.ages.connect()
 
     def disconnect(self) -> None:
         with self.lock:
@@ -145,11 +158,15 @@ class Session:
         with self.lock:
             if not len(samples) or self._closed:
                 return
+            engine, ages = self.engine, self._freshness.ages
+            ages.wake(self.clock())
             try:
-                for marker in self.engine.add_samples(samples, stamps_s):
+                for marker in engine.add_samples(samples, stamps_s):
                     self._note(marker)
             finally:  # after the engine, so that no prediction waits for the copy
-                self.samples.count(len(samples), self.clock() - self.engine.newest_s)
+                now_s, newest_s = self.clock(), engine.newest_s
+                ages.count(len(samples) / engine.window.sfreq_hz, newest_s, now_s)
+                self.samples.count(len(samples), now_s - newest_s - ages.backlog_s)
                 if self._recorder:
                     self._recorder.add_samples(samples, stamps_s)
 
@@ -166,6 +183,7 @@ class Session:
         """Answer the trials whose samples are not coming, but none from ``spare_from_s`` on."""
         with self.lock:
             engine, now_s = self.engine, self.clock()
+            self._freshness.check(now_s)
             is_awaited = self.samples.check(now_s, has_samples=math.isfinite(engine.newest_s))
             for entry in engine.overdue(now_s, signal_is_alive=is_awaited):
                 if entry.onset_s < spare_from_s:
@@ -194,14 +212,13 @@ class Session:
             return self.samples.n_samples, self.newest(n_new) if n_new else None
 
     def take_lags(self) -> Lags:
-        """Give those of the samples since the last call."""
+        """Give those of the samples since the last call, less what this process has added."""
         with self.lock:
-            cue_lead_s = self.cues.last_s - self.engine.newest_s
+            cue_lead_s = self.cues.last_s - self.engine.newest_s - self._freshness.ages.backlog_s
             return Lags(self.samples.take_least_lag(), self.cues.lag_s, cue_lead_s)
 
     def record_unit(self, factor: float) -> None:
-        if self._recorder:
-            self._recorder.add(InferredUnit(factor))
+        self._record(InferredUnit(factor))
 
     def send(self, message: Message) -> None:
         with self.lock:
@@ -212,7 +229,7 @@ class Session:
         """Without samples the engine has no windows, so this state is not recorded."""
         if not self.samples.is_alive:
             state = SlidingScore(session=self.id, time=self.clock(), reason="no_signal")
-            self._publish_state(state, is_recorded=False)
+            self._publish_state(state, state.time, is_recorded=False)
 
     def close(self) -> None:
         """Answer every waiting trial, and take no more."""
@@ -224,9 +241,12 @@ class Session:
         with self.lock:
             if self._closed:
                 return
-            if self._recorder:
-                self._recorder.add(entry)
+            self._record(entry)
             self.engine.apply(entry)
+
+    def _record(self, item: Entry | Withheld | InferredUnit) -> None:
+        if self._recorder:
+            self._recorder.add(item)
 
     def _note(self, marker: Marker) -> None:
         self._bus.post(marker)
@@ -243,13 +263,16 @@ class Session:
         self._publisher.send(frame)
         self._pass_on(message, is_recorded=True)
         if isinstance(message, Prediction):
-            self._sent_s[message.seq] = self.clock()
+            self._sent_s[message.seq] = message.sent_s
             self._sent_s.pop(message.seq - _MOST_AWAITING_A_PRESS, None)
             self.samples.check_clocks(message, self.engine.newest_s)
 
-    def _publish_state(self, state: SlidingScore, *, is_recorded: bool = True) -> None:
+    def _publish_state(
+        self, state: SlidingScore, taken_s: float, *, is_recorded: bool = True
+    ) -> None:
         with self.lock:
             if not self._closed:
+                state = self._freshness.release_state(state, taken_s)
                 self.send(state)
                 self._pass_on(state, is_recorded=is_recorded)
 

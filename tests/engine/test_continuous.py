@@ -37,7 +37,7 @@ def in_chunks(recording, model, sizes, **options):
         messages.append,
         [].append,
         options=RunOptions(**options),
-        submit=lambda job: messages.append(job()),
+        submit=lambda job: messages.append(job.score()),
     )
     engine.use(Predictor(model))
     engine.attach(recording.layout)
