@@ -112,8 +112,9 @@ class Service:
     @property
     def model(self) -> Model | None:
         """The model in use, which a calibration replaces."""
-        predictor = self._started().session.predictor
-        return Model(predictor.model) if predictor else None
+        session = self._started().session
+        predictor = session.predictor
+        return Model(session.checked_model or predictor.model) if predictor else None
 
     @naming_keywords
     def wait(self, timeout: float) -> Prediction | None:

@@ -33,6 +33,13 @@ class ModelUsed:
 
 
 @dataclass(frozen=True)
+class ModelChecked:
+    """The controls of the model in use have ended. ``findings`` replace those keys of its file."""
+
+    findings: dict[str, Any]
+
+
+@dataclass(frozen=True)
 class Connected:
     """Samples come from a new connection. ``header`` is its sender's own description.
 

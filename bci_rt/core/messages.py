@@ -139,7 +139,10 @@ class RecordingStatus:
 
 @dataclass(frozen=True)
 class CalibrationStatus:
-    """How far a calibration is, and once it is done, what training found."""
+    """How far a calibration is, and once it is done, what training found.
+
+    While it ``is_checking``, the model is in use and its controls are still running.
+    """
 
     state: Literal["collecting", "training", "done"]
     n_trials: int
@@ -148,6 +151,7 @@ class CalibrationStatus:
     balanced_accuracy: float | None = None
     interval: tuple[float, float] | None = None
     warnings: tuple[Notice, ...] = ()
+    is_checking: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)

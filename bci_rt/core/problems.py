@@ -88,9 +88,9 @@ SAID_ONCE = frozenset({
     "gaps", "gaze", "held_labels", "leftover", "low_pass", "main_module", "marked_bad",
     "marker_channel", "marker_origin", "measured_rate", "midline", "missing_file", "mixed_rates",
     "montage", "nan", "no_eeg", "no_eeg_stream", "no_markers", "no_reference", "no_sliding",
-    "none_selected", "not_eeg", "open_lsl", "pipeline_rate", "rejected", "renamed",
+    "none_selected", "not_eeg", "open_lsl", "pickle", "pipeline_rate", "rejected", "renamed",
     "repeated_trials", "restarted", "run_options", "runs_differ", "short_baseline", "unanswered",
-    "unequal_trials", "unlabelled", "unused_band", "unused_hands", "unused_prior",
+    "unchecked", "unequal_trials", "unlabelled", "unused_band", "unused_hands", "unused_prior",
 })  # fmt: skip
 
 

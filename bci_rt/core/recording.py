@@ -10,7 +10,7 @@ import numpy as np
 from bci_rt.core.arrays import Floats, RawSamples
 from bci_rt.core.channels import Channel, Layout
 from bci_rt.core.errors import Notice, listing
-from bci_rt.core.journal import Entry, Started
+from bci_rt.core.journal import Entry, Started, Withheld
 from bci_rt.core.live_accuracy import Tally
 from bci_rt.core.markers import Marker, MarkerRoles, matches
 from bci_rt.core.messages import Outcome, Prediction, SlidingScore
@@ -38,6 +38,7 @@ class RunLog:
     outcomes: tuple[Outcome, ...]
     decided_after_s: Mapping[int, float]
     tally: Tally
+    withheld: tuple[Withheld, ...]
     entries: Callable[[], Iterator[Entry]]
     states: Callable[[], Iterator[SlidingScore]]
     version: int

@@ -31,6 +31,8 @@ _PLAIN_DATA = {
     *(f"builtins.{name}" for name in ("str", "dict", "list", "tuple", "bytes", "int", "float")),
     *(f"numpy.{name}" for name in ("ndarray", "float64", "int64")),
 }
+#: The keys that a calibration fills in after its model has taken over. None changes an answer.
+FINDINGS = "controls", "warnings", "f2_validation"
 _REMEDY = "Restore it from a copy, or make a new one with `bci-rt train`."
 
 
@@ -293,7 +295,8 @@ def parse_model(content: object, path: str, *, trust: bool = False) -> ModelFile
 def is_same_model(model: ModelFile, content: object) -> bool:
     """Compare with a model's JSON content, which is only read."""
     try:
-        return parse_model(content, "", trust=True) == model
+        findings = {key: getattr(model, key) for key in FINDINGS}
+        return parse_model(content, "", trust=True).model_copy(update=findings) == model
     except InputError:
         return False
 
@@ -326,7 +329,10 @@ def _check_pipelines(pipelines: list[Estimator], n_classes: int, path: str, trus
     if not trust:
         every = (name for one in pipelines for name in skops_text.types_in(one.skops))
         names = [name for name in dict.fromkeys(every) if name not in _PLAIN_DATA]
+        has_pickle = any(skops_text.holds_pickle(pipeline.skops) for pipeline in pipelines)
+        more = " It also holds a pickle, which can run any other code." * has_pickle
         raise InputError(
             f"The model {path} holds a pipeline, and loading that runs the code of these types: "
-            f"{listing(names, len(names))}. If you know where the model is from, give --trust."
+            f"{listing(names, len(names))}.{more} If you know where the model is from, give "
+            "--trust."
         )

@@ -1,21 +1,30 @@
 """A model, ready to decode. Our own recipes need neither scikit-learn, pyRiemann nor MNE."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 
+from bci_rt.decoding.decoder import Decoder
 from bci_rt.decoding.model import ModelFile
 from bci_rt.decoding.repair import Repairer
 from bci_rt.dsp.reference import reference_channels, referencing
 
 
+def compile_here(model: ModelFile) -> Decoder:
+    reference = referencing(model.reference, model.channels)
+    return model.classifier.compile(model.window, model.channels, reference)
+
+
 class Predictor:
     """``needed`` are the columns of the model's channels that must carry a signal."""
 
-    def __init__(self, model: ModelFile) -> None:
+    def __init__(
+        self, model: ModelFile, decoder_for: Callable[[ModelFile], Decoder] = compile_here
+    ) -> None:
         self.model = model
-        reference = referencing(model.reference, model.channels)
-        self.decoder = model.classifier.compile(model.window, model.channels, reference)
+        self.decoder = decoder_for(model)
+        self._decoder_for = decoder_for
         self.repairer = (
             Repairer(model.repair, model.window, model.channels) if model.repair else None
         )
@@ -27,9 +36,10 @@ class Predictor:
     def sliding(self) -> "Predictor | None":
         """That of the model's sliding windows."""
         own = self.model.sliding
-        return Predictor(own.model) if own else None
+        return Predictor(own.model, self._decoder_for) if own else None
 
     @cached_property
     def for_states(self) -> "Predictor":
         """A decoder that is the states' own, as another thread scores those."""
-        return Predictor(self.model.sliding.model if self.model.sliding else self.model)
+        own = self.model.sliding
+        return Predictor(own.model if own else self.model, self._decoder_for)

@@ -1,4 +1,4 @@
-"""Estimators as text for a model file: a skops archive in Base64, and never a pickle."""
+"""Estimators as text for a model file: a skops archive in Base64."""
 
 import base64
 import copy
@@ -12,10 +12,13 @@ from typing import Any
 
 from bci_rt.core.errors import InputError, Notice, described, listing
 from bci_rt.core.limits import MAX_MODEL_BYTES
+from bci_rt.decoding import torch_modules
 from bci_rt.decoding.user_code import own_file
 
 _MNE_INFO = "bci-rt: mne.Info"
 _LARGEST_SCHEMA = 2**28
+#: How a pickle begins, and the ZIP file of one that PyTorch writes.
+_PICKLES = (*(b"\x80%c" % protocol for protocol in range(2, 10)), b"PK")
 
 
 def _skops() -> Any:
@@ -31,7 +34,9 @@ def _skops() -> Any:
 def dumps(estimator: Any) -> str:
     skops = _skops()
     try:
-        plain = _swapped(copy.deepcopy(estimator), _from_info)
+        plain = _swapped(
+            _plain_copy(estimator), lambda value: torch_modules.to_pickle(_from_info(value))
+        )
         text = base64.b64encode(skops.dumps(plain, compression=zipfile.ZIP_DEFLATED)).decode()
     except Exception as error:
         raise InputError(
@@ -46,12 +51,20 @@ def dumps(estimator: Any) -> str:
     return text
 
 
+def _plain_copy(estimator: Any) -> Any:
+    try:  # in place, since skorch pickles its network even for a copy
+        return copy.deepcopy(_swapped(estimator, torch_modules.set_parametrizations_aside))
+    finally:
+        _swapped(estimator, torch_modules.restore_parametrizations)
+
+
 def loads(text: str) -> Any:
     """Import whatever the archive names, so call this only on one that the user trusts."""
     skops = _skops()
     try:
         data = base64.b64decode(text)
-        return _swapped(skops.loads(data, skops.get_untrusted_types(data=data)), _to_info)
+        plain = skops.loads(data, skops.get_untrusted_types(data=data))
+        return _swapped(plain, lambda value: torch_modules.from_pickle(_to_info(value)))
     except Exception as error:
         raise InputError(
             f"The pipeline cannot be restored from skops ({described(error)}). Its classes and "
@@ -76,9 +89,30 @@ def modules_in(text: str) -> list[str]:
     return sorted({name if own_file(name) else name.partition(".")[0] for name in names})
 
 
+def holds_pickle(text: str) -> bool:
+    """Look among the bytes that estimators have stored, as skorch does its network."""
+    with zipfile.ZipFile(io.BytesIO(base64.b64decode(text))) as archive:
+        names = [name for name in archive.namelist() if name.endswith(".bin")]
+        return any(archive.open(name).read(2) in _PICKLES for name in names)
+
+
+def pickle_notice(text: str) -> Notice | None:
+    message = (
+        "The stored pipeline holds a pickle, as PyTorch's networks do. Loading it can run any "
+        "code, and may fail with other versions of its libraries. Keep those versions, and share "
+        "the model only with people who trust you."
+    )
+    return Notice("pickle", message) if holds_pickle(text) else None
+
+
+def from_main(text: str) -> list[str]:
+    """Name the code from a notebook or the main script, which no other process can import."""
+    names = [name.split(".") for name in types_in(text)]
+    return [name[1] for name in names if name[0] == "__main__"]
+
+
 def only_here(text: str) -> Notice | None:
-    """Warn of code from a notebook or the main script, which no other process can import."""
-    if not (own := [name for name in types_in(text) if name.startswith("__main__.")]):
+    if not (own := [f"__main__.{name}" for name in from_main(text)]):
         return None
     message = (
         f"The pipeline uses {listing(own)}, which only this process knows, so `bci-rt` cannot "

@@ -19,7 +19,7 @@ from bci_rt.decoding.probabilities import fit_slope
 from bci_rt.decoding.recipes.estimator import Estimator
 from bci_rt.decoding.recipes.slow import Slow
 from bci_rt.decoding.recipes.spectral import F2
-from bci_rt.decoding.skops_text import only_here
+from bci_rt.decoding.skops_text import only_here, pickle_notice
 from bci_rt.dsp.reference import MIN_CHANNELS
 from bci_rt.dsp.spectrum import SpectrumFacts
 from bci_rt.engine.signal_facts import opening_spectrum
@@ -34,6 +34,11 @@ from bci_rt.io.recordings.formats import is_named_like_a_recording
 
 _LEANING = 0.2  # of the evidence
 _USUAL_HIGH_PASS_HZ = 0.2  # up to here it is as likely the amplifier's, and changes a window little
+_UNCHECKED = Notice(
+    "unchecked",
+    "This model's controls have not finished, so eyes, muscles and drift are not ruled out. If "
+    "its run has ended, `bci-rt evaluate` on the recording gives them.",
+)
 
 
 def check_model_output(path: Path) -> None:
@@ -59,24 +64,35 @@ def train_as_run(
 def train_model(
     recordings: Sequence[Recording], settings: Settings, progress: Stages = quietly
 ) -> ModelFile:
-    """Cross-validate, check for confounds, and fit to all trials. Warnings go into the model."""
+    """Cross-validate, fit to all trials, and check for confounds. Warnings go into the model."""
+    _, checked = train_then_check(recordings, settings, progress)
+    return checked
+
+
+def train_then_check(
+    recordings: Sequence[Recording], settings: Settings, progress: Stages = quietly
+) -> Iterator[ModelFile]:
+    """Give the model as soon as it can decode, and then again with its controls."""
     with threadpool_limits(1):  # the products are too small to gain from threads
         study = Study(recordings, settings, partial(progress, "Cutting trials"))
         continuous = Continuous(study)
         held_out = study.cross_validate(partial(progress, "Cross-validating"))
-        findings = run_controls(study, held_out, progress)
         continuous.train(progress)
-        return final_model(study, held_out, findings, continuous.part)
+        model = _fitted(study, held_out, continuous.part)
+        yield model.model_copy(update={"warnings": (*model.warnings, _UNCHECKED)})
+        yield _checked(model, study, run_controls(study, held_out, progress))
 
 
 def final_model(
     study: Study, held_out: HeldOut, findings: Sequence[Finding], sliding: Sliding | None = None
 ) -> ModelFile:
+    return _checked(_fitted(study, held_out, sliding), study, findings)
+
+
+def _fitted(study: Study, held_out: HeldOut, sliding: Sliding | None) -> ModelFile:
     scores, answered = held_out.scores, held_out.answered
     model = study.fitter.fit(np.arange(len(scores)))
     trial_set, end = study.trial_set, model.window.n_samples
-    controls = tuple(finding.control for finding in findings)
-    confounds = [Notice(one.code, one.message) for one in controls if one.result == "raised"]
     return model.model_copy(
         update={
             "slope": fit_slope(scores[answered], study.trial_set.labels[answered]),
@@ -84,8 +100,6 @@ def final_model(
             "min_confidence": study.settings.min_confidence or 0.0,
             "prior": study.n_prior,
             "validation": held_out.validation,
-            "f2_validation": _with_papers_recipe(study),
-            "controls": controls,
             "essential": essential_channels(model, trial_set, held_out.tests, [end]),
             "spectrum": usual_spectrum(model, trial_set, end),
             "sliding": sliding,
@@ -93,9 +107,20 @@ def final_model(
                 *study.notices,
                 *_filters(study, model),
                 *_notices(model, held_out.validation),
-                *confounds,
-                *_unchecked_gaze(model, controls),
             ),
+        }
+    )
+
+
+def _checked(model: ModelFile, study: Study, findings: Sequence[Finding]) -> ModelFile:
+    controls = tuple(finding.control for finding in findings)
+    raised = (control for control in controls if control.result == "raised")
+    confounds = [Notice(control.code, control.message) for control in raised]
+    return model.model_copy(
+        update={
+            "f2_validation": _with_papers_recipe(study),
+            "controls": controls,
+            "warnings": (*model.warnings, *confounds, *_unchecked_gaze(model, controls)),
         }
     )
 
@@ -221,8 +246,8 @@ def _notices(model: ModelFile, validation: Validation) -> Iterator[Notice]:
     if model.reference == "average" and len(model.channels) < MIN_CHANNELS:
         message = f"With under {MIN_CHANNELS} channels, no common average reference is applied."
         yield Notice("no_reference", message)
-    if isinstance(model.classifier, Estimator) and (notice := only_here(model.classifier.skops)):
-        yield notice
+    if isinstance(pipeline := model.classifier, Estimator):
+        yield from filter(None, (only_here(pipeline.skops), pickle_notice(pipeline.skops)))
     if validation.unanswered:
         message = (
             f"{sum(validation.unanswered.values())} of {validation.n_trials} trials got no "

@@ -1,14 +1,12 @@
 """Training during a run, at first and again later, and switching to each new model."""
 
-import json
 import os
-import subprocess
 import sys
 import time
 from collections import Counter
-from collections.abc import Callable
-from contextlib import suppress
-from dataclasses import replace
+from collections.abc import Callable, Generator, Iterator
+from contextlib import closing
+from dataclasses import astuple, replace
 from itertools import chain, count
 from pathlib import Path
 from typing import Any
@@ -24,18 +22,17 @@ from bci_rt.decoding.recipes import find_recipe
 from bci_rt.engine.microvolts import MicrovoltReader
 from bci_rt.engine.model_settings import like_model
 from bci_rt.evaluation.trials import MIN_TRIALS_PER_CLASS, MIN_WITH_PRIOR, channels_for
-from bci_rt.live.child import start_child
 from bci_rt.live.events import EventBus
 from bci_rt.live.labelled_trials import LabelledTrials
 from bci_rt.live.plan import Plan, check_model_path, usual_model_path
 from bci_rt.live.recorder import Recorder
 from bci_rt.live.requests import RefusedError
 from bci_rt.live.session import Session
+from bci_rt.live.trainer_process import results_of
 
 _MORE_AFTER_FAILURE = 10
 _POLL_S = 0.05
 _SETTLE_S = 0.3  # for the samples up to the last key press
-_TRAINER = [sys.executable, "-m", "bci_rt.evaluation.trainer"]
 
 
 class Calibration:
@@ -55,7 +52,7 @@ class Calibration:
         self._trials = LabelledTrials(session, bus)
         self._n_due = n_first or plan.settings.retrain
         self._n_trained = 0
-        self._is_asked = self._is_busy = False
+        self._is_asked = self._is_busy = self._owns_path = False
         self._unsaved: ModelFile | None = None
 
     @property
@@ -76,6 +73,11 @@ class Calibration:
             recipe.bands(settings.band, window, lambda notice: None)
             for other in earlier:
                 MicrovoltReader(other, window, channels, "the stream has")
+            if recipe.runs_code and settings.calibrate:
+                self._bus.tell("Trying the pipeline on noise, before the calibration starts.")
+                shape = {"window": astuple(window), "channels": channels}
+                job = self._job() | shape | {"n_trials": settings.calibrate}
+                list(results_of(job, lambda: self._session.is_closed))
 
     def ask(self) -> None:
         """Have a model trained on all labelled trials so far."""
@@ -142,29 +144,40 @@ class Calibration:
         self._show(state="training" if is_first else "done")
         self._bus.tell(f"Training on {n_trials} trials.")
         self._n_due = settings.retrain and n_trials + settings.retrain
-        try:
-            model = self._train(stopped)
-        except InputError as error:
-            outlook = "the model in use stays"
-            if is_first:
-                self._n_due = n_trials + _MORE_AFTER_FAILURE
-                self._show(state="collecting", n_wanted=self._n_due)
-                outlook = f"is tried again at {self._n_due} trials"
-            self._bus.report(Notice("calibration", f"Training failed, and {outlook}. {error}"))
-            return
-        if model:
+        with closing(self._train(stopped)) as results:
+            try:
+                if (content := next(results, None)) is None:
+                    return
+                model = _model_of(content)
+                self._session.use_model(model, settings.pipeline_timeout, is_checked=False)
+            except InputError as error:
+                self._report_failure(error, n_trials)
+                return
             self._bus.resolve("calibration")
-            self._session.use_model(model, settings.pipeline_timeout)
             self._announce(model, n_trials)
             if self._n_trained or not self._plan.new_model_path:
                 self._path = _free_path(self._first_path)
-            self._unsaved, self._n_trained = model, n_trials
+            self._n_trained, self._owns_path = n_trials, False
             self._save(model)
+            self._is_busy = False
+            self._await_controls(content, results)
 
-    def _train(self, stopped: Callable[[], bool]) -> ModelFile | None:
+    def _report_failure(self, error: InputError, n_trials: int) -> None:
+        outlook = "the model in use stays"
+        if self._is_first:
+            self._n_due = n_trials + _MORE_AFTER_FAILURE
+            self._show(state="collecting", n_wanted=self._n_due)
+            outlook = f"is tried again at {self._n_due} trials"
+        self._bus.report(Notice("calibration", f"Training failed, and {outlook}. {error}"))
+
+    def _train(self, stopped: Callable[[], bool]) -> Generator[dict[str, Any]]:
         window = self._session.engine.window  # which an early answer leaves open
         time.sleep(_SETTLE_S + window.length_s * bool(self._plan.settings.early))
         self._recorder.wait_until_written(stopped)
+        source = {"path": str(self._recorder.path), "until_s": self._trials.until_s}
+        yield from results_of(self._job() | source, stopped)
+
+    def _job(self) -> dict[str, Any]:
         chosen = like_model(self._plan.settings, self._plan.model)
         settings = {
             name: getattr(chosen, name) for name in (*TRAINING_OPTIONS, "self_paced", "early")
@@ -173,14 +186,11 @@ class Calibration:
         if model and layout and not (chosen.calibrate or chosen.channels):  # keep to its electrodes
             settings["channels"] = list(filter(layout.has, (*model.channels, *model.left_out)))
         is_named = isinstance(settings["recipe"], str)
-        job = {
-            "path": str(self._recorder.path),
-            "until_s": self._trials.until_s,
+        return {
             "estimator": None if is_named else skops_text.dumps(settings.pop("recipe")),
             "settings": settings | vars(self._session.roles),
             "module_path": sys.path,
         }
-        return train_in_child(job, stopped)
 
     def _announce(self, model: ModelFile, n_trials: int) -> None:
         found = model.validation
@@ -191,20 +201,45 @@ class Calibration:
             balanced_accuracy=found.balanced_accuracy,
             interval=found.interval,
             warnings=model.warnings,
+            is_checking=True,
         )
         for warning in model.warnings:
+            if warning.code != "unchecked":
+                self._bus.post(warning)
+        self._bus.tell(
+            f"The new model has taken over. Cross-validated accuracy: {found}. The controls for "
+            "confounds follow."
+        )
+
+    def _await_controls(self, content: dict[str, Any], results: Iterator[dict[str, Any]]) -> None:
+        try:
+            findings = next(results, None)
+        except InputError as error:
+            message = f"The controls failed, so no confound is ruled out. The model stays. {error}"
+            self._bus.report(Notice("calibration", message))
+            findings = None
+        if findings is None:
+            self._show(is_checking=False)
+            return
+        model = _model_of(content | findings)
+        self._session.note_checked(model)
+        for warning in model.warnings[len(content["warnings"]) - 1 :]:
             self._bus.post(warning)
         for control in model.controls:
             if control.result == "not_run":
                 self._bus.post(Notice(control.code, control.message))
+        outcomes = listing(f"{one.code} {one.result.replace('_', ' ')}" for one in model.controls)
         beside = model.f2_validation and f" The paper's recipe f2 gets {model.f2_validation}."
-        self._bus.tell(
-            f"The new model has taken over. Cross-validated accuracy: {found}.{beside or ''}"
-        )
+        self._bus.tell(f"Controls: {outcomes}.{beside or ''}")
+        self._save(model)
+        self._show(warnings=model.warnings, is_checking=False)
 
     def _save(self, model: ModelFile) -> bool:
+        """Write over no file but the one of this model from before its controls."""
+        self._unsaved = model
         try:
-            check_model_path(self._path)
+            if not self._owns_path:
+                check_model_path(self._path)
             write_model(model, self._path)
         except InputError as error:
             message = f"The new model is in use but not saved yet. {error}"
@@ -212,7 +247,9 @@ class Calibration:
         else:
             self._unsaved = None
             self._bus.resolve("calibration")
-            self._bus.tell(f"Saved the model as {self._path}.")
+            if not self._owns_path:
+                self._bus.tell(f"Saved the model as {self._path}.")
+            self._owns_path = True
         self._show(state="done")
         return self._unsaved is None
 
@@ -223,19 +260,5 @@ def _free_path(path: Path) -> Path:
     return next(one for one in chain([path], others) if not os.path.lexists(one))
 
 
-def train_in_child(job: dict[str, Any], stopped: Callable[[], bool]) -> ModelFile | None:
-    with start_child(_TRAINER, stderr=subprocess.PIPE) as trainer:
-        sent: bytes | None = json.dumps(job).encode()
-        while not stopped():
-            with suppress(subprocess.TimeoutExpired):
-                return _result(*trainer.communicate(sent, _POLL_S), trainer.returncode)
-            sent = None
-        trainer.kill()
-    return None
-
-
-def _result(stdout: bytes, stderr: bytes, exit_status: int) -> ModelFile:
-    if exit_status:
-        last_line = stderr.decode(errors="replace").strip().rpartition("\n")[2]
-        raise InputError(last_line or f"Its process ended with status {exit_status}.")
-    return parse_model(json.loads(stdout.splitlines()[-1]), "from the calibration", trust=True)
+def _model_of(content: dict[str, Any]) -> ModelFile:
+    return parse_model(content, "from the calibration", trust=True)

@@ -1,5 +1,6 @@
 """Starting a process of the service, which Ctrl-C and a closed terminal do not reach."""
 
+import signal
 import subprocess
 import sys
 from typing import Any
@@ -12,3 +13,7 @@ def start_child(command: list[str], **options: Any) -> "subprocess.Popen[bytes]"
     else:
         options["start_new_session"] = True
     return subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, **options)
+
+
+def describe_exit(status: int) -> str:
+    return (signal.strsignal(-status) if status < 0 else None) or f"status {status}"

@@ -7,12 +7,21 @@ from dataclasses import dataclass, replace
 
 from bci_rt.core.arrays import Floats, RawSamples
 from bci_rt.core.channels import Layout
-from bci_rt.core.journal import ClockOffset, Connected, Entry, ModelUsed, Started, Stopped, Withheld
+from bci_rt.core.journal import (
+    ClockOffset,
+    Connected,
+    Entry,
+    ModelChecked,
+    ModelUsed,
+    Started,
+    Stopped,
+    Withheld,
+)
 from bci_rt.core.markers import FLASH, Marker, MarkerRoles
 from bci_rt.core.messages import Message, Outcome, Prediction, SlidingScore
 from bci_rt.core.problems import Lasts
-from bci_rt.decoding.model import ModelFile
-from bci_rt.decoding.predictor import Predictor
+from bci_rt.decoding.model import FINDINGS, ModelFile
+from bci_rt.decoding.predictor import Predictor, compile_here
 from bci_rt.engine.engine import Engine
 from bci_rt.io.outputs import Output
 from bci_rt.io.recordings.run_log import InferredUnit
@@ -20,9 +29,9 @@ from bci_rt.io.zeromq import Publisher
 from bci_rt.live.diagnostics import CueDiagnostics, Lags, SampleDiagnostics
 from bci_rt.live.events import EventBus
 from bci_rt.live.freshness import Freshness
+from bci_rt.live.pipeline_pool import Pipelines
 from bci_rt.live.recorder import Recorder
 from bci_rt.live.state_worker import StateWorker
-from bci_rt.live.time_limit import TimeLimited
 
 #: Gives the local time in seconds, on the clock of the markers.
 Clock = Callable[[], float]
@@ -79,8 +88,9 @@ class Session:
         self._bus = bus
         self._recorder = recorder
         self._outputs = outputs
+        self._pipelines = Pipelines(bus.report)
         self._sent_s: dict[int, float | None] = {}
-        self._closed = False
+        self.is_closed = False
         self._apply(started)
 
     @property
@@ -113,23 +123,33 @@ class Session:
     def starts_trial(self, text: str) -> bool:
         return not self.is_self_paced and self.roles.starts_trial(text)
 
-    def use_model(self, model: ModelFile, time_limit_s: float) -> None:
+    def use_model(self, model: ModelFile, time_limit_s: float, *, is_checked: bool = True) -> None:
         # Compiled here, outside the lock.
-        predictor, started = Predictor(model), self.started
+        started = self.started
+        pool = self._pipelines.open(model, time_limit_s, has_states=bool(started.state_rate))
+        predictor = Predictor(model, pool.compile if pool else compile_here)
         entry = ModelUsed(model.model_dump(mode="json"))
-        sliding = predictor.sliding if started.self_paced or started.early else None
+        if started.self_paced or started.early:
+            predictor.sliding  # noqa: B018
         if started.state_rate:
             predictor.for_states  # noqa: B018
-        for compiled in filter(None, (predictor, sliding)) if model.classifier.runs_code else ():
-            compiled.decoder = TimeLimited(compiled, time_limit_s)
         with self.lock:
+            if self.is_closed:
+                self._pipelines.close()
+                return
             self._bus.end(Lasts.MODEL, Lasts.SIGNAL)
             for listener in self.on_model:
                 listener(model)
-            self.checked_model = model
+            self.checked_model = model if is_checked else None
+            self._pipelines.use(pool, self.engine.newest_s + self.engine.window.length_s)
             self.engine.use(predictor)
             self._apply(entry)
             self.n_models += 1
+
+    def note_checked(self, model: ModelFile) -> None:
+        """Take the model in use again, now with its controls."""
+        self.checked_model = model
+        self._record(ModelChecked(model.model_dump(mode="json", include=set(FINDINGS))))
 
     def take_presses(self) -> bool:
         """Go on as if ``--trial flash`` had been given, if that is still possible."""
@@ -156,7 +176,7 @@ class Session:
 
     def add_samples(self, samples: RawSamples, stamps_s: Floats) -> None:
         with self.lock:
-            if not len(samples) or self._closed:
+            if not len(samples) or self.is_closed:
                 return
             engine, ages = self.engine, self._freshness.ages
             ages.wake(self.clock())
@@ -175,7 +195,7 @@ class Session:
         with self.lock:
             self._note(marker)
             self._apply(marker)
-            if self._closed:
+            if self.is_closed:
                 return None
             return self.engine.onset_s if self.starts_trial(marker.text) else marker.time_s
 
@@ -189,6 +209,7 @@ class Session:
                 if entry.onset_s < spare_from_s:
                     self._apply(entry)
             clash = engine.clash(now_s - _ECHO_DUE_S)
+        self._pipelines.close_finished(engine.newest_s)
         if clash:
             self._bus.report(clash)
         else:
@@ -235,16 +256,17 @@ class Session:
         """Answer every waiting trial, and take no more."""
         with self.lock:
             self._apply(Stopped())
-            self._closed = True
+            self.is_closed = True
+        self._pipelines.close()
 
     def _apply(self, entry: Entry) -> None:
         with self.lock:
-            if self._closed:
+            if self.is_closed:
                 return
             self._record(entry)
             self.engine.apply(entry)
 
-    def _record(self, item: Entry | Withheld | InferredUnit) -> None:
+    def _record(self, item: Entry | Withheld | ModelChecked | InferredUnit) -> None:
         if self._recorder:
             self._recorder.add(item)
 
@@ -271,7 +293,7 @@ class Session:
         self, state: SlidingScore, taken_s: float, *, is_recorded: bool = True
     ) -> None:
         with self.lock:
-            if not self._closed:
+            if not self.is_closed:
                 state = self._freshness.release_state(state, taken_s)
                 self.send(state)
                 self._pass_on(state, is_recorded=is_recorded)

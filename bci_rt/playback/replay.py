@@ -9,9 +9,15 @@ from functools import cache
 from threadpoolctl import threadpool_limits
 
 from bci_rt.core.errors import InputError, Notice, Notify, listing
-from bci_rt.core.journal import Connected, ModelUsed, Samples
+from bci_rt.core.journal import Connected, ModelUsed, Samples, Withheld
 from bci_rt.core.markers import MarkerRoles
-from bci_rt.core.messages import Outcome, Prediction, Reason, ReplayedPrediction, SlidingScore
+from bci_rt.core.messages import (
+    DECODER_FAILURES,
+    Outcome,
+    Prediction,
+    ReplayedPrediction,
+    SlidingScore,
+)
 from bci_rt.core.recording import Progress, Recording, RunLog
 from bci_rt.core.run_options import NO_OPTIONS, RunOptions
 from bci_rt.core.settings import Settings
@@ -22,11 +28,11 @@ from bci_rt.engine.engine import Engine
 from bci_rt.engine.feed import check_markers, feed
 from bci_rt.engine.scorer import WindowScorer
 from bci_rt.engine.timing import check_timing
+from bci_rt.engine.withholding import Withholding
 from bci_rt.io.recordings.common import with_trigger_markers
 from bci_rt.io.recordings.run_log import RECORDING_VERSION
 from bci_rt.playback.comparison import StateCheck, agree
 
-_FAILURES = ("decoder_error", "decoder_slow")
 _PACED_CHUNK_S = 0.01
 _PROGRESS_EVERY_S = 0.5
 _MOST_AHEAD = 8  # trials; a key press that has not come by then never will
@@ -65,6 +71,7 @@ class Replay:
         self._ready: deque[Answer] = deque()
         self._outcomes: dict[int, Outcome] = {}
         self._models: list[Predictor] = []
+        self._withholding = Withholding()
         self._is_comparable = self._compares_states = False
         #: Once ``messages`` has ended: how many predictions and states equal the recorded ones.
         self.n_confirmed = self.n_confirmed_states = 0
@@ -113,8 +120,8 @@ class Replay:
                             differing.append(message.seq)
         if states.n_differing:
             text = (
-                f"{states.n_differing} states differ from the live run's. Missing data, or states "
-                "that the run had to leave out, can cause that."
+                f"{states.n_differing} states differ from the live run's. Missing data can cause "
+                "that."
             )
             self._notify(Notice("differs_from_live", text))
         if run and differing:
@@ -152,9 +159,9 @@ class Replay:
         self._models = list(map(Predictor, models))
         self._is_comparable = roles == started.roles and options.decides_like(started)
         self._compares_states = self._is_comparable and options.state_rate == started.state_rate
-        engine = self._new_engine(roles, started.window_s, options)
-        engine.failures = _failures(run) if self._is_comparable else {}
-        return engine
+        if self._is_comparable:
+            self._withholding = Withholding(_withheld(run, of_states=self._compares_states))
+        return self._new_engine(roles, started.window_s, options)
 
     def _with_model(self, model: ModelFile, roles: MarkerRoles, options: RunOptions) -> Engine:
         if self._recording.run is None:
@@ -173,10 +180,16 @@ class Replay:
     def _new_engine(
         self, roles: MarkerRoles, window_s: tuple[float, float], options: RunOptions
     ) -> Engine:
-        return Engine(roles, self._ready.append, self._notify, window_s, options, self._score_state)
+        emit, submit = self._ready.append, self._score_state
+        return Engine(roles, emit, self._notify, window_s, options, submit, self._withholding)
 
     def _score_state(self, job: StateJob) -> None:
-        self._ready.append(job())
+        if self._withholding.reason("state left out", job.time_s):
+            return
+        state = job.score()
+        if reason := self._withholding.reason("state", job.time_s):
+            state = SlidingScore(session=state.session, time=state.time, reason=reason)
+        self._ready.append(state)
 
     def _ahead(self, steps: Iterator[float], progress: Progress | None) -> Iterator[_Batch]:
         """Give the messages with their time, once it is known which key presses follow them."""
@@ -224,13 +237,11 @@ class Replay:
         yield self._recording.duration_s
 
 
-def _failures(run: RunLog) -> dict[float, Reason]:
-    """Give the trials on which the run's decoder failed, which need not happen twice."""
-    return {
-        prediction.onset: prediction.reason
-        for prediction in run.predictions
-        if prediction.reason and prediction.reason in _FAILURES
-    }
+def _withheld(run: RunLog, *, of_states: bool) -> Iterator[Withheld]:
+    yield from (entry for entry in run.withheld if of_states or not entry.what.startswith("state"))
+    for prediction in run.predictions:  # which is all that version 2 has
+        if prediction.reason and prediction.reason in DECODER_FAILURES:
+            yield Withheld("trial", prediction.onset, prediction.reason)
 
 
 def _with_models_trigger(recording: Recording, name: str | None, roles: MarkerRoles) -> Recording:

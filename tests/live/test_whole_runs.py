@@ -18,7 +18,7 @@ from bci_rt.core.messages import Prediction
 from bci_rt.core.run_options import RunOptions
 from bci_rt.core.settings import Settings, Simulation
 from bci_rt.evaluation.as_run import live_result
-from bci_rt.evaluation.trainer import train_job
+from bci_rt.evaluation.trainer import do_job
 from bci_rt.evaluation.training import train_model
 from bci_rt.io.recordings import open_recording
 from bci_rt.live import calibration
@@ -103,7 +103,7 @@ def test_the_run_its_replay_its_rows_its_exports_and_its_counts_agree(seed, tmp_
     case, path = drawn(seed), tmp_path / "run.xdf"
     monkeypatch.setattr(calibration, "time", SimpleNamespace(sleep=lambda seconds: None))
     monkeypatch.setattr(
-        calibration, "train_in_child", lambda job, stopped: train_job(json.loads(json.dumps(job)))
+        calibration, "results_of", lambda job, stopped: do_job(json.loads(json.dumps(job)))
     )
     simulation = IMAGERY | {"classes": "rest" if case.has_rest else {}}
     n_first = 18 if case.has_rest else 12

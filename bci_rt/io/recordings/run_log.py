@@ -8,7 +8,7 @@ from typing import Any
 from pydantic import TypeAdapter
 
 from bci_rt.core.errors import Notice
-from bci_rt.core.journal import GaveUp, ModelUsed, Started, Stopped
+from bci_rt.core.journal import GaveUp, ModelChecked, ModelUsed, Started, Stopped, Withheld
 from bci_rt.core.markers import roles_from_version_1
 from bci_rt.core.messages import to_json
 
@@ -62,10 +62,12 @@ class Lost:
 Event = (
     Started
     | ModelUsed
+    | ModelChecked
     | Connection
     | MarkerSource
     | InferredUnit
     | GaveUp
+    | Withheld
     | Stopped
     | Lost
     | Notice
@@ -74,10 +76,12 @@ Event = (
 _KINDS: dict[str, type[Any]] = {
     "started": Started,
     "model": ModelUsed,
+    "checked": ModelChecked,
     "connected": Connection,
     "source": MarkerSource,
     "unit": InferredUnit,
     "gave_up": GaveUp,
+    "withheld": Withheld,
     "stopped": Stopped,
     "lost": Lost,
     "warning": Notice,

@@ -84,6 +84,7 @@ def read_run_recording(path: Path, settings: Settings) -> Recording:
             tuple(scan.outcomes),
             scan.decided_after_s,
             scan.tally,
+            tuple(scan.withheld),
             file.entries,
             file.states,
             _version(path) or RECORDING_VERSION,

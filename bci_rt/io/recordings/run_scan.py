@@ -8,14 +8,34 @@ import numpy as np
 
 from bci_rt.core.arrays import Floats
 from bci_rt.core.errors import Notice
-from bci_rt.core.journal import ClockOffset, Connected, Entry, ModelUsed, Samples, Started, Stopped
+from bci_rt.core.journal import (
+    ClockOffset,
+    Connected,
+    Entry,
+    ModelChecked,
+    ModelUsed,
+    Samples,
+    Started,
+    Stopped,
+    Withheld,
+)
 from bci_rt.core.live_accuracy import Tally
 from bci_rt.core.markers import Marker
 from bci_rt.core.messages import Outcome, Prediction, decided_after_s
 from bci_rt.core.window import DEFAULT_WINDOW_S, MAX_SECONDS
 from bci_rt.io.recordings.run_log import InferredUnit, Lost, MarkerSource
 
-Item = Entry | Lost | InferredUnit | MarkerSource | Notice | Prediction | Outcome
+Item = (
+    Entry
+    | Withheld
+    | ModelChecked
+    | Lost
+    | InferredUnit
+    | MarkerSource
+    | Notice
+    | Prediction
+    | Outcome
+)
 
 
 class RunScan:
@@ -31,6 +51,7 @@ class RunScan:
         self.outcomes: list[Outcome] = []
         self.decided_after_s: dict[int, float] = {}
         self.tally = Tally()
+        self.withheld: list[Withheld] = []
         self.notices: dict[str, Notice] = {}
         self.n_lost = 0
         self.is_closed = False
@@ -56,8 +77,12 @@ class RunScan:
             case Outcome():
                 self.outcomes.append(item)
                 self.tally.add(item)
+            case Withheld():
+                self.withheld.append(item)
             case ModelUsed():
                 self._use(item.content)
+            case ModelChecked() if self.models:
+                self.models[-1] |= item.findings
             case Started():
                 self.started = item
             case Lost():
@@ -80,7 +105,7 @@ class RunScan:
     def _end_s(self, prediction: Prediction) -> float | None:
         """Give the end of a trial's window, which a new model leaves as it is once it has begun."""
         started = self.started
-        if started and started.self_paced and prediction.label:
+        if started and started.self_paced and (prediction.label or prediction.reason == "stale"):
             return None
         start_s, end_s = started.window_s if started else DEFAULT_WINDOW_S
         for since_s, window_s in self._windows_s:

@@ -5,7 +5,7 @@ import math
 from datetime import datetime
 
 from bci_rt.core.errors import Notice
-from bci_rt.core.journal import ClockOffset, Connected, Entry, Samples
+from bci_rt.core.journal import ClockOffset, Connected, Entry, ModelChecked, Samples, Withheld
 from bci_rt.core.markers import Marker
 from bci_rt.core.messages import Outcome, Prediction, SlidingScore
 from bci_rt.engine.scale import rescaled
@@ -24,7 +24,17 @@ from bci_rt.io.recordings.run_log import (
 from bci_rt.io.recordings.xdf_writer import XdfWriter
 from bci_rt.io.stream_info import FORMATS
 
-Item = Entry | Prediction | Outcome | SlidingScore | Notice | Lost | InferredUnit
+Item = (
+    Entry
+    | Withheld
+    | ModelChecked
+    | Prediction
+    | Outcome
+    | SlidingScore
+    | Notice
+    | Lost
+    | InferredUnit
+)
 
 _BOUNDARY_EVERY_S = 5.0
 _WAIT_FOR_UNIT_S = 1.0
