@@ -8,15 +8,18 @@ from typing import Annotated, Any
 
 from typer import Argument, Context, Typer
 
-from bci_rt.cli import options, output
+from bci_rt.cli import options, output, shell
 from bci_rt.cli.panels import PanelCommand
 from bci_rt.cli.train import open_all
 from bci_rt.core.analysis_options import AnalysisOptions
 from bci_rt.core.settings import Settings
 
-app = Typer(
-    no_args_is_help=True, help="Analyse evoked potentials, power, phase locking or sources."
-)
+app = Typer(no_args_is_help=True)
+
+
+@app.callback()
+def analyze() -> None:
+    """Analyse evoked potentials, power, phase locking or sources."""
 
 
 _SPECTRA = ("focus", "band", "method", "freqs", "segment", "width", "alpha")
@@ -45,8 +48,8 @@ def _run(
             whose(paths, settings.analyze), open_all(paths, settings, show), strict=True
         ):
             people.setdefault(person, []).append(recording)
-        analyze = getattr(import_module(f"bci_rt.analysis.{module}"), f"analyze_{name}")
-        result = Design(people, settings, partial(show, "Analysing")).run(analyze)
+        analysis = getattr(import_module(f"bci_rt.analysis.{module}"), f"analyze_{name}")
+        result = Design(people, settings, partial(show, "Analysing")).run(analysis)
     for notice in result.overview.warnings:
         output.warn(notice)
     if len(people.get(ONE_PERSON, ())) > 1:
@@ -76,6 +79,7 @@ def _add(name: str, module: str, text: str, *own: str, **helps: str) -> None:
         shared[one] = replace(shared[one], topic="all")
 
     @app.command(name, help=text, cls=PanelCommand)
+    @shell.with_wildcards
     @options.takes(
         options.reworded(AnalysisOptions.flags("all", *own), **helps), shared, main=["event"]
     )

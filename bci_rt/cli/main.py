@@ -4,63 +4,29 @@ import io
 import os
 import signal
 import sys
-from importlib.metadata import version
 from typing import Annotated
 
 from typer import Exit, Option, Typer
 
-from bci_rt.cli import (
-    analyze,
-    cohort,
-    demo,
-    evaluate,
-    export,
-    info,
-    keys,
-    listen,
-    output,
-    play,
-    replay,
-    run,
-    shell,
-    simulate,
-    streams,
-    train,
-)
-from bci_rt.cli.panels import PanelCommand
+from bci_rt.cli import output, shell
+from bci_rt.cli.commands import LazyGroup
 from bci_rt.core.errors import IncompleteError, InputError
 
 _INTERRUPTED = 130  # Typer's status for Ctrl-C
 
 app = Typer(
+    cls=LazyGroup,
     no_args_is_help=True,
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for command in (
-    demo.demo,
-    streams.streams,
-    info.info,
-    simulate.simulate,
-    train.train,
-    evaluate.evaluate,
-    cohort.cohort,
-    replay.replay,
-    export.export,
-    play.play,
-    run.run,
-    listen.listen,
-    keys.keys,
-):
-    app.command(cls=PanelCommand)(command)
-app.add_typer(analyze.app, name="analyze")
-for registered in (*app.registered_commands, *analyze.app.registered_commands):
-    registered.callback = registered.callback and shell.with_wildcards(registered.callback)
 
 
 def _print_version(wanted: bool) -> None:
     if wanted:
+        from importlib.metadata import version
+
         output.result(f"bci-rt {version('bci-rt')}")
         raise Exit
 

@@ -14,7 +14,6 @@ from bci_rt.cli import output, panels
 from bci_rt.core.errors import InputError, listing
 from bci_rt.core.option_types import Flag
 from bci_rt.core.settings import TABLES, Settings, load_settings
-from bci_rt.decoding.recipes import RECIPES, find_recipe
 
 Command = Callable[..., None]
 
@@ -119,10 +118,14 @@ def _option(name: str, flag: Flag, *, is_main: bool) -> Any:
     words = flag.metavar.split("|") if "|" in flag.metavar else []
     choices, text = [word for word in words if word.islower()], flag.help
     if name == "recipe":
+        from bci_rt.decoding.recipes import RECIPES  # with SciPy, which not every command needs
+
         choices = list(RECIPES)
         summaries = " ".join(f"{one.name}: {one.summary}." for one in RECIPES.values())
         text = f"{text} The recipes are: {summaries}"
     elif (name, flag.topic) == ("band", "training"):
+        from bci_rt.decoding.recipes import RECIPES
+
         bands = ((one.name, *one.band_hz) for one in RECIPES.values() if one.band_hz)
         text += f" Defaults by recipe: {listing('{} {:g} {:g}'.format(*one) for one in bands)}."
     option = Option(
@@ -150,6 +153,8 @@ def settings_from(context: Context, table: str | None = None) -> Settings:
     flags |= {name: given[name] for name in Settings.model_fields if name in given}
     settings = load_settings(Path(given["config"]) if "config" in given else None, **flags)
     if "recipe" in given or ("recipe" in context.params and ":" not in str(settings.recipe)):
+        from bci_rt.decoding.recipes import find_recipe
+
         with output.results_only():
             find_recipe(settings.recipe)  # before a long read
     return settings

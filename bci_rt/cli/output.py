@@ -1,4 +1,7 @@
-"""Printing: results to stdout; progress, warnings and errors to stderr."""
+"""Printing: results to stdout; progress, warnings and errors to stderr.
+
+``--version`` and ``--help`` load this file, so it imports Rich and pydantic only on use.
+"""
 
 import json
 import sys
@@ -9,12 +12,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
 
-from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
-
 from bci_rt.cli.shell import command_line
 from bci_rt.core.errors import Notice, listing
-from bci_rt.core.live_accuracy import tally_line
 from bci_rt.core.markers import HANDS
 
 if TYPE_CHECKING:
@@ -136,6 +135,8 @@ def _verdict(content: Mapping[str, Any]) -> str:
 
 
 def status_tally(status: Mapping[str, Any]) -> str:
+    from bci_rt.core.live_accuracy import tally_line
+
     keys = "seq", "n_unanswered", "n_labelled", "n_answered", "n_correct"
     return tally_line(*(status[key] for key in keys))
 
@@ -143,6 +144,9 @@ def status_tally(status: Mapping[str, Any]) -> str:
 @contextmanager
 def progress(stage: str) -> Iterator[Callable[[str, float], None]]:
     """Show a stage and its share done: as a bar on a terminal, and else now and then as a line."""
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+
     console = Console(stderr=True)
     if not console.is_terminal:
         due = time.monotonic() + _PLAIN_PROGRESS_EVERY_S
