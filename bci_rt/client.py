@@ -10,7 +10,7 @@ import math
 import os
 import time
 import warnings
-from collections import deque
+from collections import defaultdict, deque
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
@@ -23,10 +23,13 @@ _ASK_AGAIN_S = (0.2, 1.0)  # before and after the subscription is known to be in
 _MOST_UNANSWERED = 5
 _SILENT_S = 2.5
 _SAME_ONSET_S = 1e-6
+_ASK_TIME_S = (2.0, 0.05)  # as a rule, and while an age is in doubt
+_MOST_DRIFT = 1e-3  # of two clocks' rates; NTP steers each by up to 0.05 %
+_N_STALE_ONSETS = 1000
 
 
 class ServiceError(RuntimeError):
-    """The service refused a request, or did not answer it."""
+    """The service refused a request, or did not answer it, or is too old for ``max_age``."""
 
 
 @dataclass(frozen=True)
@@ -48,6 +51,52 @@ class Prediction:
     probabilities: dict[str, float] | None = field(default=None, hash=False)
     repaired: list[str] = field(default_factory=list, hash=False)
     early_s: float | None = None
+    sent_s: float | None = field(default=None, compare=False)
+    age_s: float | None = field(default=None, compare=False)
+
+
+class _ServiceClock:
+    """What one session's clock can read by now, at the least and at the most.
+
+    A reply is stamped after its request was sent, however long either has waited. So the service's
+    clock reads at most the reply's ``now_s`` plus the time since the request was sent. It reads at
+    least the newest stamp of any message plus the time since that was received.
+    """
+
+    def __init__(self) -> None:
+        self.has_replied = False
+        self.met_s = self._received_s = time.perf_counter()
+        self._newest_s = -math.inf
+        self._round_trips: list[tuple[float, list[float]]] = []  # only the tightest is kept
+
+    def note(self, stamp_s: float | None, asked: list[float] | None = None) -> None:
+        """Take a message's stamp, and for a reply the ``_moment`` before its request was sent."""
+        if stamp_s is None:
+            return
+        if stamp_s > self._newest_s:
+            self._newest_s, self._received_s = stamp_s, time.perf_counter()
+        if asked:
+            self.has_replied = True
+            self._round_trips.append((stamp_s, asked))
+        # A later stamp disproves a bound if our clocks stood still, as in a paused virtual machine.
+        sound = [trip for trip in self._round_trips if self._at_most_s(trip) >= self._newest_s]
+        self._round_trips = sorted(sound, key=self._at_most_s)[:1]
+
+    def is_fresh(self, sent_s: float | None, age_s: float | None, max_age_s: float) -> bool | None:
+        """Tell whether a message is young enough, or give None while that is in doubt."""
+        if sent_s is None or age_s is None:
+            return False
+        expires_s = sent_s - age_s + max_age_s
+        if self._newest_s + time.perf_counter() - self._received_s > expires_s:
+            return False
+        return any(self._at_most_s(trip) <= expires_s for trip in self._round_trips) or None
+
+    @staticmethod
+    def _at_most_s(round_trip: tuple[float, list[float]]) -> float:
+        stamp_s, (steady_s, wall_s) = round_trip
+        # The steady clock may stop while this computer sleeps, and the wall clock may be set back.
+        elapsed_s = max(time.perf_counter() - steady_s, time.time() - wall_s)
+        return stamp_s + elapsed_s * (1 + _MOST_DRIFT)
 
 
 class Client:
@@ -56,6 +105,9 @@ class Client:
     ``key`` is the path of ``client.key``. By default the client begins with the session's first
     prediction. With ``after=(session, seq)`` it goes on after that one, and with ``after="now"``
     it leaves out those from before its first contact.
+
+    With ``max_age``, the client gives out no prediction or state whose last sample is more than
+    that many seconds old by then. The two computers' clocks need not agree.
     """
 
     def __init__(
@@ -64,6 +116,7 @@ class Client:
         *,
         key: str | os.PathLike[str] | None = None,
         after: tuple[str, int] | str | None = None,
+        max_age: float | None = None,
     ) -> None:
         #: The service's session, once known.
         self.session: str | None = None
@@ -71,6 +124,12 @@ class Client:
         self.n_restarts = 0
         #: Predictions that are known to exist, but that the service could no longer give.
         self.n_missed = 0
+        #: Predictions that were skipped because of ``max_age``.
+        self.n_stale = 0
+        self._max_age_s = _checked_max_age(max_age)
+        self._clocks: dict[str, _ServiceClock] = defaultdict(_ServiceClock)
+        self._stale_onsets: deque[float] = deque(maxlen=_N_STALE_ONSETS)
+        self._lacks_stamps = False
         self._seq = self._known_seq = 0
         self._skips_history = after == "now"
         if isinstance(after, str) and not self._skips_history:
@@ -83,7 +142,7 @@ class Client:
         self._held: dict[int, Prediction] = {}
         self._past: set[str] = set()
         self._latest: dict[str, dict[str, Any]] = {}
-        self._heard_s = self._asked_s = -math.inf
+        self._heard_s = self._asked_s = self._asked_time_s = -math.inf
         self._n_unanswered = 0
         self._was_connected = False
         self._context = zmq.Context()
@@ -101,21 +160,23 @@ class Client:
     def poll(self) -> Prediction | None:
         """Give the next prediction if there is one. It never blocks, so call it on every frame."""
         self._pump(0.0)
-        return self._ready.popleft() if self._ready else None
+        return self._hand_out(None)
 
     def wait(self, timeout: float, *, onset: float | None = None) -> Prediction | None:
         """Wait ``timeout`` seconds at most for the next prediction, or for that of ``onset``.
 
-        With ``onset``, the predictions of other trials stay in line for later calls.
+        With ``onset``, the predictions of other trials stay in line for later calls. If ``max_age``
+        has skipped that trial's prediction, this gives None at once.
         """
         deadline_s = time.monotonic() + timeout
         self._pump(0.0)
         while True:
-            for prediction in self._ready:
-                if onset is None or abs(prediction.onset - onset) < _SAME_ONSET_S:
-                    self._ready.remove(prediction)
-                    return prediction
-            if time.monotonic() >= deadline_s:
+            if prediction := self._hand_out(onset):
+                return prediction
+            is_skipped = onset is not None and any(
+                abs(stale - onset) < _SAME_ONSET_S for stale in self._stale_onsets
+            )
+            if is_skipped or time.monotonic() >= deadline_s:
                 return None
             self._pump(deadline_s - time.monotonic())
 
@@ -129,12 +190,19 @@ class Client:
         return True
 
     def latest(self, topic: str) -> dict[str, Any] | None:
-        """Give the newest ``status``, ``state`` or ``outcome``, or None from a silent service."""
+        """Give the newest ``status``, ``state`` or ``outcome``, or None from a silent service.
+
+        A state that is older than ``max_age`` is None too.
+        """
         self._pump(0.0)
         # A message may have waited long for this call, so the connection must still be there too.
         has_left = self._was_connected and not self._fetcher.poll(0, zmq.POLLOUT)
         is_silent = has_left or time.monotonic() - self._heard_s > _SILENT_S
-        return None if is_silent else self._latest.get(topic)
+        content = None if is_silent else self._latest.get(topic)
+        if content and topic == "state":
+            stamps = content.get("sent_s"), content.get("age_s")
+            return content if self._is_fresh(content["session"], *stamps) else None
+        return content
 
     def mark(
         self, marker: str | float | None = None, *, ago: float = 0.0, timeout: float = 1.0
@@ -171,6 +239,39 @@ class Client:
     def __exit__(self, *exception: object) -> None:
         self.close()
 
+    def _hand_out(self, onset: float | None) -> Prediction | None:
+        """Take the next prediction, or that of ``onset``, out of the line if it is fresh."""
+        for prediction in tuple(self._ready):
+            is_fresh = self._is_fresh(prediction.session, prediction.sent_s, prediction.age_s)
+            if is_fresh is False:
+                self._skip(prediction)
+            elif onset is None or abs(prediction.onset - onset) < _SAME_ONSET_S:
+                if not is_fresh:
+                    return None  # a round trip or the passing time will settle it
+                self._ready.remove(prediction)
+                return prediction
+        return None
+
+    def _is_fresh(self, session: str, sent_s: float | None, age_s: float | None) -> bool | None:
+        if self._max_age_s == math.inf:
+            return True
+        is_fresh = self._clocks[session].is_fresh(sent_s, age_s, self._max_age_s)
+        if is_fresh is None and session == self.session:
+            self._ask_time(is_in_doubt=True)
+        return is_fresh
+
+    def _skip(self, prediction: Prediction) -> None:
+        self._ready.remove(prediction)
+        self._stale_onsets.append(prediction.onset)
+        self.n_stale += 1
+        clock = self._clocks[prediction.session]
+        if not clock.has_replied and time.perf_counter() - clock.met_s > _SILENT_S:
+            warnings.warn(
+                f"Predictions are skipped because {self._requesting} does not tell the time, which "
+                "max_age needs: the service has stopped, or that port is blocked.",
+                stacklevel=4,
+            )
+
     def _connect(self, kind: int, address: str) -> zmq.Socket[bytes]:
         socket = self._context.socket(kind)
         socket.linger = socket.rcvhwm = 0
@@ -194,6 +295,7 @@ class Client:
             if event_s is not None:
                 request = {**request, "ago": time.perf_counter() - event_s}
             reply: dict[str, Any] = {}
+            asked = _moment()
             try:
                 asker.send(json.dumps(request).encode())
                 if asker.poll(_milliseconds(deadline_s - time.monotonic())):
@@ -205,6 +307,7 @@ class Client:
             if "error" in reply:
                 raise ServiceError(reply["error"])
             if reply:
+                self._clocks[reply["session"]].note(reply.get("now_s"), asked)
                 return reply
         raise ServiceError(
             f"No answer from {self._requesting} within {timeout_s:g} s. Check that `bci-rt run` "
@@ -218,13 +321,18 @@ class Client:
             topic, _, body = self._subscriber.recv().decode().partition(" ")
             self._take(topic, json.loads(body))
         while self._fetcher.poll(0):
-            self._take_reply(json.loads(self._fetcher.recv_multipart()[-1]))
+            *envelope, reply = self._fetcher.recv_multipart()
+            self._take_reply(json.loads(reply), json.loads(envelope[0]))
         self._ask()
+        if self._max_age_s < math.inf:
+            self._watch_clock()
 
     def _take(self, topic: str, content: dict[str, Any]) -> None:
         if not self._follow(content["session"]):
             return
         self._heard_s, self._latest[topic] = time.monotonic(), content
+        if topic in {"prediction", "state", "status"}:
+            self._note_stamp(content, "now_s" if topic == "status" else "sent_s")
         if topic in {"prediction", "status"}:
             if self._skips_history:
                 self._seq, self._skips_history = content["seq"] - (topic == "prediction"), False
@@ -234,14 +342,21 @@ class Client:
         elif topic == "status" and content["state"] == "stopped":
             self._give_up()
 
-    def _take_reply(self, reply: dict[str, Any]) -> None:
+    def _take_reply(self, reply: dict[str, Any], asked: list[float]) -> None:
         if self._follow(reply["session"]):
+            self._note_stamp(reply, "now_s", asked)
             self._n_unanswered = 0
             for content in reply.get("predictions", ()):
                 if self._skips_history:
                     self._seq = content["seq"]
                 self._offer(content)
             self._skips_history = False
+
+    def _note_stamp(
+        self, content: dict[str, Any], key: str, asked: list[float] | None = None
+    ) -> None:
+        self._lacks_stamps = key not in content
+        self._clocks[content["session"]].note(content.get(key), asked)
 
     def _follow(self, session: str) -> bool:
         """Notice a new session. Tell whether a message is from the present one."""
@@ -250,9 +365,10 @@ class Client:
                 self._give_up()
                 self._past.add(self.session)
                 self.n_restarts += 1
+                self._stale_onsets.clear()
             self.session = session
             self._seq = self._known_seq = self._n_unanswered = 0
-            self._heard_s = self._asked_s = -math.inf
+            self._heard_s = self._asked_s = self._asked_time_s = -math.inf
             self._latest = {}
         return session == self.session
 
@@ -275,16 +391,36 @@ class Client:
         if is_subscribed and self._known_seq <= self._seq:
             self._asked_s, self._n_unanswered = -math.inf, 0
         elif now_s - self._asked_s >= _ASK_AGAIN_S[is_subscribed]:
-            is_connected = self._fetcher.poll(0, zmq.POLLOUT)
-            if is_connected:
-                request = json.dumps({"request": "since", "seq": self._seq}).encode()
-                self._fetcher.send_multipart([b"", request], zmq.DONTWAIT)
+            is_connected = self._send_since()
             # Only a service that publishes but takes no requests makes this give up.
             self._n_unanswered += is_subscribed and self._heard_s > self._asked_s
             if is_connected or is_subscribed:
                 self._asked_s = now_s
             if self._n_unanswered > _MOST_UNANSWERED:
                 self._give_up()
+
+    def _send_since(self) -> bool:
+        """Ask for the predictions that we lack, if connected. The reply also tells the time."""
+        if not self._fetcher.poll(0, zmq.POLLOUT):
+            return False
+        self._asked_time_s = time.monotonic()
+        request = json.dumps({"request": "since", "seq": self._seq}).encode()
+        # The envelope comes back with the reply, which so cannot be taken for a later request's.
+        self._fetcher.send_multipart([json.dumps(_moment()).encode(), b"", request], zmq.DONTWAIT)
+        return True
+
+    def _ask_time(self, *, is_in_doubt: bool) -> None:
+        if time.monotonic() - self._asked_time_s >= _ASK_TIME_S[is_in_doubt]:
+            self._send_since()
+
+    def _watch_clock(self) -> None:
+        """Keep the service's time known, so that a fresh prediction need not wait for it."""
+        self._ask_time(is_in_doubt=False)
+        if self._lacks_stamps:
+            raise ServiceError(
+                f"The service at {self._publishing} does not say how old its predictions are, so "
+                "max_age cannot work. Update bci-rt there, or leave max_age out."
+            )
 
     def _give_up(self) -> None:
         """Release what was held behind a gap that will not be filled."""
@@ -299,6 +435,18 @@ class Client:
                 "service has stopped, or that port is blocked.",
                 stacklevel=2,
             )
+
+
+def _moment() -> list[float]:
+    return [time.perf_counter(), time.time()]
+
+
+def _checked_max_age(max_age: float | None) -> float:
+    if max_age is None:
+        return math.inf
+    if isinstance(max_age, (str, bool)) or not max_age > 0:
+        raise ValueError(f"max_age cannot be {max_age!r}. Give a number of seconds above 0.")
+    return float(max_age)
 
 
 def _milliseconds(seconds: float) -> int:

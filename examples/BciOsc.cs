@@ -1,6 +1,8 @@
 // Receives bci-rt's OSC messages, and needs no library. In Unity, make one in OnEnable, call Poll in
 // Update, and Dispose in OnDisable. To try it with Mono, beside `bci-rt run --osc 9000`:
 //     mcs BciOsc.cs && mono BciOsc.exe 9000
+// OSC messages carry no age. `bci-rt run --max-age` limits it up to their sending, and `maxWait` here
+// limits the seconds that they then wait for Poll, as while a game is paused.
 using System;
 using System.Globalization;
 using System.Net;
@@ -14,20 +16,34 @@ public sealed class BciOsc : IDisposable
     public struct Message { public int seq; public string label, reason; public float probability, control; }
 
     public event Action<Message> Predicted, StateChanged;
+    public int nStale;  // predictions that were skipped
     readonly UdpClient udp;
+    readonly double maxWait;
+    DateTime emptied = DateTime.UtcNow;  // no waiting message came before this
 
-    public BciOsc(int port) { udp = new UdpClient(new IPEndPoint(IPAddress.Loopback, port)); }
+    public BciOsc(int port, double maxWait = 1)
+    {
+        this.maxWait = maxWait;
+        udp = new UdpClient(new IPEndPoint(IPAddress.Loopback, port));
+    }
 
     public void Poll()
     {
         IPEndPoint sender = null;
-        while (udp.Available > 0)
+        while (true)
         {
+            DateTime now = DateTime.UtcNow;
+            if (udp.Available == 0) { emptied = now; return; }
             byte[] data = udp.Receive(ref sender);
             int at = 0;
             string address = ReadText(data, ref at);
             bool isPrediction = address == "/bci/prediction";
             if (!isPrediction && address != "/bci/state") continue;
+            if (Math.Abs((DateTime.UtcNow - emptied).TotalSeconds) > maxWait)
+            {
+                if (isPrediction) nStale++;
+                continue;
+            }
             ReadText(data, ref at);  // the types, which these two addresses fix
             var message = new Message();
             if (isPrediction) message.seq = ReadInt(data, ref at);
@@ -65,7 +81,9 @@ public sealed class BciOsc : IDisposable
     static void Main(string[] words)
     {
         CultureInfo.CurrentCulture = CultureInfo.InvariantCulture;
-        using (var bci = new BciOsc(words.Length > 0 ? int.Parse(words[0]) : 9000))
+        // This only prints, so it skips nothing unless the port is followed by a maxWait.
+        double maxWait = words.Length > 1 ? double.Parse(words[1]) : double.PositiveInfinity;
+        using (var bci = new BciOsc(words.Length > 0 ? int.Parse(words[0]) : 9000, maxWait))
         {
             bci.Predicted += one => Console.WriteLine($"prediction {one.seq} {one.label} {one.probability:F3} {one.reason}");
             bci.StateChanged += one => Console.WriteLine($"state {one.label} {one.control:F3}");

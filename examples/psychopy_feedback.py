@@ -14,7 +14,8 @@ from bci_rt.client import Client
 cues = ["left", "right"] * 15
 random.shuffle(cues)
 
-with Client("tcp://127.0.0.1:5556", after="now") as client:
+# An answer that is over a second old is skipped, and shows as "(no answer)".
+with Client("tcp://127.0.0.1:5556", after="now", max_age=1) as client:
     if not client.wait_until_running(timeout=30):
         raise SystemExit("bci-rt is not running, or has no signal.")
     window = visual.Window(color="black")

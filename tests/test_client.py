@@ -76,7 +76,7 @@ def test_a_restarted_service_is_noticed_and_no_mark_waits_for_it(lab, model_path
 def test_a_client_catches_up_with_a_replay(lab, model, model_path, session, session_path):
     lab.start("replay", session_path, "-m", model_path, "--publish", lab.address, "--speed", 3)
     lab.take("prediction", 2)
-    with Client(lab.address) as client:
+    with Client(lab.address, max_age=100) as client:
         assert [one.score for one in next_ones(client, 12)] == answers(replayed(session, model))
 
 
@@ -98,7 +98,11 @@ def test_a_gap_that_cannot_be_filled_is_counted_and_does_not_block():
         assert (client.poll().seq, client.n_missed) == (4, 2)
 
 
-@pytest.mark.parametrize("options", [{"address": "x"}, {"after": "then"}, {"key": __file__}])
+@pytest.mark.parametrize(
+    "options",
+    [{"address": "x"}, {"after": "then"}, {"key": __file__}]
+    + [{"max_age": value} for value in (0, -1, float("nan"), "1", True)],
+)
 def test_bad_arguments(options):
     with pytest.raises(ValueError, match="Give"):
         Client(**options)
