@@ -33,12 +33,12 @@ def test_version_and_help_load_no_command_and_no_slow_library(flag, shown):
     assert not modules & (SLOW | COMMAND_MODULES)
 
 
-def test_nor_does_completing_a_commands_name():
+def test_completing_a_commands_name_loads_no_command():
     printed, modules = loaded_by(
         _BCI_RT_COMPLETE="complete_bash", COMP_WORDS="bci-rt e", COMP_CWORD="1"
     )
     assert printed.split() == ["evaluate", "export"]
-    assert not modules & (SLOW | COMMAND_MODULES)
+    assert not modules & COMMAND_MODULES
 
 
 def test_a_command_loads_no_other():

@@ -5,10 +5,13 @@ import os
 import shutil
 import subprocess
 import sys
+import time
 
 import pytest
 
-from tests.support import answers, cli, replayed
+from bci_rt.client import Client
+from tests.lab import PATIENCE_S
+from tests.support import COMMAND, answers, cli, replayed
 
 # The other host is a namespace inside the service's, and a veth pair is the only link.
 TWO_HOSTS = """
@@ -105,3 +108,32 @@ def test_without_the_key_another_host_reads_nothing_and_marks_nothing(model_path
     """
     output = on_two_hosts(script, MODEL=model_path, KEYS=tmp_path, CLIENT=KEYED)
     assert json.loads(output) == ["left", 2, [[None, None]] * 2, 1, True]
+
+
+def can_shift_the_clock():
+    command = ["unshare", "--time", "--fork", "true"]
+    return shutil.which("unshare") and not subprocess.call(command, stderr=subprocess.DEVNULL)
+
+
+@pytest.mark.skipif(not can_shift_the_clock(), reason="needs root and Linux time namespaces")
+def test_max_age_holds_when_the_service_restarts_on_another_clock(lab, model_path, session):
+    lab.offer_eeg(session.layout.names)
+    lab.stream(session)
+    with Client(lab.address, max_age=2) as client:
+        for n_restarts, offset_s in enumerate((86_400, 1000)):
+            shifted = ["unshare", "--time", "--monotonic", str(offset_s), "--kill-child", *COMMAND]
+            words = model_path, "--markers", "none", "--state-rate", 5
+            process = lab.run(*words, markers=False, command=shifted)
+            while client.n_restarts < n_restarts or not client.latest("state"):
+                assert client.wait(0.05) is None
+            assert client.wait_until_running(PATIENCE_S)
+            assert client.status()["now_s"] - time.monotonic() > offset_s - 100
+
+            old, n_stale = client.mark("left"), client.n_stale
+            while not client.status()["seq"]:
+                time.sleep(0.05)
+            time.sleep(2)  # the prediction grows old in the socket
+            assert (client.wait(1e6, onset=old), client.n_stale) == (None, n_stale + 1)
+            # A busy machine can make one late.
+            assert any(client.wait(PATIENCE_S, onset=client.mark("right")) for _ in range(5))
+            process.kill()
