@@ -21,12 +21,18 @@ class SteppedRun:
 
     eeg, markers, has_markers, queuing_since_s = "amp", "cues", True, math.inf
 
-    def __init__(self, plan, ports):
+    def __init__(self, plan, ports, outputs=()):
         self.now_s = 0.0
         self.sent = []
         self.stop = Stop()
         self.service = LiveService(
-            plan, ports, self.stop, None, [self], open_source=self._open, clock=lambda: self.now_s
+            plan,
+            ports,
+            self.stop,
+            None,
+            [self, *outputs],
+            open_source=self._open,
+            clock=lambda: self.now_s,
         )
         self.session = self.service.session
         self.service.storage.start(self.service.workers)
@@ -34,6 +40,9 @@ class SteppedRun:
     def _open(self, session, bus, accept):
         self._accept = accept
         return self
+
+    def drain(self):
+        pass
 
     def check(self):
         pass

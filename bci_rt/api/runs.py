@@ -2,6 +2,7 @@
 
 import json
 import os
+from dataclasses import asdict
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -38,6 +39,19 @@ class Run(Described):
     def states(self) -> list[dict[str, Any]]:
         """Each ``state`` message as it was published, if the run had ``--state-rate``."""
         return [json.loads(state.to_json()) for state in self._log.states()]
+
+    @cached_property
+    def pulses(self) -> list[dict[str, Any]]:
+        """Each pulse of ``--serial``: its ``time``, ``seq``, ``label``, ``code`` and ``sample``."""
+        return [
+            asdict(pulse) | {"sample": sample_at(self._recording, pulse.time)}
+            for pulse in self._log.pulses
+        ]
+
+    @cached_property
+    def switches(self) -> list[dict[str, Any]]:
+        """Each switching of ``--serial``: its ``time``, ``is_on`` and ``by``."""
+        return [asdict(switched) for switched in self._log.switches]
 
     def _describe(self) -> tuple[str, Facts]:
         recording, layout = self._recording, self._recording.layout

@@ -22,11 +22,18 @@ def streams(
 
     options.check_positive("--wait", seconds)
     set_scope(scope := options.settings_from(context).lsl_scope)
-    found = [stream.as_dict() for stream in visible_streams(seconds)]
+    found = visible_streams(seconds)
+    rows = [(stream.as_dict(), stream.id_among(found)) for stream in found]
     if as_json:
-        output.result_json({"streams": found})
+        output.result_json({"streams": [row | {"choice": choice} for row, choice in rows]})
     elif found:
         header = ("Name", "Type", "Channels", "Rate (Hz)", "Format", "Host", "Source ID")
-        output.table(header, [list(stream.values()) for stream in found])
+        output.table(header, [[*(row | {"source_id": choice}).values()] for row, choice in rows])
+        if twins := [choice for row, choice in rows if choice != row["source_id"]]:
+            output.say(
+                "Some streams have the same name and source ID, so what follows # tells them "
+                "apart. On one computer, the oldest comes first. Give the whole text to --eeg or "
+                f'--markers, such as "{twins[0]}".'
+            )
     else:
         output.say(f"No LSL streams in sight. {network_hint(scope)}")

@@ -26,6 +26,25 @@ _FEWEST_IN_A_PIECE = 16
 
 
 @dataclass(frozen=True)
+class Pulse:
+    """The byte ``code`` went to the trigger box at ``time``, for prediction ``seq``."""
+
+    time: float
+    seq: int
+    label: str
+    code: int
+
+
+@dataclass(frozen=True)
+class Switched:
+    """The trigger box was switched on or off at ``time``. ``by`` is who or what did it."""
+
+    time: float
+    is_on: bool
+    by: str
+
+
+@dataclass(frozen=True)
 class RunLog:
     """What a recording of ``bci-rt run`` knows of that run. ``entries`` reads its journal.
 
@@ -42,6 +61,8 @@ class RunLog:
     entries: Callable[[], Iterator[Entry]]
     states: Callable[[], Iterator[SlidingScore]]
     version: int
+    pulses: tuple[Pulse, ...] = ()
+    switches: tuple[Switched, ...] = ()
 
     @property
     def roles(self) -> MarkerRoles:

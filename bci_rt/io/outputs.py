@@ -12,6 +12,7 @@ from bci_rt.core.messages import Message
 from bci_rt.core.settings import Settings, flag_of
 from bci_rt.io.lsl.outlets import open_lsl_output
 from bci_rt.io.osc import open_osc
+from bci_rt.io.trigger_box import open_trigger_box
 
 _MOST_WAITING = 100_000
 _CLOSING_S = 1.0
@@ -29,12 +30,15 @@ class _Kind:
 
     open: Callable[[str, Notify, bool], AbstractContextManager[Output]]
     in_replay: bool
+    #: Whether its ``send`` only queues, for a thread that the service runs.
+    has_queue: bool = False
 
 
 #: By the name of the option that asks for it.
 OUTPUTS = {
     "osc": _Kind(open_osc, in_replay=True),
     "lsl_out": _Kind(open_lsl_output, in_replay=False),
+    "serial": _Kind(open_trigger_box, in_replay=False, has_queue=True),
 }
 REPLAY_OUTPUTS = tuple(name for name, kind in OUTPUTS.items() if kind.in_replay)
 
@@ -48,8 +52,10 @@ def open_outputs(
         for name, kind in OUTPUTS.items():
             if name in only and (value := getattr(settings, name)) is not None:
                 output = stack.enter_context(kind.open(value, notify, allow_open_port))
-                outputs.append(queued := QueuedOutput(flag_of(name), output, notify))
-                stack.callback(queued.close)
+                if not kind.has_queue:
+                    output = QueuedOutput(flag_of(name), output, notify)
+                    stack.callback(output.close)
+                outputs.append(output)
         yield outputs
 
 

@@ -48,6 +48,15 @@ class StreamSummary:
         is_typed = any(word in self.type.casefold() for word in _MARKER_TYPES)
         return is_typed or has_trait("one_hot_type", self.type)
 
+    @property
+    def handles(self) -> set[str]:
+        """All that chooses it, as the value of ``--eeg`` or ``--markers``."""
+        return {self.name, self.source_id}
+
+    def id_among(self, streams: Sequence["StreamSummary"]) -> str:
+        """Give the source ID that tells it from its twins. A file has numbered those already."""
+        return self.source_id
+
     def source(self, taken: Collection[str]) -> str:
         """Name it as a source of markers, apart from the namesakes that run beside it."""
         long = f"{self.name} ({self.source_id or self.host})"
@@ -99,14 +108,17 @@ def only_markers(found: Sequence[Stream], place: str) -> Stream | None:
 
 def _named(streams: Sequence[Stream], name: str, suits: Callable[[Stream], bool]) -> list[Stream]:
     # A file numbers the source IDs of its twins, as in `amp#2`.
-    found = [one for one in streams if name in {one.name, one.source_id}]
+    found = [one for one in streams if name in one.handles]
     found = found or [one for one in streams if one.source_id.rpartition("#")[0] == name != ""]
     return list(filter(suits, found)) or found  # EEG and markers may share a name
 
 
 def _only(found: Sequence[Stream], what: str, flag: str) -> Stream | None:
     if len(found) > 1:
-        seen = listing(f"{one} from {one.host} with source ID {one.source_id!r}" for one in found)
+        seen = listing(
+            f"{stream} from {stream.host} with source ID {stream.id_among(found)!r}"
+            for stream in found
+        )
         raise InputError(
             f"There are {len(found)} {what}: {seen}. "
             f"Choose one by its name or source ID with {flag}."

@@ -2,10 +2,15 @@
 
 import ipaddress
 import re
+import socket
+import threading
+import time
+from collections import deque
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
+from queue import SimpleQueue
 from typing import Self
 
 import zmq
@@ -19,6 +24,12 @@ _QUEUE_MESSAGES = 100_000  # a day's worth: ZeroMQ silently drops what does not 
 _QUEUE_REQUESTS = 8  # for each client; replies to one that does not read them are dropped
 _LARGEST_FRAME = 2**26  # beyond this, ZeroMQ drops the connection instead of filling the memory
 _LINGER_MS = 250  # the default would hang the exit on a stalled subscriber
+_MOST_UNANSWERED = 10_000  # further requests wait in ZeroMQ
+_POLL_S = 0.1
+_LAST_ANSWERS_S = 0.1
+
+#: Makes the reply to a request, which may take its time.
+Answer = Callable[[], bytes]
 
 
 class PortInUseError(InputError):
@@ -146,11 +157,89 @@ class Responder(_Server):
     def __init__(self, publisher: Publisher, key: KeyFile | None = None) -> None:
         super().__init__(zmq.ROUTER, request_address(publisher.address), _QUEUE_REQUESTS, key)
 
-    def serve_one(self, answer: Callable[[list[bytes]], bytes], timeout_s: float) -> None:
-        if self._socket.poll(round(timeout_s * 1000)):
-            frames = self._socket.recv_multipart()
-            n_envelope = frames.index(b"") + 1 if b"" in frames[:-1] else 1
-            self._socket.send_multipart([*frames[:n_envelope], answer(frames[n_envelope:])])
+    def serve(
+        self,
+        take: Callable[[list[bytes]], Answer],
+        listened: Callable[[], object],
+        stopped: Callable[[], bool],
+    ) -> None:
+        """Call ``take`` the moment a request arrives, and its result in another thread.
+
+        ``listened`` is called several times a second, for as long as requests are being taken.
+        """
+        with _Answerer() as answerer:
+            poller = zmq.Poller()
+            poller.register(answerer.bell, zmq.POLLIN)
+            while not stopped():
+                has_room = answerer.n_unanswered < _MOST_UNANSWERED
+                poller.register(self._socket, zmq.POLLIN if has_room else 0)
+                ready = dict(poller.poll(round(_POLL_S * 1000)))
+                if ready.pop(self._socket, None):
+                    frames = self._socket.recv_multipart()
+                    n_envelope = frames.index(b"") + 1 if b"" in frames[:-1] else 1
+                    answerer.add(frames[:n_envelope], take(frames[n_envelope:]))
+                if has_room:
+                    listened()
+                if ready:
+                    self._socket.send_multipart(answerer.reply())
+            poller.register(self._socket, 0)
+            deadline_s = time.monotonic() + _LAST_ANSWERS_S
+            while answerer.n_unanswered and time.monotonic() < deadline_s:
+                if poller.poll(round(_POLL_S * 100)):
+                    self._socket.send_multipart(answerer.reply())
+
+
+class _Answerer:
+    """Makes one reply at a time in its thread: each client's in order, and the clients in turn."""
+
+    def __init__(self) -> None:
+        self.n_unanswered = 0
+        #: Becomes readable when a ``reply`` is ready.
+        self.bell, self._clapper = socket.socketpair()
+        self._waiting: dict[bytes, deque[tuple[list[bytes], Answer]]] = {}
+        self._jobs: SimpleQueue[tuple[list[bytes], Answer] | None] = SimpleQueue()
+        self._replies: SimpleQueue[list[bytes] | Exception] = SimpleQueue()
+
+    def __enter__(self) -> Self:
+        threading.Thread(target=self._work, name="answers", daemon=True).start()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._jobs.put(None)
+        self.bell.close()
+
+    def add(self, envelope: list[bytes], answer: Answer) -> None:
+        self._waiting.setdefault(envelope[0], deque()).append((envelope, answer))
+        self.n_unanswered += 1
+        if self.n_unanswered == 1:
+            self._begin_next()
+
+    def reply(self) -> list[bytes]:
+        self.bell.recv(1)
+        if isinstance(frames := self._replies.get(), Exception):
+            raise frames
+        self.n_unanswered -= 1
+        if self._waiting:
+            self._begin_next()
+        return frames
+
+    def _begin_next(self) -> None:
+        client = next(iter(self._waiting))
+        requests = self._waiting.pop(client)
+        self._jobs.put(requests.popleft())
+        if requests:
+            self._waiting[client] = requests
+
+    def _work(self) -> None:
+        with self._clapper:
+            while job := self._jobs.get():
+                envelope, answer = job
+                try:
+                    self._replies.put([*envelope, answer()])
+                except Exception as error:  # noqa: BLE001 - `reply` raises it
+                    self._replies.put(error)
+                with suppress(OSError):  # nobody waits any more
+                    self._clapper.send(b"!")
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from bci_rt.io.lsl.library import set_scope
 from bci_rt.io.outputs import open_outputs
 from bci_rt.io.zeromq import open_ports
 from bci_rt.live.plan import Plan
+from bci_rt.live.serial_control import pulse_rules
 from bci_rt.live.service import LiveService
 from bci_rt.live.stop import Stop
 from bci_rt.live.web_process import open_monitor
@@ -21,6 +22,7 @@ def open_service(
 ) -> Iterator[LiveService]:
     """Give a service that has its ports, and has yet to ``run``."""
     settings, key = plan.settings, read_key(key_path, "service") if key_path else None
+    pulse_rules(plan)  # refuses bad options before anything is opened
     set_scope(settings.lsl_scope)
 
     def report(notice: Notice) -> None:

@@ -4,6 +4,7 @@ import math
 from functools import partial
 
 from bci_rt.core.settings import DEFAULT_WAIT_S
+from bci_rt.live.backlog import Backlog
 from bci_rt.live.eeg_source import EegSource
 from bci_rt.live.events import EventBus
 from bci_rt.live.marker_sources import MarkerSources
@@ -26,8 +27,9 @@ class LslSource:
         is_experiment = plan.record_path or plan.new_model_path or monitor_url
         usual_wait_s = math.inf if is_experiment else DEFAULT_WAIT_S
         self._discovery = discovery = StreamDiscovery(settings, usual_wait_s, session)
-        self._eeg = EegSource(settings, discovery, session, bus, accept)
-        self._markers = MarkerSources(settings, discovery, session, bus, self._eeg, task_url)
+        self._backlog = backlog = Backlog(bus)
+        self._eeg = eeg = EegSource(settings, discovery, session, bus, backlog, accept)
+        self._markers = MarkerSources(settings, discovery, session, bus, backlog, eeg, task_url)
 
     @property
     def eeg(self) -> str | None:
@@ -50,6 +52,9 @@ class LslSource:
         start("EEG", partial(self._eeg.follow, stop))
         self._markers.start(partial(start, "markers"), stop)
         start("discovery", partial(self._discovery.run, (self._eeg, self._markers), stop))
+
+    def drain(self) -> None:
+        self._backlog.wait()
 
     def check(self) -> None:
         self._eeg.report_silence()

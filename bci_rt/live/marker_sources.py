@@ -11,6 +11,7 @@ from bci_rt.io.lsl.discovery import LiveStream
 from bci_rt.io.lsl.inlets import SAME_CLOCK_S, MarkerInlet, NoAnswerError, StreamLostError
 from bci_rt.io.lsl.library import local_clock
 from bci_rt.io.stream_info import marker_candidates, marker_streams, only_markers
+from bci_rt.live.backlog import Backlog
 from bci_rt.live.eeg_source import EegSource
 from bci_rt.live.events import EventBus
 from bci_rt.live.reconnecting import (
@@ -37,6 +38,7 @@ class MarkerSources:
         discovery: StreamDiscovery,
         session: Session,
         bus: EventBus,
+        backlog: Backlog,
         eeg: EegSource,
         task_url: str | None,
     ) -> None:
@@ -50,7 +52,7 @@ class MarkerSources:
         self._eeg = eeg
         self._discovery = discovery
         self._reads_all = not (settings.markers or settings.trigger)
-        self._reader = reader = _Reader(settings.marker_channel, session, bus, eeg)
+        self._reader = reader = _Reader(settings.marker_channel, session, bus, backlog, eeg)
         start = f"Start a task at {task_url}, or your" if task_url else "Start the"
         self._remedy = (
             f"{start} stimulus program. If that is running, name its stream with --markers, or a "
@@ -202,8 +204,9 @@ class _Reader:
     """Passes a stream's markers to the session, on the local clock."""
 
     def __init__(
-        self, channel: str | None, session: Session, bus: EventBus, eeg: EegSource
+        self, channel: str | None, session: Session, bus: EventBus, backlog: Backlog, eeg: EegSource
     ) -> None:
+        self._backlog = backlog
         self._channel = channel
         self._session = session
         self._bus = bus
@@ -235,11 +238,22 @@ class _Reader:
                 )
                 self._bus.report(Notice("markers_remote", message), source)
 
+        with self._backlog.reading(source):
+            self._pump(inlet, add, stopped)
+            if inlet.is_cut_short:
+                self._backlog.report(source, "The last data", "the run stopped")
+
+    def _pump(
+        self, inlet: MarkerInlet, add: Callable[[Marker, float], None], stopped: ShouldStop
+    ) -> None:
         # Pulled before the clock is known, since liblsl would discard them if the sender closed.
         early: list[tuple[Marker, float]] = []
         try:
             while not inlet.has_clock() and not stopped():
                 early += [(marker, local_clock()) for marker in inlet.pull(_EARLY_PULL_S)]
+            if not inlet.has_clock():
+                early += [(marker, local_clock()) for marker in inlet.drain()]
+                return
         finally:
             for marker, arrived_s in early:
                 offset_s = self._offset_s(inlet) if inlet.has_clock() else self._guess_s(inlet)
@@ -247,6 +261,8 @@ class _Reader:
         while not stopped():
             for marker in inlet.pull():
                 add(marker, marker.time_s + self._offset_s(inlet))
+        for marker in inlet.drain():
+            add(marker, marker.time_s + self._offset_s(inlet))
 
     def _is_beside_the_eeg(self, inlet: MarkerInlet) -> bool:
         return (eeg := self._eeg.stream) is not None and eeg.host == inlet.stream.host

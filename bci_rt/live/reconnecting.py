@@ -123,6 +123,17 @@ class ReconnectingInlet(ABC):
     def _yields_to(self, rival: LiveStream, *, is_newer: bool, is_unseen: bool) -> bool:
         """Tell whether to leave the present stream, which has not closed, for one of its name."""
 
+    def _may_take_over(self, rival: LiveStream) -> bool:
+        """Tell whether a stream of the same name can be the restart of ours."""
+        return True
+
+    def _twin_message(self, rival: LiveStream, present: LiveStream) -> str:
+        return (
+            f"Two {self.what} streams are called {rival.name!r}, and only the "
+            f"{'older' if rival.created_s > present.created_s else 'newer'} one is read. Close "
+            "the program that is not in use; the one that remains is then read."
+        )
+
     def consider(self, streams: Sequence[LiveStream]) -> None:
         wanted = self._wanted
         is_seen = wanted is not None and any(one.uid == wanted.uid for one in streams)
@@ -136,26 +147,35 @@ class ReconnectingInlet(ABC):
                 self._find_first(streams)
             return
         rivals = [
-            one
-            for one in streams
-            if self._is_same_sender(one, self._first)
-            and one.uid not in self._refused
-            and (wanted is None or one.uid != wanted.uid)
+            stream for stream in self._namesakes(streams) if not wanted or stream.uid != wanted.uid
         ]
-        rival = max(rivals, key=lambda one: one.created_s, default=None)
-        if rival is None:
+        rivals.sort(key=lambda stream: stream.created_s, reverse=True)
+        heir = next(filter(self._may_take_over, rivals), None)
+        if not rivals:
             self._resolve("twin")
-        elif wanted is None or self._yields_to(
-            rival, is_newer=rival.created_s > wanted.created_s, is_unseen=self._n_unseen > 1
-        ):
-            self._pick(rival)
-        elif is_seen and not self.is_missing:
-            message = (
-                f"Two {self.what} streams are called {rival.name!r}, and only the "
-                f"{'older' if rival.created_s > wanted.created_s else 'newer'} one is read. Close "
-                "the program that is not in use; the one that remains is then read."
+        elif heir and (
+            wanted is None
+            or self._yields_to(
+                heir, is_newer=heir.created_s > wanted.created_s, is_unseen=self._n_unseen > 1
             )
-            self._report("twin", message)
+        ):
+            self._pick(heir)
+        elif wanted and is_seen and not self.is_missing:
+            self._report("twin", self._twin_message(rivals[0], wanted))
+        elif self.is_missing and not heir:
+            self._pass_over(rivals)
+
+    def _pass_over(self, rivals: Sequence[LiveStream]) -> None:  # noqa: B027 - optional
+        """Say why none of these is read in the place of the missing stream."""
+
+    def _namesakes(self, streams: Sequence[LiveStream]) -> list[LiveStream]:
+        return [
+            stream
+            for stream in streams
+            if self._first
+            and self._is_same_sender(stream, self._first)
+            and stream.uid not in self._refused
+        ]
 
     def follow(self, stopped: ShouldStop) -> None:
         while not stopped():
@@ -198,7 +218,9 @@ class ReconnectingInlet(ABC):
     def _is_same_sender(self, one: LiveStream, first: LiveStream) -> bool:
         """Never take another amplifier in the lab for ours, just because it has the same name."""
         has_same_id = bool(first.source_id) and one.source_id == first.source_id
-        if self._name not in {None, first.name}:  # it was chosen by its source ID
+        if self._name == first.id_by_host and one.host != first.host:
+            return False
+        if self._name == first.source_id != first.name:  # it was chosen by its source ID
             return has_same_id and one.type == first.type
         is_alike = (one.name, one.type) == (first.name, first.type)
         return is_alike and (has_same_id or one.host == first.host)

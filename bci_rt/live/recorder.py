@@ -191,9 +191,11 @@ class Recorder:
     def is_empty(self) -> bool:
         return not (self._n_queued or self._has_markers)
 
-    def check_whole(self) -> None:
+    def check_whole(self, *, has_unread: bool = False) -> None:
         """After ``close``, put aside what the disk did not take, and raise if there was any."""
         faults = [self._sync_error] if self._sync_error else []
+        if has_unread:
+            faults.append("it lacks data that was still queued in LSL")
         if self._n_lost:
             faults.append(f"{self._n_lost / self._sfreq_hz:.1f} s of EEG found no room")
         if (self._batch or self._queue) and not self.is_empty:

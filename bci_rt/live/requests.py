@@ -4,13 +4,14 @@ import json
 import math
 import time
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
 
 from bci_rt.core.errors import listing
 from bci_rt.core.messages import PROTOCOL_VERSION, Prediction, to_json
-from bci_rt.io.zeromq import Responder
+from bci_rt.io.zeromq import Answer, Responder
 
 LARGEST_REQUEST_BYTES = 4096
 _PAUSE_S, _BACKLOG_S = 1.0, 0.3
@@ -67,10 +68,11 @@ _KINDS: dict[str, type[_Request]] = {
     "retrain": Retrain,
 }
 
-Handler = Callable[[LiveRequest], dict[str, Any]]
+#: Takes a request, and the time at which it arrived.
+Handler = Callable[[LiveRequest, float], dict[str, Any]]
 
 
-def _only_since(request: LiveRequest) -> dict[str, Any]:
+def _only_since(request: LiveRequest, arrived_s: float) -> dict[str, Any]:
     raise RefusedError("This is a replay, which answers only `since`. Use `bci-rt run`.")
 
 
@@ -96,9 +98,7 @@ class RequestServer:
 
     def serve(self, responder: Responder, stopped: Callable[[], bool]) -> None:
         self._awake_s = time.monotonic()
-        while not stopped():
-            responder.serve_one(self.answer, 0.2)
-            self._was_paused()
+        responder.serve(self._take, self._was_paused, stopped)
 
     def _was_paused(self) -> bool:
         """Tell whether a request may have waited, unseen, while this process stood still."""
@@ -108,15 +108,26 @@ class RequestServer:
         self._awake_s = now_s
         return now_s - self._woke_s < _BACKLOG_S
 
-    def answer(self, frames: list[bytes]) -> bytes:
+    def _take(self, frames: list[bytes]) -> Answer:
+        """Stamp a request. This waits for nothing, so that the next one is stamped in time."""
+        arrived_s = self._clock()
         try:
             request = _parse(frames)
             if isinstance(request, Mark) and self._was_paused():
                 raise RefusedError("The service was paused, so this mark's time is not known.")
-            if not isinstance(request, Since):
-                return to_json(self._handle(request) | self._head).encode()
         except RefusedError as error:
-            return to_json(self._head | {"error": str(error)}).encode()
+            return partial(self._refusal, str(error))
+        return partial(self._answer, request, arrived_s)
+
+    def _refusal(self, message: str) -> bytes:
+        return to_json(self._head | {"error": message}).encode()
+
+    def _answer(self, request: Since | LiveRequest, arrived_s: float) -> bytes:
+        if not isinstance(request, Since):
+            try:
+                return to_json(self._handle(request, arrived_s) | self._head).encode()
+            except RefusedError as error:
+                return self._refusal(str(error))
         after = self._published[min(int(request.seq), len(self._published)) :]
         bodies = b",".join(frame[len(Prediction.topic) + 1 :] for frame in after)
         return b'%b,"predictions":[%b]}' % (to_json(self._head).encode()[:-1], bodies)

@@ -14,6 +14,7 @@ from bci_rt.engine.scorer import WindowScorer
 from bci_rt.engine.triggers import live_triggers
 from bci_rt.io.lsl.library import pylsl
 from bci_rt.io.outputs import Output
+from bci_rt.io.trigger_box import TriggerBox
 from bci_rt.io.zeromq import Ports
 from bci_rt.live.calibration import Calibration
 from bci_rt.live.events import EventBus
@@ -21,6 +22,7 @@ from bci_rt.live.lsl_source import LslSource
 from bci_rt.live.monitor_bridge import MonitorBridge
 from bci_rt.live.plan import Plan
 from bci_rt.live.requests import LiveRequest, Mark, RefusedError, RequestServer, Retrain
+from bci_rt.live.serial_control import SerialControl
 from bci_rt.live.session import Clock, Session
 from bci_rt.live.signal_check import SignalCheck
 from bci_rt.live.source import OpenSource
@@ -33,6 +35,7 @@ from bci_rt.live.workers import Workers
 _TICK_S = 0.1
 _STATUS_EVERY_S = 1.0
 _JOIN_S = 0.4
+_LAST_PULSE_S = 2.0
 
 
 class LiveService:
@@ -60,6 +63,7 @@ class LiveService:
         self._settings = settings
         self._ports = ports
         self._stop = stop
+        self._drained = Stop()
         self._has_run = False
         self.storage = Storage(plan.record_path, bus, for_calibration=bool(plan.new_model_path))
         recorder, clock = self.storage.recorder, clock or pylsl().local_clock
@@ -76,6 +80,11 @@ class LiveService:
         open_source = open_source or partial(LslSource, plan, self.monitor_url)
         self._source = source = open_source(session, bus, self._accept)
         self.bridge = MonitorBridge(web, plan, session, bus, check, source) if web else None
+        self.serial = None
+        if box := next((output for output in outputs if isinstance(output, TriggerBox)), None):
+            self.serial = SerialControl(box, plan, session, bus, recorder, self._publish_change)
+            if self.bridge:
+                self.bridge.switch_serial = self.serial.switch
         self._status = self._compose_status("waiting")
         self._status_due_s = -math.inf
 
@@ -117,9 +126,12 @@ class LiveService:
         return max(0.0, min(_TICK_S, self._status_due_s - now_s))
 
     def finish(self) -> None:
-        """Answer the waiting trials, close the recording, and publish the last status."""
+        """Read what is queued, answer the waiting trials, close the recording, and say so."""
         self._stop.request()
         try:
+            self._source.drain()
+            self._drained.request()
+            self.workers.wait_for("serial", _LAST_PULSE_S)  # which the recording must have
             self.session.close()
         finally:
             is_saved = self.calibration is not None and self.calibration.has_saved
@@ -149,12 +161,15 @@ class LiveService:
         self.storage.start(self.workers)
         server = RequestServer(session.id, session.published, session.clock, self._handle)
         start("requests", partial(server.serve, self._ports.responder, stop))
+        if self.serial:
+            start("serial", partial(self.serial.run, stop))
         self._source.start(self.workers, stop)
         start("channels", partial(self.signal_check.run, stop))
         if self.bridge:
             start("monitor", self.bridge.run)
         if rate_hz := session.started.state_rate:
-            start("state", partial(session.states.run, rate_hz, session.tell_of_silence, stop))
+            score = partial(session.states.run, rate_hz, session.tell_of_silence, self._drained)
+            start("state", score)
         if self.calibration:
             start("calibration", partial(self._calibrate, self.calibration))
 
@@ -177,12 +192,12 @@ class LiveService:
             return (layout.names[layout.trigger_column(name)],)
         return live_triggers(layout, self.session.roles)
 
-    def _handle(self, request: LiveRequest) -> dict[str, Any]:
+    def _handle(self, request: LiveRequest, arrived_s: float) -> dict[str, Any]:
         if isinstance(request, Retrain):
             self.retrain()
         if not isinstance(request, Mark):
             return vars(self.status())
-        time_s, roles = self.session.clock() - request.ago, self.session.roles
+        time_s, roles = arrived_s - request.ago, self.session.roles
         given = request.marker
         text = next(iter(roles.trial), ANY_TRIAL) if given is None else marker_text(given)
         if not text:
@@ -209,6 +224,11 @@ class LiveService:
 
     def _calibration_status(self) -> CalibrationStatus | None:
         return self.calibration.status if self.calibration else None
+
+    def _publish_change(self) -> None:
+        with self.session.lock:
+            if not self._stop():  # the last status is `finish`'s
+                self._publish_status(self._status.state)
 
     def _publish_status(self, state: State) -> None:
         with self.session.lock:
@@ -239,4 +259,5 @@ class LiveService:
             repaired=scorer.losses.repaired if scorer else (),
             problems=self.bus.problems,
             now_s=session.clock(),
+            serial=self.serial.status if self.serial else None,
         )

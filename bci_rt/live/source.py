@@ -34,6 +34,9 @@ class Source(Protocol):
 
     def start(self, workers: Workers, stop: Stop) -> None: ...
 
+    def drain(self) -> None:
+        """Block, after the stop, until what had been sent by then is in the session."""
+
     def check(self) -> None:
         """Post or withdraw its problems. It is called ten times a second."""
 

@@ -57,4 +57,5 @@ class Storage:
 
     def check_whole(self) -> None:
         if self.recorder and not self._is_discarded:
-            self.recorder.check_whole()
+            is_cut = any(problem.code == "unread" for problem in self._bus.problems)
+            self.recorder.check_whole(has_unread=is_cut and not self._is_temporary)

@@ -48,6 +48,11 @@ class Workers:
             if thread.name != but:
                 thread.join(max(0.0, deadline - time.monotonic()))
 
+    def wait_for(self, name: str, timeout_s: float) -> None:
+        for thread in self._threads:
+            if thread.name == name:
+                thread.join(timeout_s)
+
     def raise_first(self) -> None:
         if self._failures:
             raise self._failures[0]

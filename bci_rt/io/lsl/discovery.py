@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, fields
 from pathlib import Path
@@ -23,6 +24,29 @@ class LiveStream(StreamSummary):
     uid: str
     created_s: float
     handle: Any = field(repr=False, compare=False)
+
+    @property
+    def id_by_host(self) -> str:
+        return f"{self.source_id or self.name}#{self.host}"
+
+    @property
+    def id_by_uid(self) -> str:
+        """Unlike a number by rank, this cannot pass to a twin when streams come and go."""
+        return f"{self.source_id or self.name}#{self.uid[:6]}"
+
+    @property
+    def handles(self) -> set[str]:
+        return super().handles | {self.id_by_host, self.id_by_uid}
+
+    def id_among(self, streams: Sequence[StreamSummary]) -> str:
+        hosts = [
+            other.host
+            for other in streams
+            if (other.name, other.type, other.source_id) == (self.name, self.type, self.source_id)
+        ]
+        if len(hosts) < 2:
+            return self.source_id
+        return self.id_by_host if hosts.count(self.host) == 1 else self.id_by_uid
 
     def as_dict(self) -> dict[str, object]:
         return {item.name: getattr(self, item.name) for item in fields(StreamSummary)}
@@ -71,4 +95,4 @@ def visible_streams(wait_s: float) -> list[LiveStream]:
         )
         for info in pylsl().resolve_streams(wait_s)
     ]
-    return sorted(streams, key=lambda stream: (stream.name, stream.source_id))
+    return sorted(streams, key=lambda stream: (stream.name, stream.source_id, stream.created_s))

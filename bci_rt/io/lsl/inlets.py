@@ -3,7 +3,7 @@
 import math
 import socket
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import Any, TypeVar
 
@@ -13,13 +13,19 @@ from bci_rt.core.arrays import Floats, RawSamples
 from bci_rt.core.channels import Layout, describe_stream
 from bci_rt.core.markers import Marker
 from bci_rt.io.lsl.discovery import LiveStream
-from bci_rt.io.lsl.library import pylsl
+from bci_rt.io.lsl.library import local_clock, pylsl
 from bci_rt.io.marker_decoder import MarkerDecoder
 from bci_rt.io.stream_info import DTYPES
 
 SAME_CLOCK_S = 0.005  # on one host, an offset below this is measurement noise
 _BLOCK_S = 0.2  # no call blocks for longer, since Ctrl-C cannot end one
 _CONNECT_S = 5.0
+_CLOCK_S = 1.2  # a stop waits this long for the clock offset, without which nothing can be read
+DRAIN_S = 5.0  # the longest that a stop spends on what is queued
+_SLICE_S = 0.15
+# In multiples of real time: samples that come faster are a backlog. The second holds once their
+# stamps have passed the stop, for senders that run fast.
+_BACKLOG_SPEEDS = (2, 20)
 _QUEUE_SAMPLES = 250_000
 _MARKERS_AT_ONCE = 64
 
@@ -48,6 +54,13 @@ class _Inlet:
         self.is_local = stream.host == socket.gethostname()
         self._offset_s: float | None = None
         self._subscribed_s = math.inf
+        #: Whether a drain has run out of time.
+        self.is_cut_short = False
+
+    @property
+    def n_queued(self) -> int:
+        """The samples that have arrived and are not pulled. The sender may be holding more."""
+        return int(self._inlet.samples_available())
 
     def subscribe(self) -> None:
         """From now on, samples queue up until they are pulled."""
@@ -56,7 +69,7 @@ class _Inlet:
 
     def measure_clock(self) -> None:
         """Wait for the first estimate of the clock offset, which takes over half a second."""
-        self._offset_s = self._patiently(self._inlet.time_correction)
+        self._offset_s = self._patiently(self._inlet.time_correction, _CLOCK_S)
 
     def clock_offset_s(self) -> float:
         """Give the latest estimate of local time minus the sender's. Does not block."""
@@ -70,9 +83,10 @@ class _Inlet:
         self.clock_offset_s()
         return self._offset_s is not None
 
-    def _patiently(self, call: Callable[[float], Result]) -> Result:
-        deadline = time.monotonic() + _CONNECT_S
-        while not self._stopped() and time.monotonic() < deadline:
+    def _patiently(self, call: Callable[[float], Result], unstoppable_s: float = 0.0) -> Result:
+        for n_tries in range(round(_CONNECT_S / _BLOCK_S)):  # so that a suspension uses up none
+            if self._stopped() and n_tries * _BLOCK_S >= unstoppable_s:
+                break
             try:
                 return call(_BLOCK_S)
             except self._timeout:
@@ -103,6 +117,22 @@ class SampleInlet(_Inlet):
         except self._lost as error:
             raise StreamLostError from error
 
+    def drain(self) -> Iterator[tuple[RawSamples, Floats]]:
+        """Pull until samples come no faster than they are taken, which ends a backlog."""
+        stop_s = newest_s = local_clock() - self.clock_offset_s()
+        deadline_s, n_last = time.monotonic() + DRAIN_S, 0
+        while time.monotonic() < deadline_s:
+            started_s, n_samples, n_last = time.monotonic(), 0, 0
+            while time.monotonic() < started_s + _SLICE_S:
+                samples, stamps_s = self.pull()
+                if n_last := len(stamps_s):
+                    n_samples, newest_s = n_samples + n_last, stamps_s[-1]
+                    yield samples, stamps_s
+            speed = n_samples / self.stream.sfreq / _SLICE_S
+            if n_last < self._most and speed < _BACKLOG_SPEEDS[int(newest_s >= stop_s)]:
+                return
+        self.is_cut_short = n_last == self._most or newest_s < stop_s
+
 
 class MarkerInlet(_Inlet):
     """A marker stream, of text or numbers. ``channel`` is the user's choice of one."""
@@ -126,6 +156,15 @@ class MarkerInlet(_Inlet):
         if not len(stamps_s):
             return []
         return self._decoder.markers(values, np.where(np.isfinite(stamps_s), stamps_s, 0.0))
+
+    def drain(self) -> Iterator[Marker]:
+        """Pull for a moment, and then until none is queued."""
+        started_s = time.monotonic()
+        while (spent_s := time.monotonic() - started_s) < _SLICE_S or self.n_queued:
+            if spent_s > DRAIN_S:
+                self.is_cut_short = True
+                return
+            yield from self.pull(_SLICE_S / 3)
 
 
 def _channel_texts(info: Any) -> list[tuple[str, str, str]]:

@@ -11,6 +11,7 @@ from bci_rt.core.errors import Notice
 from bci_rt.core.journal import GaveUp, ModelChecked, ModelUsed, Started, Stopped, Withheld
 from bci_rt.core.markers import roles_from_version_1
 from bci_rt.core.messages import to_json
+from bci_rt.core.recording import Pulse, Switched
 
 SOURCE = "bci-rt-run"
 RECORDING_VERSION = 3
@@ -71,6 +72,8 @@ Event = (
     | Stopped
     | Lost
     | Notice
+    | Pulse
+    | Switched
 )
 
 _KINDS: dict[str, type[Any]] = {
@@ -85,6 +88,8 @@ _KINDS: dict[str, type[Any]] = {
     "stopped": Stopped,
     "lost": Lost,
     "warning": Notice,
+    "pulse": Pulse,
+    "switched": Switched,
 }
 _NAMES = {kind: name for name, kind in _KINDS.items()}
 

@@ -88,6 +88,8 @@ def read_run_recording(path: Path, settings: Settings) -> Recording:
             file.entries,
             file.states,
             _version(path) or RECORDING_VERSION,
+            tuple(scan.pulses),
+            tuple(scan.switches),
         ),
     )
     recording = replace(recording, notices=_notices(recording, scan, damage))

@@ -22,6 +22,7 @@ from bci_rt.core.journal import (
 from bci_rt.core.live_accuracy import Tally
 from bci_rt.core.markers import Marker
 from bci_rt.core.messages import Outcome, Prediction, decided_after_s
+from bci_rt.core.recording import Pulse, Switched
 from bci_rt.core.window import DEFAULT_WINDOW_S, MAX_SECONDS
 from bci_rt.io.recordings.run_log import InferredUnit, Lost, MarkerSource
 
@@ -35,6 +36,8 @@ Item = (
     | Notice
     | Prediction
     | Outcome
+    | Pulse
+    | Switched
 )
 
 
@@ -49,6 +52,8 @@ class RunScan:
         self.models: list[dict[str, Any]] = []
         self.predictions: list[Prediction] = []
         self.outcomes: list[Outcome] = []
+        self.pulses: list[Pulse] = []
+        self.switches: list[Switched] = []
         self.decided_after_s: dict[int, float] = {}
         self.tally = Tally()
         self.withheld: list[Withheld] = []
@@ -87,8 +92,12 @@ class RunScan:
                 self.started = item
             case Lost():
                 self.n_lost += item.n_samples
-            case Notice(code="lag" | "markers_remote"):  # only the run could see these
-                self.notices[item.code] = item
+            case Pulse():
+                self.pulses.append(item)
+            case Switched():
+                self.switches.append(item)
+            case Notice(code="lag" | "markers_remote" | "eeg_replaced" | "unread"):
+                self.notices[item.code] = item  # only the run could see these
             case Stopped():
                 self.is_closed = True
 

@@ -8,6 +8,7 @@ from bci_rt.core.errors import Notice
 from bci_rt.core.journal import ClockOffset, Connected, Entry, ModelChecked, Samples, Withheld
 from bci_rt.core.markers import Marker
 from bci_rt.core.messages import Outcome, Prediction, SlidingScore
+from bci_rt.core.recording import Pulse, Switched
 from bci_rt.engine.scale import rescaled
 from bci_rt.io.recordings import run_log
 from bci_rt.io.recordings.run_log import (
@@ -34,6 +35,8 @@ Item = (
     | Notice
     | Lost
     | InferredUnit
+    | Pulse
+    | Switched
 )
 
 _BOUNDARY_EVERY_S = 5.0
@@ -102,7 +105,7 @@ class RunEncoder:
             case Connected():
                 self._connect(item, time_s)
             case _:
-                self._log(item, time_s)
+                self._log(item, item.time if isinstance(item, Pulse) else time_s)
 
     def _add_state(self, state: SlidingScore, time_s: float) -> None:
         if STATES not in self._text_streams:
