@@ -6,10 +6,11 @@ from typing import Any
 
 from bci_rt.core.channels import Layout
 from bci_rt.core.errors import Notify
+from bci_rt.core.markers import Marker
 from bci_rt.core.messages import Message, Prediction
 from bci_rt.core.recording import SIMULATED_SOURCE
 from bci_rt.io.lsl.library import open_outlet, pylsl
-from bci_rt.io.stream_info import FORMATS, PREDICTIONS_ID, channel_texts
+from bci_rt.io.stream_info import FORMATS, PAGE_MARKERS_ID, PREDICTIONS_ID, channel_texts
 
 
 def sample_outlet(name: str, layout: Layout, *, is_simulated: bool = False) -> Any:
@@ -32,22 +33,29 @@ def marker_outlet(name: str, source: str = "bci-rt") -> Any:
     return open_outlet(info)
 
 
-class PredictionOutlet:
-    """A marker stream with each prediction's JSON."""
+def page_markers_name(name: str) -> str:
+    """Name the stream that goes with the predictions' stream ``name``."""
+    return f"{name}-markers"
+
+
+class RunOutlets:
+    """Two marker streams: each prediction's JSON, and the pages' markers at their own times."""
 
     def __init__(self, name: str) -> None:
-        self._outlet = marker_outlet(name, PREDICTIONS_ID)
+        self._predictions = marker_outlet(name, PREDICTIONS_ID)
+        # From the start, as a recorder chooses its streams before the first marker.
+        self._markers = marker_outlet(page_markers_name(name), PAGE_MARKERS_ID)
 
-    def send(self, message: Message) -> None:
+    def send(self, message: Message | Marker) -> None:
         if isinstance(message, Prediction):
-            self._outlet.push_sample([message.to_json()])
+            self._predictions.push_sample([message.to_json()])
+        elif isinstance(message, Marker):
+            self._markers.push_sample([message.text], message.time_s)
 
 
-def open_lsl_output(
-    name: str, notify: Notify, allow_open_port: bool
-) -> nullcontext[PredictionOutlet]:
-    """Who can read it is up to ``--lsl-scope``."""
-    return nullcontext(PredictionOutlet(name))
+def open_lsl_output(name: str, notify: Notify, allow_open_port: bool) -> nullcontext[RunOutlets]:
+    """Who can read them is up to ``--lsl-scope``."""
+    return nullcontext(RunOutlets(name))
 
 
 def _source_id(source: str = "bci-rt") -> str:
