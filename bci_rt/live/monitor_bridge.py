@@ -1,11 +1,14 @@
 """The service's side of the monitor: it passes on copies, so that no trial waits for a page."""
 
 import math
+import sys
 import threading
 import time
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
+from dataclasses import replace
+from typing import TypeVar
 
 from bci_rt.core.errors import Notice
 from bci_rt.core.markers import Marker
@@ -21,7 +24,21 @@ from bci_rt.live.signal_check import SignalCheck
 from bci_rt.live.source import Source
 from bci_rt.live.task_markers import TaskMarkerInput
 from bci_rt.live.web_process import WebProcess
-from bci_rt.web.link import Answer, Block, Line, ModelFacts, Overview, Receipt, Setup, ToWeb
+from bci_rt.web.link import (
+    Answer,
+    Block,
+    ClientMark,
+    Line,
+    ModelFacts,
+    Overview,
+    Receipt,
+    Request,
+    SerialOff,
+    SerialOn,
+    Setup,
+    ToWeb,
+    Validity,
+)
 
 # It polls: woken by each prediction, it would set the browser to work while that one is under way.
 _TICK_S = 0.025
@@ -31,6 +48,8 @@ _MOST_WAITING = 1000
 _STALLED_S = 10.0
 _MOST_STARTS = 5
 _CLOSING_S = 0.2
+
+_Sent = TypeVar("_Sent", Prediction, SlidingScore)
 
 
 class MonitorBridge:
@@ -48,6 +67,9 @@ class MonitorBridge:
         self.task_input = TaskMarkerInput(session, bus, source, plan)
         #: Whether a page has ever been opened.
         self.is_visited = False
+        #: Switches the trigger box on or off, if the run has one.
+        self.switch_serial: Callable[[bool], None] | None = None
+        self._started_s = session.clock()
         self._web = web
         self._plan = plan
         recipe = find_recipe(plan.settings.recipe if plan.settings.calibrate else Settings().recipe)
@@ -97,13 +119,20 @@ class MonitorBridge:
                 self._overview = Overview(event, self._check.faults())
             case Prediction() | Outcome():
                 has_model = self._session.engine.tally.has_model
-                self._answers.append(Answer(event, has_model, self._latency_s(event)))
+                message = self._stamped(event) if isinstance(event, Prediction) else event
+                self._answers.append(Answer(message, has_model, self._latency_s(event)))
             case SlidingScore():
-                self._states.append(event)
+                self._states.append(self._stamped(event))
             case Marker():
                 self._waiting.append(event)
             case _:
                 self._waiting.append(Line(time.time(), event.message, isinstance(event, Notice)))
+
+    def _stamped(self, message: _Sent) -> _Sent:
+        """Let the pages tell the age of every message."""
+        if message.sent_s is None:
+            return replace(message, sent_s=self._session.clock(), age_s=0.0)
+        return message
 
     def _latency_s(self, message: Prediction | Outcome) -> float | None:
         if isinstance(message, Outcome) or message.reason not in NO_FAULT:
@@ -139,9 +168,36 @@ class MonitorBridge:
             for request in self._web.items:
                 self.is_visited = True
                 if request:
-                    self._waiting.append(self.task_input.handle(request))
+                    self._waiting.append(self._handle(request))
         except Exception as error:  # noqa: BLE001 - `_serve` raises it
             failures.append(error)
+
+    def _handle(self, request: Request) -> Receipt:
+        page, number, content = request.page, request.number, request.content
+        match content:
+            case SerialOff():
+                return Receipt(page, number, self._switch(is_on=False))
+            case SerialOn(validity):
+                return Receipt(page, number, self._lapse(validity) or self._switch(is_on=True))
+            case ClientMark():
+                refusal = self._lapse(content.validity)
+                return self.task_input.take_from_client(page, number, content, refusal)
+            case _:
+                return self.task_input.take_from_task(page, number, content)
+
+    def _lapse(self, validity: Validity) -> str | None:
+        """Say why a request may not be carried out now. It may have waited in a page or a pipe."""
+        if validity.made_s < self._started_s:
+            return "It dates from before this service started."
+        if self._session.clock() > validity.until_s:
+            return "It reached the service too late."
+        return None
+
+    def _switch(self, *, is_on: bool) -> str | None:
+        if self.switch_serial is None:
+            return "This run has no trigger box."
+        self.switch_serial(is_on)
+        return None
 
     def _batches(self) -> Iterator[list[ToWeb]]:
         session = self._session
@@ -174,9 +230,11 @@ class MonitorBridge:
 
     def _setup(self) -> Setup:
         plan, predictor = self._plan, self._session.predictor
-        model = predictor.model if predictor else None
+        checked, max_age_s = self._session.checked_model, plan.settings.max_age
+        model = checked or (predictor.model if predictor else None)
         if model and (self._described is None or self._described[0] is not model):
             self._described = model, _describe(model)
+        facts = self._described and replace(self._described[1], is_being_checked=checked is None)
         return Setup(
             session=self._session.id,
             roles=self._session.roles,
@@ -184,7 +242,7 @@ class MonitorBridge:
             end_marker=self.task_input.end_marker,
             window_s=(model or self._session.started).window_s,
             band_hz=model.band_hz if model else self._planned_hz,
-            model=self._described and self._described[1],
+            model=facts,
             recording=plan.record_path.name if plan.record_path else None,
             is_simulated=plan.is_simulated,
             tasks=self.task_input.tasks,
@@ -192,6 +250,7 @@ class MonitorBridge:
             owner=self.task_input.owner,
             state_rate=self._session.started.state_rate,
             is_self_paced=self._session.is_self_paced,
+            max_age_s=max_age_s and min(max_age_s, sys.float_info.max),  # JSON has no infinity
         )
 
 
@@ -205,6 +264,8 @@ def _describe(model: ModelFile) -> ModelFacts:
         verdict=f"{found}, on {found.n_trials} trials" if found else "not known",
         warnings=model.warnings,
         unchecked=tuple(
-            Notice(one.code, one.message) for one in model.controls if one.result == "not_run"
+            Notice(control.code, control.message)
+            for control in model.controls
+            if control.result == "not_run"
         ),
     )

@@ -1,22 +1,36 @@
-"""Taking the task page's markers: each once, and from one page at a time."""
+"""Taking the markers of the task page and of ``/client.js``, each once."""
 
-from bci_rt.core.markers import FLASH, HANDS, TASK_PAGE, Marker, matches
+from bci_rt.core.markers import (
+    ANY_TRIAL,
+    FLASH,
+    HANDS,
+    REQUESTS,
+    TASK_PAGE,
+    Marker,
+    marker_text,
+    matches,
+)
 from bci_rt.live.events import EventBus
 from bci_rt.live.plan import Plan
 from bci_rt.live.session import Session
 from bci_rt.live.source import Source
-from bci_rt.web.link import Receipt, Request, Task
+from bci_rt.web.link import ClientMark, Receipt, Task
 
 # What the page writes beside its cues and key presses.
 _NOTES = (
     *(f"{what}-{hand}" for what in ("use", "side", "early", "late") for hand in HANDS),
     *("flash-off", "cross", "task-end", "cursor-hit", "cursor-miss", "cursor-timeout"),
 )
+_STOPPED = "The service has stopped."
+_MOST_RECEIPTS = 10_000
 _SELF_PACED = "This run is self-paced now: it decides without cues, so there is no task to do."
 
 
 class TaskMarkerInput:
-    """The page that began last is the ``owner``, so that a crashed one locks nobody out."""
+    """The task page that began last is the ``owner``, so that a crashed one locks nobody out.
+
+    A client's marks count beside the owner's, as `mark` requests do.
+    """
 
     def __init__(self, session: Session, bus: EventBus, source: Source, plan: Plan) -> None:
         self.owner: str | None = None
@@ -25,6 +39,7 @@ class TaskMarkerInput:
         self._source = source
         self._plan = plan
         self._number = 0
+        self._client_receipts: dict[tuple[str, int], Receipt] = {}
 
     @property
     def hold(self) -> str | None:
@@ -47,19 +62,43 @@ class TaskMarkerInput:
     def end_marker(self) -> str:
         return "pause" if self._session.roles.role("rest") else "rest"
 
-    def handle(self, request: Request) -> Receipt:
-        error, content = None, request.content
-        if request.page == self.owner and request.number <= self._number:
-            return Receipt(request.page, self._number)  # sent again after a lost connection
+    def take_from_task(self, page: str, number: int, content: Task | Marker) -> Receipt:
+        error = None
+        if page == self.owner and number <= self._number:
+            return Receipt(page, number)  # sent again after a lost connection
         if not isinstance(content, Marker):
-            error = self._begin(request.page, content)
-        elif request.page != self.owner:
+            error = self._begin(page, content)
+        elif page != self.owner:
             error = "Another page has taken over."
         elif self._session.add_marker(content) is None:
-            error = "The service has stopped."
+            error = _STOPPED
         if error is None:
-            self._number = request.number
-        return Receipt(request.page, request.number, error)
+            self._number = number
+        return Receipt(page, number, error)
+
+    def take_from_client(
+        self, page: str, number: int, mark: ClientMark, refusal: str | None
+    ) -> Receipt:
+        """Give a mark that is sent again its first receipt, whatever ``refusal`` says by now."""
+        receipts = self._client_receipts
+        if (page, number) not in receipts:
+            if len(receipts) == _MOST_RECEIPTS:
+                del receipts[next(iter(receipts))]
+            error, onset_s = (refusal, None) if refusal else self._mark(mark)
+            receipts[page, number] = Receipt(page, number, error, onset_s)
+        return receipts[page, number]
+
+    def _mark(self, mark: ClientMark) -> tuple[str | None, float | None]:
+        """Give the reason for refusing it, or else its onset."""
+        session, given = self._session, mark.text
+        text = next(iter(session.roles.trial), ANY_TRIAL) if given is None else marker_text(given)
+        if not text:
+            return "The marker is empty. Give a text or a number, or leave it out.", None
+        if (onset_s := session.add_marker(Marker(mark.time_s, text, stream=TASK_PAGE))) is None:
+            return _STOPPED, None
+        if session.starts_trial(text):
+            self._source.note_other(REQUESTS)
+        return None, onset_s
 
     def _begin(self, page: str, task: Task) -> str | None:
         if self.hold:

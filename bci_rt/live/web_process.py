@@ -4,13 +4,14 @@ import os
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any
 
 from bci_rt.core.errors import InputError
 from bci_rt.live.child import start_child
 from bci_rt.web import link
+from bci_rt.web.origins import origin_of
 
 _COMMAND = [sys.executable, "-m", "bci_rt.web"]
 _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
@@ -20,8 +21,9 @@ _GOODBYE_S = 0.3
 class WebProcess:
     """Holds a port on loopback. The process ends by itself when its input closes."""
 
-    def __init__(self, port: int) -> None:
+    def __init__(self, port: int, allow_origins: Sequence[str] = ()) -> None:
         self.port = port
+        self._origins = [origin_of(url) for url in allow_origins]
         self.start()
 
     @property
@@ -35,7 +37,9 @@ class WebProcess:
     def start(self) -> None:
         self._errors = tempfile.TemporaryFile()  # noqa: SIM115 - `end` closes it
         self._process = process = start_child(
-            [*_COMMAND, str(self.port)], stderr=self._errors, env=os.environ | _ONE_THREAD
+            [*_COMMAND, str(self.port), *self._origins],
+            stderr=self._errors,
+            env=os.environ | _ONE_THREAD,
         )
         assert process.stdin
         assert process.stdout
@@ -76,9 +80,16 @@ class WebProcess:
 
 
 @contextmanager
-def open_monitor(port: int | None) -> Iterator[WebProcess | None]:
+def open_monitor(
+    port: int | None, allow_origins: Sequence[str] = ()
+) -> Iterator[WebProcess | None]:
     """Port 0 takes any free one, and None none."""
-    web = None if port is None else WebProcess(port)
+    if port is None and allow_origins:
+        raise InputError(
+            "--allow-origin is for /client.js, which the monitor serves. Add --monitor 8765, or "
+            "leave it out."
+        )
+    web = None if port is None else WebProcess(port, allow_origins)
     try:
         yield web
     finally:

@@ -1,4 +1,7 @@
-"""The web process. It answers with its port or an error, then with True once it serves."""
+"""The web process. Its arguments are the port, and the other origins that may use the client.
+
+It answers with its port or an error, then with True once it serves.
+"""
 
 import errno
 import os
@@ -22,7 +25,7 @@ def main() -> None:
     link.write(sink, listener.getsockname()[1])
     from bci_rt.web.server import serve
 
-    serve(listener, source, sink)
+    serve(listener, source, sink, sys.argv[2:])
     os._exit(0)  # a thread may still be importing, and nothing here needs saving
 
 

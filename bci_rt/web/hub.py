@@ -9,7 +9,7 @@ from typing import Any, Literal, get_args
 from bci_rt.core.channels import name_key
 from bci_rt.core.live_accuracy import Tally
 from bci_rt.core.markers import Marker
-from bci_rt.core.messages import SlidingScore
+from bci_rt.core.messages import SlidingScore, Status
 from bci_rt.core.problems import problem_of
 from bci_rt.web.link import Answer, Line, Overview, Receipt, Setup
 
@@ -18,14 +18,21 @@ _WATCHED_S = 3.0
 _LONGEST_TEXT = 200
 
 TopicName = Literal[
-    "setup", "status", "answers", "receipt", "progress",
+    "setup", "status", "presence", "answers", "receipt", "progress",
     "log", "markers", "channels", "cap", "traces", "states",
 ]  # fmt: skip
 #: How much of each topic a page has had.
 Places = dict[TopicName, int]
 
 # Of any other topic, only the latest item is kept.
-_KEPT = {"answers": None, "receipt": 20, "log": 200, "markers": 100, "traces": 200, "states": 3000}
+_KEPT = {
+    "answers": None,
+    "receipt": 1000,
+    "log": 200,
+    "markers": 100,
+    "traces": 200,
+    "states": 3000,
+}
 
 
 class Topic:
@@ -40,6 +47,16 @@ class Topic:
         n_new = min(self.total - place, len(self.items))
         new = list(islice(reversed(self.items), n_new))[: -_BATCH - 1 : -1]
         return new, self.total - n_new + len(new)
+
+
+def _presence(status: Status) -> dict[str, Any]:
+    """Give the part of a status that tells whether a trial is worth starting."""
+    has_signal = status.eeg is not None and status.n_samples > 0 and status.state != "no_signal"
+    return {
+        "has_stopped": status.state == "stopped",
+        "has_signal": has_signal,
+        "now_s": status.now_s,
+    }
 
 
 class Hub:
@@ -82,10 +99,12 @@ class Hub:
                     vars(status)
                     | {"electrodes": electrodes, "grave": grave, "repaired_keys": keys},
                 )
+                self.post("presence", _presence(status))
             case Answer():
                 self._take_answer(item)
             case SlidingScore():
-                self.post("states", {"time": item.time, "probabilities": item.probabilities})
+                shown = "time", "probabilities", "sent_s", "age_s"
+                self.post("states", {key: getattr(item, key) for key in shown})
             case Marker():
                 self.post("markers", {"time_s": item.time_s, "text": item.text[:_LONGEST_TEXT]})
             case _:

@@ -18,7 +18,10 @@ Task = Literal["reaction", "imagery", "cursor"]
 
 @dataclass(frozen=True)
 class ModelFacts:
-    """What the pages say of a model. ``unchecked`` are the controls that could not run."""
+    """What the pages say of a model. ``unchecked`` are the controls that could not run.
+
+    While it ``is_being_checked``, its controls are running, and may yet add warnings.
+    """
 
     features: str
     channels: tuple[str, ...]
@@ -27,13 +30,15 @@ class ModelFacts:
     verdict: str
     warnings: tuple[Notice, ...]
     unchecked: tuple[Notice, ...]
+    is_being_checked: bool = False
 
 
 @dataclass(frozen=True)
 class Setup:
-    """The facts of a run that seldom change. ``owner`` is the page whose markers count.
+    """The facts of a run that seldom change. ``owner`` is the task page whose markers count.
 
-    ``end_marker`` is what the task page sends when the imagining ends.
+    ``end_marker`` is what the task page sends when the imagining ends. ``max_age_s`` is
+    ``--max-age``, if that was given.
     """
 
     session: str
@@ -50,6 +55,7 @@ class Setup:
     owner: str | None
     state_rate: float | None
     is_self_paced: bool
+    max_age_s: float | None
 
 
 @dataclass(frozen=True)
@@ -94,20 +100,50 @@ class Block:
 
 @dataclass(frozen=True)
 class Receipt:
-    """A page's requests up to ``number`` have been dealt with."""
+    """A page's request has been dealt with. ``onset`` is the time at which its mark counts."""
 
     page: str
     number: int
     error: str | None = None
+    onset: float | None = None
+
+
+@dataclass(frozen=True)
+class Validity:
+    """When a request was made, and until when it may be carried out, on the service's clock."""
+
+    made_s: float
+    until_s: float
+
+
+@dataclass(frozen=True)
+class ClientMark:
+    """A mark of ``/client.js``. Without a text, it starts a trial whose class is not known."""
+
+    text: str | None
+    time_s: float
+    validity: Validity
+
+
+@dataclass(frozen=True)
+class SerialOn:
+    """The operator lets the trigger box send."""
+
+    validity: Validity
+
+
+@dataclass(frozen=True)
+class SerialOff:
+    """The operator stops the trigger box, which is never too late."""
 
 
 @dataclass(frozen=True)
 class Request:
-    """A page begins a task, or sends a marker. It repeats that until it has the receipt."""
+    """What a page asks of the service. It repeats all but ``SerialOn`` until it has the receipt."""
 
     page: str
     number: int
-    content: Task | Marker
+    content: Task | Marker | ClientMark | SerialOn | SerialOff
 
 
 ToWeb = Setup | Overview | SlidingScore | Answer | Marker | Line | Block | Receipt

@@ -4,7 +4,7 @@ import asyncio
 import queue
 import socket
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from functools import partial
 from typing import IO, Any
@@ -16,7 +16,7 @@ from bci_rt.io.lsl.library import pylsl
 from bci_rt.web import link
 from bci_rt.web.hub import Hub
 from bci_rt.web.page_socket import PageSocket
-from bci_rt.web.site import make_site
+from bci_rt.web.site import is_foreign, make_site
 
 _MOST_BLOCKS = 30
 _LARGEST_MESSAGE = 8192
@@ -24,11 +24,13 @@ _HEARTBEAT_S = 30.0
 _LAST_WORD_S = 0.1
 
 
-def serve(listener: socket.socket, source: IO[bytes], sink: IO[bytes]) -> None:
+def serve(
+    listener: socket.socket, source: IO[bytes], sink: IO[bytes], origins: Collection[str]
+) -> None:
     """Serve until ``source`` closes. Any failure is raised, for the service to report."""
     pylsl()  # for its clock, which the first ping should not have to load
     loop = asyncio.new_event_loop()
-    loop.run_until_complete(_Server(loop, sink).run(listener, source))
+    loop.run_until_complete(_Server(loop, sink).run(listener, source, origins))
 
 
 class _Server:
@@ -40,8 +42,10 @@ class _Server:
         self._ended: asyncio.Future[None] = loop.create_future()
         loop.set_exception_handler(self._on_loop_error)
 
-    async def run(self, listener: socket.socket, source: IO[bytes]) -> None:
-        runner = web.AppRunner(make_site(self._on_socket), access_log=None)
+    async def run(
+        self, listener: socket.socket, source: IO[bytes], origins: Collection[str]
+    ) -> None:
+        runner = web.AppRunner(make_site(self._on_socket, origins), access_log=None)
         await runner.setup()
         self._tell(True)
         await web.SockSite(runner, listener).start()
@@ -57,7 +61,7 @@ class _Server:
         await page.prepare(request)
         try:
             self._tell(None)  # somebody has come
-            await PageSocket(page, self._hub, self._tell).serve()
+            await PageSocket(page, self._hub, self._tell, is_foreign=is_foreign(request)).serve()
         except Exception as error:  # noqa: BLE001 - aiohttp would only log it
             self._end(error)
         return page

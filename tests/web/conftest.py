@@ -1,10 +1,14 @@
 import os
 import socket
+import threading
 import time
+from functools import partial
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 
 from tests.lab import free_address
+from tests.support import ROOT
 
 
 class Site:
@@ -32,12 +36,30 @@ def site():
 
 
 @pytest.fixture
-def open_page(site):
-    """Open pages, and afterwards check that none failed or asked another address for anything."""
-    from scripts.benchmarks.browser import LAPTOP, chromium, find_chromium  # which needs Playwright
+def origin():
+    """Serve `examples` as a lab would, from an origin of its own."""
+    handler = partial(SimpleHTTPRequestHandler, directory=ROOT / "examples")
+    with ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
+        threading.Thread(target=server.serve_forever, args=[0.05]).start()
+        yield f"http://127.0.0.1:{server.server_port}"
+        server.shutdown()
+
+
+@pytest.fixture
+def browser():
+    from scripts.benchmarks.browser import chromium, find_chromium  # which needs Playwright
 
     if not (find_chromium() or os.environ.get("CI")):
         pytest.skip("Chromium is not on the path, nor named in BCI_RT_CHROMIUM")
+    with chromium() as browser:
+        yield browser
+
+
+@pytest.fixture
+def open_page(site, browser):
+    """Open pages, and afterwards check that none failed or asked another address for anything."""
+    from scripts.benchmarks.browser import LAPTOP
+
     faults = []
 
     def open_page(path=""):
@@ -49,6 +71,5 @@ def open_page(site):
         page.goto(site.url + path)
         return page
 
-    with chromium() as browser:
-        yield open_page
+    yield open_page
     assert faults == []

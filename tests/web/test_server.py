@@ -192,6 +192,6 @@ def test_the_pages_name_no_other_address_and_never_write_markup():
     text = "".join(file.read_text(encoding="utf-8") for file in files)
     assert set(re.findall(r"\w+://[^\s\"'`]+", text)) == {
         "http://www.w3.org/2000/svg",  # a namespace, which is never fetched
-        "ws://${location.host}/socket",
+        "ws://${host}/socket",
     }
     assert not re.search(r"innerHTML|outerHTML|insertAdjacentHTML|document\.write", text)

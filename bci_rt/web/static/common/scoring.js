@@ -16,7 +16,10 @@ export const REASONS = {
   unsure: "not sure enough",
   decoder_error: "the pipeline failed",
   decoder_slow: "the pipeline was too slow",
+  stale: "too old to use",
 };
+
+export const BEING_CHECKED = "The checks for confounds, such as eye movements, muscle and drift, are still running.";
 
 /** Joins a prediction and its outcome into one trial, and gives that. */
 export function merge(trials, key, answer) {

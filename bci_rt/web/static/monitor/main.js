@@ -1,14 +1,14 @@
 // The operator's page: it takes the service's news, and hands each part to its panel.
 
-import { Clock } from "../common/clock.js";
+import { Connection } from "../common/connection.js";
 import { byId } from "../common/dom.js";
 import { passKeysOn } from "../common/keys.js";
-import { Link } from "../common/link.js";
 import { merge } from "../common/scoring.js";
 import { Cap } from "./cap.js";
 import { showLog, showModel } from "./notes.js";
 import { showOverview } from "./overview.js";
 import { Results } from "./results.js";
+import { SerialSwitch } from "./serial.js";
 import { SPAN_S, showSliding } from "./sliding.js";
 import { showSpectrum } from "./spectrum.js";
 import { Traces } from "./traces.js";
@@ -29,6 +29,7 @@ const forget = () =>
     channels: [], log: [], markers: [], states: [], trials: new Map(), course: [], nUnanswered: 0,
   });
 forget();
+let shownState = null;
 
 const traces = new Traces(run);
 const results = new Results(run);
@@ -37,18 +38,12 @@ const cap = new Cap(run, (index) => {
   traces.reveal(index);
   showCap();
 });
-const clock = new Clock();
-const link = new Link({
-  topics: () => (document.hidden ? ALWAYS : [...ALWAYS, "cap", "traces", "states"]),
-  onNews: take,
-  onClose: () => showOverview(run, false),
-  onPong: ({ sent_ms, time_s }) => clock.add(sent_ms, time_s, performance.now()),
-});
-passKeysOn(clock);
+const connection = new Connection(() => (document.hidden ? ALWAYS : [...ALWAYS, "cap", "traces", "states"]));
+const serial = new SerialSwitch(run, connection);
+connection.listeners.add(take);
+passKeysOn(connection.clock);
 setInterval(() => {
-  if (!link.isOpen || document.hidden) return;
-  link.send({ type: "ping", sent_ms: performance.now() });
-  showSliding(run, clock.toLsl(performance.now()));
+  if (connection.state !== "offline" && run.status?.state !== "stopped" && !document.hidden) showSliding(run, connection.now_s);
 }, TICK_MS);
 new ResizeObserver(() => showSpectrum(run)).observe(byId("spectrum"));
 
@@ -84,11 +79,15 @@ function take(news, isFirst) {
     traces.reset();
   }
   if (isFirst) results.reset();
-  if (isFirst || news.setup) showModel(run);
+  if (isFirst || news.setup || news.status) showModel(run);
   if (isFirst || news.log) showLog(run);
   if (isFirst || news.setup || news.status || news.channels || news.cap) showCap();
   if (isFirst || news.setup || changed.length) results.show(changed);
-  if (isFirst || news.setup || news.status || news.progress) showOverview(run, link.isOpen);
+  if (isFirst || news.setup || news.status || news.progress || connection.state !== shownState) {
+    shownState = connection.state;
+    showOverview(run, shownState);
+    serial.show();
+  }
   for (const piece of news.traces ?? []) traces.add(piece, unpack(piece.values));
   if (news.traces) traces.scroll();
 }

@@ -10,25 +10,32 @@ const STATES = {
   no_markers: ["bad", "No markers", "The marker stream has gone. Check the stimulus program."],
   stopped: ["neutral", "Stopped", "The run has ended. This page will show the next one on this port."],
 };
-const OFFLINE = [
-  "bad",
-  "No connection",
-  "The service does not answer, so what you see is old. Look at its terminal. This page keeps trying.",
-];
+// In these states of the connection, the last status says nothing of the present.
+const UNKNOWN = {
+  connecting: ["neutral", "Connecting"],
+  offline: ["bad", "No connection", "The service does not answer, so what you see is old. Look at its terminal. This page keeps trying."],
+  silent: [
+    "bad",
+    "Not responding",
+    "The service stands still, so nothing is predicted and what you see is old. Look at its terminal. If Ctrl-Z has suspended it, type fg there.",
+  ],
+};
 const CHANNELS_LOST = ["bad", "Channels lost"];
 const LOST = { no_signal: "eeg_missing", no_markers: "markers_missing" };
 const SLOW_S = 0.1;
 const RECENT_TRIALS = 200;
 
-export function showOverview(run, isConnected) {
+/** `state` is the connection's. */
+export function showOverview(run, state) {
   const { setup, status } = run;
-  const isOffline = !isConnected && status?.state !== "stopped";
-  const [tone, word, advice] = isOffline ? OFFLINE : stateOf(status);
-  const isLive = Boolean(isConnected && setup && status && status.state !== "stopped");
+  const isUnknown = state in UNKNOWN;
+  const [tone, word, advice] = UNKNOWN[state] ?? stateOf(status);
+  const isLive = Boolean(!isUnknown && setup && state !== "stopped");
+  const hasSignal = state === "running";
   fill("state", tone, word);
   document.title = `${word} \u2013 bci-rt monitor`;
   byId("simulated").hidden = !setup?.is_simulated;
-  document.body.classList.toggle("stale", !(isLive && hasSignal(status)));
+  document.body.classList.toggle("stale", !(isLive && hasSignal));
 
   const problems = (isLive ? status.problems : []).map(({ code, message }) => {
     const isGrave = status.grave.includes(code) || code === LOST[status.state];
@@ -40,7 +47,7 @@ export function showOverview(run, isConnected) {
   setChildren(byId("problems"), problems);
 
   for (const [id, describe] of Object.entries({ eeg, markers, recording })) {
-    fill(id, ...(isLive ? describe(run) : ["neutral", isOffline ? "Unknown" : "Off", ""]));
+    fill(id, ...(isLive ? describe(run, hasSignal) : ["neutral", isUnknown ? "Unknown" : "Off", ""]));
   }
   if (setup && status) fill("model", ...model(run));
   fill("latency", ...latency(run));
@@ -53,7 +60,7 @@ function stateOf(status) {
   return isMended && !status.grave.length ? STATES.running : ["warning", "Running"];
 }
 
-function fill(id, tone, value, detail) {
+export function fill(id, tone, value, detail) {
   const tile = byId(id);
   if (!tile.classList.contains(tone)) tile.className = `tile ${tone}`;
   setText(tile.querySelector(".value"), value);
@@ -62,11 +69,9 @@ function fill(id, tone, value, detail) {
   tile.title = `${value}\n${detail}`;
 }
 
-const hasSignal = (status) => status.eeg !== null && status.n_samples > 0 && status.state !== "no_signal";
-
-function eeg({ status, channels }) {
+function eeg({ status, channels }, hasSignal) {
   if (status.eeg === null) return [status.n_samples ? "bad" : "warning", "Not connected", "start the amplifier"];
-  if (!hasSignal(status)) return [status.n_samples ? "bad" : "warning", "Silent", status.eeg];
+  if (!hasSignal) return [status.n_samples ? "bad" : "warning", "Silent", status.eeg];
   const count = channels.length ? `${channels.length} ch at ` : "";
   const rate = `${count}${Number(status.sfreq.toFixed(2))} Hz`;
   return status.repaired.length ? ["warning", rate, `repairing ${status.repaired.join(", ")}`] : ["good", rate, status.eeg];
@@ -107,12 +112,16 @@ function model({ setup, status }) {
   }
   if (!setup.model) return ["neutral", "None", "needs --model or --calibrate"];
   if (status.is_training) return ["neutral", "Retraining", "the last model goes on meanwhile"];
-  const { warnings, accuracy, is_above_chance } = setup.model;
+  const { warnings, accuracy, is_above_chance, is_being_checked } = setup.model;
   const value = accuracy === null ? "In use" : `${percent(accuracy)} cross-validated`;
   const cautions = [
     accuracy !== null && !is_above_chance && "could be chance",
     warnings.length && `warns of ${warnings.map(({ code }) => code).join(", ")}; see below`,
   ].filter(Boolean);
+  if (is_being_checked) {
+    const checks = status.state === "stopped" ? "confounds not checked" : "still checking for confounds";
+    return [cautions.length ? "warning" : "neutral", value, [checks, ...cautions].join("; ")];
+  }
   return cautions.length ? ["warning", value, cautions.join("; ")] : ["good", value, accuracy === null ? "no warnings" : "balanced; no warnings"];
 }
 

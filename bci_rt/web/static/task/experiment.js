@@ -8,7 +8,6 @@ import { Ended, ask, showOnly, sleep, waitWhile } from "./screens.js";
 import { KEYS, Stage } from "./stage.js";
 import { modelParts } from "./summary.js";
 
-const ANSWER_MS = 2000;
 const SETTLE_MS = 1000;
 const WATCH_MS = 100;
 const OUTCOMES = { hit: "\u2713 Hit", miss: "\u2715 Miss", timeout: "Time is up" };
@@ -81,7 +80,7 @@ export class Experiment {
     } catch (error) {
       if (!(error instanceof Ended)) throw error;
     }
-    if (this.shown.length) await this.#answerTo(this.shown.at(-1));
+    if (this.shown.length) await service.answerTo(this.shown.at(-1));
     this.#keys.close();
     service.mark("task-end", performance.now());
     service.report("finished");
@@ -202,19 +201,12 @@ export class Experiment {
     else if (task === "reaction" && result.key !== hand) stage.say("Wrong hand", `This trial was for the ${hand} one.`);
     else if (task === "reaction" && phase === "practice") stage.say("Good", milliseconds(result.response_ms / 1000));
     else if (result.outcome) stage.say(OUTCOMES[result.outcome], feedback && phase === "trial" ? this.#score : "");
-    else if (feedback && phase === "trial" && this.#service.setup.model) stage.say(...feedbackOn(await this.#answerTo(result)));
+    else if (feedback && phase === "trial" && this.#service.setup.model) stage.say(...feedbackOn(await this.#service.answerTo(result)));
     await sleep(1000 * rest);
   }
 
   get #score() {
     return `${this.shown.filter(({ outcome }) => outcome === "hit").length} of ${this.shown.length} hit`;
-  }
-
-  async #answerTo({ onset_s, key }) {
-    const answer = () => this.#service.trials.get(onset_s);
-    const due_ms = performance.now() + ANSWER_MS;
-    while (!(key ? answer()?.truth : answer()) && performance.now() < due_ms) await sleep(10);
-    return answer();
   }
 }
 

@@ -1,12 +1,14 @@
 // What the experiment showed: the accuracy, and how far the predictions were ahead of the keys.
 
 import { counted, html, milliseconds, percent, roundStep, svg } from "../common/dom.js";
-import { answeredShare, isScored, quantile, verdict } from "../common/scoring.js";
+import { BEING_CHECKED, answeredShare, isScored, quantile, verdict } from "../common/scoring.js";
 
 const CHART = { width: 640, height: 170, left: 30, right: 30, top: 22, bottom: 36 };
 
-const warningsOf = (model) =>
-  (model?.warnings ?? []).map(({ message }) => html("p", { class: "notice warning" }, `Warning: ${message}`));
+const warningsOf = (model) => [
+  ...(model?.warnings ?? []).map(({ message }) => html("p", { class: "notice warning" }, `Warning: ${message}`)),
+  ...(model?.is_being_checked ? [html("p", { class: "notice neutral" }, `${BEING_CHECKED} The monitor will show their result.`)] : []),
+];
 
 export function modelParts(model) {
   return [`Cross-validated accuracy: ${model?.verdict ?? "not known"}.`, ...warningsOf(model)];
