@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from bci_rt.core.errors import InputError, Notice, Notify
+from bci_rt.core.markers import Marker
 from bci_rt.core.messages import Message, Prediction, SlidingScore
 from bci_rt.io.zeromq import is_loopback
 
@@ -24,7 +25,7 @@ class OscSender:
         self._target = target
         self._notify = notify
 
-    def send(self, message: Message) -> None:
+    def send(self, message: Message | Marker) -> None:
         if not isinstance(message, Prediction | SlidingScore):
             return
         odds = message.probabilities or {}

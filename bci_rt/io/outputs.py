@@ -8,6 +8,7 @@ from queue import SimpleQueue
 from typing import Protocol
 
 from bci_rt.core.errors import Notice, Notify, described
+from bci_rt.core.markers import Marker
 from bci_rt.core.messages import Message
 from bci_rt.core.settings import Settings, flag_of
 from bci_rt.io.lsl.outlets import open_lsl_output
@@ -19,9 +20,9 @@ _CLOSING_S = 1.0
 
 
 class Output(Protocol):
-    """Takes every prediction, outcome and state, and sends those that it has a use for."""
+    """Takes each prediction, outcome, state and page's marker, and sends what it has a use for."""
 
-    def send(self, message: Message) -> None: ...
+    def send(self, message: Message | Marker) -> None: ...
 
 
 @dataclass(frozen=True)
@@ -67,11 +68,11 @@ class QueuedOutput:
         self._output = output
         self._notify = notify
         self._has_warned = False
-        self._queue: SimpleQueue[Message | None] = SimpleQueue()
+        self._queue: SimpleQueue[Message | Marker | None] = SimpleQueue()
         self._thread = threading.Thread(target=self._work, name=name, daemon=True)
         self._thread.start()
 
-    def send(self, message: Message) -> None:
+    def send(self, message: Message | Marker) -> None:
         if self._queue.qsize() < _MOST_WAITING:
             self._queue.put(message)
         else:

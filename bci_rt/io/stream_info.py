@@ -22,6 +22,8 @@ FORMATS = {dtype: name for name, dtype in DTYPES.items()}
 
 #: Begins the source ID of a stream of our own predictions, which is never taken for markers.
 PREDICTIONS_ID = "bci-rt-predictions"
+#: The same for our copy of the pages' markers. With that start, no release takes it for live cues.
+PAGE_MARKERS_ID = f"{PREDICTIONS_ID}-page-markers"
 
 _UNIT_WORDS = {1e6: "volts", 1e3: "millivolts", 1.0: "microvolts", 1e-3: "nanovolts"}
 _MARKER_TYPES = ("marker", "event", "trigger", "stim")
@@ -90,9 +92,14 @@ def only_eeg(found: Sequence[Stream], streams: Sequence[Stream], place: str) -> 
     return eeg
 
 
-def marker_streams(streams: Sequence[Stream]) -> list[Stream]:
+def marker_streams(streams: Sequence[Stream], *, in_file: bool = False) -> list[Stream]:
     """Give those whose type says markers, and those of texts that come at no fixed rate."""
-    foreign = [one for one in streams if not one.source_id.startswith(PREDICTIONS_ID)]
+    foreign = [
+        stream
+        for stream in streams
+        if not stream.source_id.startswith(PREDICTIONS_ID)
+        or (in_file and stream.source_id.startswith(PAGE_MARKERS_ID))
+    ]
     texts = [one for one in foreign if one.format == "string"]
     found = [one for one in foreign if one.looks_like_markers or (one in texts and not one.sfreq)]
     return found or texts

@@ -31,7 +31,7 @@ def open_service(
     with (
         open_ports(settings.publish, key, allow_open_port=allow_open_port) as ports,
         open_outputs(settings, report, allow_open_port=allow_open_port) as outputs,
-        open_monitor(settings.monitor) as web,
+        open_monitor(settings.monitor, settings.allow_origin) as web,
     ):
         service = LiveService(plan, ports, stop, web, outputs)
         if web:

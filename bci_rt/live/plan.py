@@ -21,6 +21,7 @@ from bci_rt.decoding.recipes import find_recipe
 from bci_rt.engine.continuous import detection_of, no_rest_error
 from bci_rt.engine.feed import check_inside_epochs, check_markers
 from bci_rt.engine.model_settings import like_model, run_options
+from bci_rt.io.lsl.outlets import page_markers_name
 from bci_rt.io.recordings import open_prior
 
 
@@ -104,6 +105,13 @@ def make_plan(
 def _check_mode(settings: Settings, model: ModelFile | None) -> None:
     """Refuse before the participant has done any trial."""
     run_options(settings, model, insists=False)
+    if settings.lsl_out and (own := page_markers_name(settings.lsl_out)) in (
+        settings.markers or ()
+    ):
+        raise InputError(
+            f"--markers names {own!r}, on which this run sends its pages' markers. It has those "
+            "already. Leave that name out, or give --lsl-out another."
+        )
     if settings.self_paced and settings.retrain:
         raise InputError(
             "--self-paced has no cued trials, so --retrain would never train. Leave one out."

@@ -17,7 +17,7 @@ from bci_rt.core.journal import (
     Stopped,
     Withheld,
 )
-from bci_rt.core.markers import FLASH, Marker, MarkerRoles
+from bci_rt.core.markers import FLASH, TASK_PAGE, Marker, MarkerRoles
 from bci_rt.core.messages import Message, Outcome, Prediction, SlidingScore
 from bci_rt.core.problems import Lasts
 from bci_rt.decoding.model import FINDINGS, ModelFile
@@ -197,6 +197,9 @@ class Session:
             self._apply(marker)
             if self.is_closed:
                 return None
+            if marker.stream == TASK_PAGE:
+                for output in self._outputs:
+                    output.send(marker)
             return self.engine.onset_s if self.starts_trial(marker.text) else marker.time_s
 
     def expire(self, spare_from_s: float = math.inf) -> None:

@@ -25,7 +25,7 @@ def chosen_streams(
     if settings.trigger:
         return []
     if settings.markers is None:
-        return marker_streams(others)
+        return marker_streams(others, in_file=True)
     chosen = []
     for wanted in settings.markers:
         if not (found := marker_candidates(others, wanted)):
