@@ -9,6 +9,7 @@ from queue import Empty, Full, Queue
 from typing import Literal, Protocol
 
 from bci_rt.core.errors import Notify
+from bci_rt.core.markers import Marker
 from bci_rt.core.messages import Message, Prediction
 from bci_rt.core.recording import Pulse
 from bci_rt.io.serial_port import PortError, SerialPort
@@ -52,7 +53,7 @@ class TriggerBox:
         self._fault: str | None = None
         self._free_s = -math.inf
 
-    def send(self, message: Message) -> None:
+    def send(self, message: Message | Marker) -> None:
         if self.is_on and isinstance(message, Prediction) and message.label:
             with suppress(Full):  # it could not go out at once
                 self._waiting.put_nowait((message, self.clock()))

@@ -170,7 +170,7 @@ class Calibration:
             outlook = f"is tried again at {self._n_due} trials"
         self._bus.report(Notice("calibration", f"Training failed, and {outlook}. {error}"))
 
-    def _train(self, stopped: Callable[[], bool]) -> Generator[dict[str, Any]]:
+    def _train(self, stopped: Callable[[], bool]) -> Generator[dict[str, Any], None, None]:
         window = self._session.engine.window  # which an early answer leaves open
         time.sleep(_SETTLE_S + window.length_s * bool(self._plan.settings.early))
         self._recorder.wait_until_written(stopped)
