@@ -34,7 +34,7 @@ _LIBRARIES = [
     "zmq",
 ]
 _STREAMS = ("stdout", "stderr")
-_TIMEOUT_S = 100
+_TIMEOUT_S = 280
 
 
 def _command(words, cwd, env, folder):

@@ -2,17 +2,21 @@
 
 import math
 from contextlib import contextmanager
+from dataclasses import replace
 
 import numpy as np
 
 from bci_rt.core.journal import Connected
 from bci_rt.core.messages import Outcome, Prediction, SlidingScore
+from bci_rt.core.run_options import RunOptions
 from bci_rt.core.settings import Settings
 from bci_rt.engine.health import LOOK_S
+from bci_rt.io.recordings import open_recording
 from bci_rt.io.zeromq import open_ports
 from bci_rt.live.plan import make_plan
 from bci_rt.live.service import LiveService
 from bci_rt.live.stop import Stop
+from bci_rt.playback.replay import Replay
 from tests.support import samples_of
 
 
@@ -98,3 +102,14 @@ def stepped_run(model, layout, path=None, **options):
         finally:
             run.service.finish()
     run.service.workers.raise_first()
+
+
+def check_replay(run, path, *, trust=False):
+    recording, notices = open_recording(path, Settings()), []
+    options = RunOptions(state_rate=run.session.started.state_rate)
+    replay = Replay(recording, None, recording.roles, notices.append, options, trust=trust)
+    replayed = [message for message in replay.messages() if isinstance(message, Prediction)]
+    assert [replace(answer, session=run.session.id) for answer in replayed] == run.predictions
+    assert (replay.n_confirmed, replay.n_confirmed_states) == (len(replayed), len(run.states))
+    assert "differs_from_live" not in {notice.code for notice in notices}
+    assert replay.engine.tally.figures() == run.session.engine.tally.figures()

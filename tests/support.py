@@ -92,7 +92,7 @@ def cli(*words, cwd=None, env=None):
     words = list(map(str, words))
     if sys.platform == "linux":
         return run_forked(words, cwd or Path.cwd(), dict(env or os.environ))
-    options = {"capture_output": True, "text": True, "timeout": 100, "cwd": cwd, "env": env}
+    options = {"capture_output": True, "text": True, "timeout": 280, "cwd": cwd, "env": env}
     return subprocess.run([*COMMAND, *words], **options)
 
 

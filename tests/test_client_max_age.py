@@ -59,12 +59,13 @@ class MockService:
         self.predictions.append(content | self.stamps("sent_s", age_s=age_s))
         self.publish("prediction", self.predictions[-1])
 
-    def serve(self):
-        def answer(frames):
-            predictions = self.predictions[json.loads(frames[0])["seq"] :]
-            return json.dumps(self.stamps("now_s") | {"predictions": predictions}).encode()
-
-        self.responder.serve_one(answer, 0.01)
+    def serve(self, timeout_s=0.01):
+        """Answer one request in this thread, so that the test decides when."""
+        if (router := self.responder._socket).poll(1000 * timeout_s):
+            *envelope, request = router.recv_multipart()
+            predictions = self.predictions[json.loads(request)["seq"] :]
+            reply = self.stamps("now_s") | {"predictions": predictions}
+            router.send_multipart([*envelope, json.dumps(reply).encode()])
 
     def until(self, call, *, serves=True):
         deadline_s = time.monotonic() + PATIENCE_S
@@ -163,7 +164,7 @@ def test_predictions_age_in_the_queue_and_in_the_socket(service, client, clocks,
 def test_a_reply_that_waited_in_the_socket_makes_nothing_look_fresh(service, client, clocks):
     service.predict()
     client.wait(0.2)
-    service.serve()
+    service.serve(PATIENCE_S)
     clocks.advance(MAX_AGE_S + 1)
     assert client.wait(0.2) is None
     assert service.until(lambda: client.poll() or client.n_stale) == 1

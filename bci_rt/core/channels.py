@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from itertools import zip_longest
 from typing import Literal
 
@@ -154,6 +155,7 @@ def choose_channels(
     return names
 
 
+@lru_cache(maxsize=4096)
 def name_key(name: str) -> str:
     """Reduce a channel name to what matters: no case, padding dots or ``EEG`` prefix."""
     return " ".join(name.split()).casefold().removeprefix("eeg ").removeprefix("eeg.").strip(". ")

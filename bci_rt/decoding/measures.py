@@ -3,12 +3,12 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 
-from bci_rt.core.arrays import Floats, Indices
+from bci_rt.core.arrays import Floats, Indices, picked
 from bci_rt.core.spill import SpillStore
 from bci_rt.core.window import Window
 from bci_rt.dsp.covariance import band_gain, tukey
@@ -19,6 +19,7 @@ Band = tuple[float, float]
 _TRIALS_IN_A_BLOCK = 64  # an hour's measures would not fit in memory several times over
 _SLOPE_S = 1 / 32  # longer ones waste the start of the window, which often tells most
 _MOST_SLOPE_SHARE = 0.125
+_SHARED_TOP_HZ = 200.0  # no recipe's usual band goes higher
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,9 @@ class Measure(ABC):
 
     def value(self, coefficients: Floats) -> Floats:
         return coefficients
+
+    def coefficients_of(self, trials: "Windows", row: int) -> Floats:
+        return self.coefficients(trials.read(row))
 
     def of_trials(self, trials: "Windows", rows: slice, picks: Indices) -> Floats:
         """Give the ``value`` of these trials, on these channels."""
@@ -65,7 +69,8 @@ class Windows:
         self.offsets = offsets
         self.known: dict[Measure, Floats] = {}
         self._blocks: dict[tuple[Measure, int], Callable[[], Floats]] = {}
-        self._store = SpillStore()
+        self._rows: dict[tuple[Measure, int], Callable[[], Floats]] = {}
+        self._store, self._store_of_rows = SpillStore(), SpillStore()
 
     def measured(self, measure: Measure) -> Floats:
         """Give the value for all trials and channels."""
@@ -79,12 +84,18 @@ class Windows:
             self._blocks[key] = self._store.keep(self._measure(measure, range(self.n_trials)[rows]))
         return self._blocks[key]()
 
+    def shared(self, measure: Measure, row: int) -> Floats:
+        """Give a row's coefficients, from which several measures are derived."""
+        if (key := (measure, row)) not in self._rows:
+            self._rows[key] = self._store_of_rows.keep(measure.coefficients(self.read(row)))
+        return self._rows[key]()
+
     def blocks(self) -> Iterator[slice]:
         size = _TRIALS_IN_A_BLOCK
         return (slice(start, start + size) for start in range(0, self.n_trials, size))
 
     def _measure(self, measure: Measure, rows: range) -> Floats:
-        found = (measure.value(measure.coefficients(self.read(at))) for at in rows)
+        found = (measure.value(measure.coefficients_of(self, at)) for at in rows)
         first = next(found)
         values = np.empty((len(rows), *first.shape))
         values[0] = first
@@ -153,9 +164,19 @@ class Bands(Measure):
 
     @cached_property
     def _spectrum(self) -> Multitaper:
-        count, sfreq_hz = self.n_used, self.window.sfreq_hz
-        taper = tukey(count, min(_MOST_SLOPE_SHARE, _SLOPE_S * sfreq_hz / count))
-        return Multitaper(count, sfreq_hz, np.concatenate(self.bins), taper, detrends=True)
+        bins = tuple(np.concatenate(self.bins).tolist())
+        return _tapered_spectrum(self.n_used, self.window.sfreq_hz, bins)
+
+    @cached_property
+    def _widest(self) -> "_Unweighted":
+        top_hz = max(_SHARED_TOP_HZ, *(high_hz for _, high_hz in self.bands_hz))
+        return _Unweighted(self.window, ((0.0, top_hz),), self.n_used)
+
+    def coefficients_of(self, trials: Windows, row: int) -> Floats:
+        """Take them from one transform of the window, which all bands of this length share."""
+        real, imaginary = np.split(trials.shared(self._widest, row), 2)
+        bins = np.concatenate(self.bins)
+        return np.asarray(self._gains * np.concatenate((real[bins], imaginary[bins])))
 
     def coefficients(self, samples: Floats) -> Floats:
         return self._gains * self._spectrum.coefficients(samples[: self.n_used])
@@ -167,7 +188,7 @@ class Bands(Measure):
         return basis
 
     def of_trials(self, trials: Windows, rows: slice, picks: Indices) -> Floats:
-        return trials.block(self, rows).take(picks, axis=-1)
+        return picked(trials.block(self, rows), picks)
 
     def roots(self) -> list["Bands"]:
         """Give a measure for each band that keeps its covariance, and no more."""
@@ -189,6 +210,18 @@ class Bands(Measure):
                 stacked = own.reshape(-1, block.shape[2])
                 sums[at] += stacked.T @ stacked
         return np.asarray(sums / weights.sum(axis=1)[:, None, None])
+
+
+@lru_cache(maxsize=32)
+def _tapered_spectrum(n_samples: int, sfreq_hz: float, bins: tuple[int, ...]) -> Multitaper:
+    taper = tukey(n_samples, min(_MOST_SLOPE_SHARE, _SLOPE_S * sfreq_hz / n_samples))
+    return Multitaper(n_samples, sfreq_hz, np.array(bins), taper, detrends=True)
+
+
+@dataclass(frozen=True)
+class _Unweighted(Bands):
+    def coefficients(self, samples: Floats) -> Floats:
+        return self._spectrum.coefficients(samples[: self.n_used])
 
 
 @dataclass(frozen=True)

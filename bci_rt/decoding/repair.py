@@ -11,7 +11,7 @@ from typing import Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from bci_rt.core.arrays import Floats, Indices
+from bci_rt.core.arrays import Floats, Indices, picked
 from bci_rt.core.window import Window
 from bci_rt.decoding.decoder import Array, Frequencies, Part
 from bci_rt.decoding.measures import Band, Bands, Windows
@@ -126,7 +126,7 @@ class Repairer:
         Training has learnt what is usual at a window's start. So in a later part, where the task
         itself may change the signal, only a channel that is plainly loose counts.
         """
-        rows = self._bands.coefficients(head[: self._bands.n_used].take(self._columns, axis=1))
+        rows = self._bands.coefficients(picked(head[: self._bands.n_used], self._columns))
         levels = self._by_band @ (rows * rows) / self._repair.powers
         is_bad = ~np.isfinite(levels.sum(axis=0))
         is_bad[[self._places[column] for column in known]] = True

@@ -7,7 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from bci_rt.core.arrays import Floats
+from bci_rt.core.arrays import Floats, picked
 
 _PIECE_S = 0.25  # short enough that a wandering mains frequency stays in phase
 _HARMONICS = 7
@@ -15,12 +15,11 @@ _HARMONICS = 7
 
 def without_mains(samples: Floats, sfreq_hz: float) -> Floats:
     """Regress 50 Hz, 60 Hz and their harmonics out of ``(time, channel)``, piece by piece."""
-    pieces = np.array_split(samples, max(1, int(len(samples) / (_PIECE_S * sfreq_hz))))
-    cleaned = []
-    for piece in pieces:
+    cleaned = samples.astype(np.float64, order="C")
+    for piece in np.array_split(cleaned, max(1, int(len(samples) / (_PIECE_S * sfreq_hz)))):
         waves, fit = _mains_fit(len(piece), sfreq_hz)
-        cleaned.append(piece - waves @ (fit @ piece))
-    return np.concatenate(cleaned)
+        piece -= waves @ (fit @ piece)
+    return cleaned
 
 
 def swing(samples: Floats, sfreq_hz: float) -> Floats:
@@ -30,11 +29,21 @@ def swing(samples: Floats, sfreq_hz: float) -> Floats:
 
 def signal_level(samples: Floats, sfreq_hz: float) -> float:
     """Give the standard deviation of a typical channel, mains aside; 0 without any signal."""
-    finite = samples[:, np.isfinite(samples).all(axis=0)]
-    live = finite[:, np.ptp(finite, axis=0) > 0]
-    if not live.size:
-        return 0.0
-    return float(np.median(without_mains(live - live[0], sfreq_hz).std(axis=0)))
+    samples = np.ascontiguousarray(samples)
+    with np.errstate(invalid="ignore"):
+        spans = np.ptp(samples, axis=0)
+    live = picked(samples, np.flatnonzero(np.isfinite(spans) & (spans > 0)))
+    return typical(deviations(without_mains(live - live[0], sfreq_hz)))
+
+
+def deviations(samples: Floats) -> Floats:
+    """Give each channel's standard deviation, in one pass. That needs samples without offsets."""
+    squares = np.einsum("tc,tc->c", samples, samples) / len(samples)
+    return np.asarray(np.sqrt(np.maximum(squares - samples.mean(axis=0) ** 2, 0)))
+
+
+def typical(values: Floats) -> float:
+    return float(np.median(values)) if values.size else 0.0
 
 
 @lru_cache(maxsize=16)

@@ -7,7 +7,10 @@ from bci_rt.core.errors import InputError, Notice, Notify, UnusableTrialsError
 from bci_rt.dsp.covariance import POWER_FLOOR
 from bci_rt.dsp.tapers import slepian_tapers
 
-_MOST_BINS_FOR_MATRIX = 8  # above this the FFT is faster
+# Above these the FFT is faster. The second is for one taper, while the matrix fits the cache.
+_MOST_BINS_FOR_MATRIX = 8
+_MOST_BINS_FOR_SMALL_MATRIX, _SMALL_SAMPLES = 32, 1024
+_VALUES_AT_A_TIME = 2**16  # so that an FFT's input and output stay in the cache
 
 
 class Multitaper:
@@ -41,7 +44,9 @@ class Multitaper:
         self._trends = np.vander(np.linspace(-1, 1, n_samples), 1 + detrends).T
         # What each sample adds to the coefficients through those trends.
         self._trend_part = self._transform(self._trends.T / np.square(self._trends).sum(axis=1))
-        self._matrix = self.basis(0) if len(bins) <= _MOST_BINS_FOR_MATRIX else None
+        is_small = len(tapers) == 1 and n_samples <= _SMALL_SAMPLES
+        most = _MOST_BINS_FOR_SMALL_MATRIX if is_small else _MOST_BINS_FOR_MATRIX
+        self._matrix = self.basis(0) if len(bins) <= most else None
 
     def basis(self, start: int) -> Floats:
         """Give the matrix that takes the samples from ``start`` on to their coefficients."""
@@ -69,9 +74,16 @@ class Multitaper:
         return logarithm
 
     def _transform(self, samples: Floats) -> Floats:
-        tapered = self._tapers[:, None, : len(samples)] * np.ascontiguousarray(samples.T)
-        spectra = np.fft.rfft(tapered, self._n_samples)[..., self._bins] * self._gain
-        return _stack_parts(spectra.transpose(0, 2, 1))
+        (n_given, n_channels), n_tapers = samples.shape, len(self._tapers)
+        step = max(8, _VALUES_AT_A_TIME // self._tapers.size)
+        padded = np.zeros((n_tapers, min(step, n_channels), self._n_samples))
+        spectra = np.empty((n_tapers, n_channels, len(self._bins)), complex)
+        for first in range(0, n_channels, step):
+            rows = np.ascontiguousarray(samples[:, first : first + step].T)
+            tapered = padded[:, : len(rows)]
+            np.multiply(self._tapers[:, None, :n_given], rows, out=tapered[..., :n_given])
+            spectra[:, first : first + step] = np.fft.rfft(tapered)[..., self._bins]
+        return _stack_parts((spectra * self._gain).transpose(0, 2, 1))
 
 
 def _stack_parts(values: np.ndarray) -> Floats:

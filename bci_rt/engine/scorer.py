@@ -25,8 +25,10 @@ from bci_rt.engine.window_check import (
     SILENT_SHARE,
     count_repeats,
     flaw_notice,
+    has_repeats,
     is_flat,
     most_in_a_row,
+    peaks,
     window_fault,
 )
 
@@ -185,12 +187,12 @@ class WindowScorer:
         if self.lost.are_too_many(bad):
             return BegunWindow(origin, factor, None, None, bad)
         sound = self.lost.without(bad, values)
-        peaks_uv = np.maximum.reduce(np.abs(sound), 0)
+        peaks_uv = peaks(sound)
         looks_sound = (
             peaks_uv.max() <= self._small_uv
             and not self.lost.glitches(bad, values)
-            and not (sound[1:] == sound[:-1]).all(axis=1).any()
-            and not is_flat(sound, self._predictor.needed, self._least_uv)
+            and not has_repeats(sound)
+            and not is_flat(peaks_uv, self._predictor.needed, self._least_uv)
         )
         work = self._predictor.decoder.begin(self._as_wanted(values, origin, factor, bad))
         limits_uv = np.minimum(_TAIL_TIMES_HEAD * peaks_uv, self._small_uv) if looks_sound else None

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bci_rt.core.arrays import Floats
-from bci_rt.dsp.mains import signal_level, without_mains
+from bci_rt.core.arrays import Floats, picked
+from bci_rt.dsp.mains import deviations, typical, without_mains
 from bci_rt.engine.dropouts import dropouts
 from bci_rt.engine.window_check import NOISY_TIMES_TYPICAL
 
@@ -51,7 +51,9 @@ def stuck_channels(
     lowest, highest = window_uv.min(axis=0), window_uv.max(axis=0)
     span = highest - lowest
     nan, still = ~np.isfinite(span), span < 1e-3
-    share = ((window_uv == lowest) | (window_uv == highest)).mean(axis=0)
+    is_extreme = (window_uv == lowest) | (window_uv == highest)
+    may_be_railed = np.count_nonzero(is_extreme) > _RAILED_SHARE * len(window_uv)
+    share = is_extreme.mean(axis=0) if may_be_railed else np.zeros(len(span))
     clipped = (share > _RAILED_SHARE) & ~still & ~nan
     if clipped.any():
         # A quiet channel with coarse steps also sits at its extremes, but has few values between.
@@ -64,18 +66,20 @@ def stuck_channels(
 def measure(window_uv: Floats, offset_uv: Floats, sfreq_hz: float) -> WindowQuality:
     """Measure a window ``(time, channel)`` from which ``offset_uv`` was taken."""
     nan, flat, railed = stuck_channels(window_uv, offset_uv)
-    values = np.where(nan, 0.0, window_uv).astype(np.float64)
-    cleaned = without_mains(values, sfreq_hz)
-    live = np.ptp(values, axis=0) >= 1e-3
-    if live.sum() >= _MIN_FOR_MEDIAN_REFERENCE:  # a mean would spread one channel's noise to all
-        cleaned -= np.median(cleaned[:, live], axis=1, keepdims=True)
+    values = np.where(nan, 0.0, window_uv) if nan.any() else window_uv
+    cleaned, spans_uv = without_mains(values, sfreq_hz), np.ptp(values, axis=0)
+    level_uv = typical(deviations(cleaned)[spans_uv > 0])
+    live = np.flatnonzero(spans_uv >= 1e-3)
+    if len(live) >= _MIN_FOR_MEDIAN_REFERENCE:  # a mean would spread one channel's noise to all
+        in_order = np.sort(picked(cleaned, live), axis=1)  # NumPy's median takes far longer
+        cleaned -= in_order[:, [(len(live) - 1) // 2, len(live) // 2]].mean(axis=1, keepdims=True)
     return WindowQuality(
         nan=nan,
         flat=flat | dropouts(values, sfreq_hz),
         railed=railed,
-        noise_uv=np.diff(cleaned, axis=0).std(axis=0),  # differences, so that blinks count little
+        noise_uv=deviations(np.diff(cleaned, axis=0)),  # differences, so that blinks count little
         swing_uv=np.ptp(cleaned, axis=0),
-        level_uv=signal_level(values, sfreq_hz),
+        level_uv=level_uv,
     )
 
 

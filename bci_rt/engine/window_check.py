@@ -47,9 +47,15 @@ def flaw_notice(name: str, kind: Literal["repeated", "lost"], share: float, wher
     return Notice(f"{kind}_samples", message)
 
 
+def has_repeats(values: RawSamples) -> bool:
+    """Tell whether all channels repeat a sample at once. The first channel rules out most rows."""
+    rows = np.flatnonzero(values[1:, 0] == values[:-1, 0])
+    return bool((values[rows + 1] == values[rows]).all(axis=1).any())
+
+
 def _stillness(values: RawSamples) -> tuple[Indices, bool]:
     """Give the runs in which all channels repeat a sample, and whether chance is ruled out."""
-    if values.shape[1] < FEWEST_TO_HOLD:
+    if values.shape[1] < FEWEST_TO_HOLD or not has_repeats(values):
         return np.empty(0, np.intp), False
     changed = values[1:] != values[:-1]
     moves = changed.any(axis=1)
@@ -78,10 +84,14 @@ def is_held(values: RawSamples, sfreq_hz: float) -> bool:
     return bool(longest > 1) and not is_bearable(runs, len(values), sfreq_hz)
 
 
-def is_flat(values_uv: Floats, needed: Indices | Flags, least_uv: float) -> bool:
+def peaks(values: Floats) -> Floats:
+    """Give each channel's largest absolute value."""
+    return np.asarray(np.maximum(np.maximum.reduce(values), -np.minimum.reduce(values)))
+
+
+def is_flat(peaks_uv: Floats, needed: Indices | Flags, least_uv: float) -> bool:
     """Tell whether a needed channel is constant, or the whole signal all but gone."""
-    is_constant = not np.logical_or.reduce(values_uv)[needed].all()
-    return is_constant or bool(max(values_uv.max(), -values_uv.min()) < least_uv)
+    return bool(not peaks_uv[needed].all() or peaks_uv.max() < least_uv)
 
 
 def has_glitch(values_uv: Floats, column: int, artifact_uv: float) -> bool:
@@ -106,12 +116,13 @@ def window_fault(
 ) -> Reason | None:
     """Check a window ``(time, channel)`` that starts at zero. Mains is no artifact."""
     referenced = reference(values_uv)
-    peak_uv = np.abs(referenced).max()
+    peak_uv = np.maximum(referenced.max(), -referenced.min())
     if not np.isfinite(peak_uv):
         return "nan"
     if 2 * peak_uv > artifact_uv and swing(referenced, sfreq_hz).max() > artifact_uv:
         return "artifact"
-    return "flat" if is_flat(values_uv, needed, least_uv) or is_held(values_uv, sfreq_hz) else None
+    is_still = is_flat(peaks(values_uv), needed, least_uv) or is_held(values_uv, sfreq_hz)
+    return "flat" if is_still else None
 
 
 def fault_for_any_model(samples: RawSamples, sfreq_hz: float) -> Reason | None:

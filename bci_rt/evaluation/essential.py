@@ -1,14 +1,15 @@
 """Finding the channels that a model cannot do without, by repairing them in held-out windows."""
 
 import math
+import sys
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import compress
+from itertools import compress, islice
 
 import numpy as np
 
-from bci_rt.core.arrays import Flags, Floats, Indices
+from bci_rt.core.arrays import Floats, Indices
 from bci_rt.decoding.model import ModelFile
 from bci_rt.engine.scorer import WindowScorer
 from bci_rt.evaluation.fitting import trial_scorer
@@ -48,6 +49,18 @@ class _Window:
         return np.asarray(self.signal.values_uv[part] + self.signal.offset_uv)
 
 
+class _Drawn:
+    """Scores a window only when it is asked for, since most tries end after the first few."""
+
+    def __init__(self, windows: Iterator[tuple[_Window, bool]]) -> None:
+        self._windows = windows
+        self._known: list[tuple[_Window, bool]] = []
+
+    def first(self, count: int) -> list[tuple[_Window, bool]]:
+        self._known += islice(self._windows, max(0, count - len(self._known)))
+        return self._known[:count]
+
+
 def essential_channels(
     model: ModelFile,
     trial_set: TrialSet,
@@ -61,25 +74,24 @@ def essential_channels(
     """
     if model.repair is None:
         return ()
-    windows, was_right = _held_out(trial_set, tests, stops)
+    windows = _Drawn(_held_out(trial_set, tests, stops))
     names, found = model.repair.channels, set[str]()
     n_groups = math.ceil(len(names) / model.repair.most)
     groups = [names[first::n_groups] for first in range(n_groups)]
-    while groups and windows:
-        harmful = _harmful(groups, windows, was_right, 1 / len(model.classes))
+    while groups and windows.first(1):
+        harmful = _harmful(groups, windows, 1 / len(model.classes))
         found.update(group[0] for group in harmful if len(group) == 1)
         groups = [group[half::2] for group in harmful if len(group) > 1 for half in (0, 1)]
     return tuple(name for name in names if name in found)
 
 
-def _harmful(
-    groups: list[Group], windows: Sequence[_Window], was_right: Flags, chance: float
-) -> list[Group]:
+def _harmful(groups: list[Group], drawn: _Drawn, chance: float) -> list[Group]:
     is_right = np.empty((0, len(groups)), bool)
-    for n_windows, n_spare in (*_FIRST_TRIES, (len(windows), 0)):
-        more = [window.hits(groups) for window in windows[len(is_right) : n_windows]]
-        is_right = np.vstack([is_right, *more])
-        is_suspect = (was_right[: len(is_right), None] & ~is_right).sum(axis=0) > n_spare
+    for n_windows, n_spare in (*_FIRST_TRIES, (sys.maxsize, 0)):
+        windows, were_right = zip(*drawn.first(n_windows), strict=True)
+        more = [window.hits(groups) for window in windows[len(is_right) :]]
+        is_right, was_right = np.vstack([is_right, *more]), np.array(were_right)
+        is_suspect = (was_right[:, None] & ~is_right).sum(axis=0) > n_spare
         groups, is_right = list(compress(groups, is_suspect)), is_right[:, is_suspect]
         if not groups:
             return []
@@ -92,7 +104,7 @@ def _harmful(
 
 def _held_out(
     trial_set: TrialSet, tests: Sequence[tuple[ModelFile, Indices]], stops: Sequence[int]
-) -> tuple[list[_Window], Flags]:
+) -> Iterator[tuple[_Window, bool]]:
     """Draw sound windows of each class in random order, and tell which are decoded rightly."""
     every = [
         _Window(scorer, signal, stop, int(trial_set.labels[at]))
@@ -102,13 +114,11 @@ def _held_out(
         if isinstance(signal := trial_set.trials[at].signal, Signal)
         for stop in stops
     ]
-    drawn, was_right, counts = [], [], Counter[int]()
+    counts = Counter[int]()
     for at in np.random.default_rng(0).permutation(len(every)):
         if counts[(window := every[at]).label] < _WINDOWS_PER_CLASS:
             with np.errstate(invalid="ignore"):
                 verdict = window.scorer.score(window.values_uv())
             if not (isinstance(verdict, str) or window.scorer.repaired):
                 counts[window.label] += 1
-                drawn.append(window)
-                was_right.append(verdict.argmax() == window.label)
-    return drawn, np.array(was_right, bool)
+                yield window, bool(verdict.argmax() == window.label)

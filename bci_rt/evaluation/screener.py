@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from bci_rt.core.arrays import Floats, Indices
+from bci_rt.core.arrays import Floats, Indices, picked
 from bci_rt.core.errors import UnusableTrialsError, listing
 from bci_rt.core.messages import Reason
 from bci_rt.decoding.measures import Band, Windows
@@ -127,8 +127,8 @@ class _GoodChannels:
                 "the electrodes before recording again.",
             )
         self.names = names = tuple(name for name in every if name in {*used, *of_reference})
-        self._columns = [every.index(name) for name in names]
-        self._picks = [names.index(name) for name in used]
+        self._columns = np.array([every.index(name) for name in names])
+        self._picks = np.array([names.index(name) for name in used])
         self._needed = np.array([name not in bad_names for name in names])
         self._reference = referencing(trial_set.reference, names)
         self._for_checks = referencing_for_checks(trial_set.reference, names)
@@ -139,7 +139,7 @@ class _GoodChannels:
             trial_set.window,
             tuple(name for name in names if name not in bad_names),
             len(trial_set.trials[::step]),
-            lambda row: self._as_recorded(row * step)[:, self._needed],
+            lambda row: picked(self._as_recorded(row * step), np.flatnonzero(self._needed)),
             self._offsets,
         )
 
@@ -163,7 +163,7 @@ class _GoodChannels:
         return self._faults[key]
 
     def _own(self, values: Floats) -> Floats:
-        return values.take(self._columns, axis=-1).astype(np.float64)
+        return picked(values, self._columns).astype(np.float64)
 
     def _as_recorded(self, index: int) -> Floats:
         """Give zeros for a trial without a signal. Nothing is learnt from it, or said of it."""
@@ -173,7 +173,7 @@ class _GoodChannels:
         return self._own(signal.values_uv)
 
     def _read(self, index: int) -> Floats:
-        return self._reference(self._as_recorded(index)).take(self._picks, axis=-1)
+        return picked(self._reference(self._as_recorded(index)), self._picks)
 
     def _offsets(self, index: int) -> Floats:
         return self._reference(self._own(self._signals[index].offset_uv))[self._picks]

@@ -40,7 +40,7 @@ class SerialPort:
             from serial.tools.list_ports import comports
         except ImportError as error:
             raise InputError(
-                "--serial needs pyserial. Run `pip install 'bci-rt[serial]'`."
+                "--serial needs pyserial. Run `pip install '.[serial]'` in your clone."
             ) from error
         self.name = name
         self._port: Any = serial.Serial(baudrate=_BAUD, write_timeout=_LEAVING_S, exclusive=True)

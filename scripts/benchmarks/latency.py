@@ -5,7 +5,7 @@ subscriber, and times from just before it pushes a window's last chunk until it 
 
 "bci-rt" is ``bci-rt run``, and "peer" a plain loop around the same steps in MNE, pyRiemann and
 scikit-learn. ":csp" gives either another recipe than f2, and "@3" a window of 3 s, on a fifth of
-the trials. "states" adds ``--state-rate 20``.
+the trials. "states" adds ``--state-rate 20``, and "recommended" ``--record`` and ``--monitor``.
 "record" is ``bci-rt run --record``. "+4" adds four subscribers in processes of their
 own, and the latencies are then those of all five. "monitor" is ``--monitor``, and "pages" has both
 of its pages open and at work in Chromium. Their CPU and memory are the decoding process's alone. A
@@ -37,7 +37,7 @@ from rig import free_address, free_port
 from bci_rt.core.recording import Recording
 from bci_rt.core.settings import Settings, Simulation
 from bci_rt.decoding.model import write_model
-from bci_rt.evaluation.training import train_model
+from bci_rt.evaluation.training import train_then_check
 from bci_rt.io.lsl.library import local_clock, set_scope
 from bci_rt.io.lsl.outlets import marker_outlet, sample_outlet
 from bci_rt.io.recordings import open_recording
@@ -52,9 +52,10 @@ RECIPES = ("", ":csp", ":riemann", ":auto", ":auto@3")
 CONTENDERS = (
     *("floor", "floor@3", *(kind + recipe for recipe in RECIPES for kind in ("peer", "bci-rt"))),
     *("record", "record+4", "floor+4", "monitor", "pages"),
-    *("bci-rt:csp@1", "states:csp@1"),
+    *("bci-rt:csp@1", "states:csp@1", "recommended:auto@3"),
 )
 RATIOS = (
+    ("recommended:auto@3", "floor@3"),
     ("states:csp@1", "bci-rt:csp@1"),
     ("record", "bci-rt"),
     ("record+4", "bci-rt"),
@@ -101,11 +102,11 @@ def start(name: str, model: Path, address: str, web_port: int) -> psutil.Popen:
     if name not in {"floor", "peer"}:
         words = ["-m", "bci_rt", "run", "-m", model, "--publish", address, "--lsl-scope", "machine"]
         words += ["--eeg", "benchmark", "--markers", "benchmark-markers"]
-        if name == "record":
+        if name in {"record", "recommended"}:
             words += ["--record", model.with_name(f"{time.time_ns()}.xdf")]
         if name == "states":
             words += ["--state-rate", 20]
-        if name in {"monitor", "pages"}:
+        if name in {"monitor", "pages", "recommended"}:
             words += ["--monitor", web_port]
     else:
         words = [LOOPS, name, model, address]
@@ -279,7 +280,8 @@ def main() -> None:
             # A long window gets few trials, and so the rhythms that `auto` expects of imagery.
             markers = recording.markers[:: 1 if window_s == WINDOW_S else 8]
             calibration = replace(recording, markers=markers, marker_choices={})
-            model = train_model([calibration], Settings(recipe=recipe, window=(0, window_s)))
+            settings = Settings(recipe=recipe, window=(0, window_s))
+            model = next(train_then_check([calibration], settings))  # without the controls
             print(model.describe_features(), file=sys.stderr)
             models[recipe, window_s] = Path(folder, f"{recipe}-{window_s}.json")
             write_model(model, models[recipe, window_s])

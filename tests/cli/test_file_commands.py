@@ -7,7 +7,7 @@ import pytest
 
 from bci_rt.core.markers import Marker
 from bci_rt.core.settings import load_settings
-from tests.lab import ended
+from tests.lab import ended, without_session
 from tests.support import ROOT, assert_refused, changed, cli, samples_of, write_xdf
 
 
@@ -70,7 +70,9 @@ def test_the_shipped_recording_replays_with_its_model():
 def test_replay_publishes_to_a_waiting_subscriber(lab, session_path, model_path):
     options = "--publish", lab.address, "--speed", 20, "--json"
     result = ended(lab.start("replay", session_path, "--model", model_path, *options))
-    assert lab.take("prediction", 12) == list(map(json.loads, result.stdout.splitlines()))
+    published, printed = lab.take("prediction", 12), map(json.loads, result.stdout.splitlines())
+    assert without_session(published) == without_session(printed)
+    assert {answer["age_s"] for answer in published} == {0}
 
 
 @pytest.mark.parametrize(

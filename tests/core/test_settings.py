@@ -42,7 +42,7 @@ def test_a_models_markers_hold_unless_others_are_given():
         ('unit = "ohm"', "V, mV, uV, nV"),
         ("left = true", "a text or a number"),
         ("left = 1\nLEFT = 2", "left twice"),
-        ("version = 3", "Upgrade"),
+        ("version = 4", "Upgrade"),
         ("simulate = 3", "simulate in"),
     ],
 )

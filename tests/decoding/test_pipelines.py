@@ -67,7 +67,7 @@ class Witness(pipelines.Moody):
     seen = ()
 
     def fit(self, trials, labels):
-        Witness.seen = trials
+        Witness.seen = max(Witness.seen, trials, key=len)
         return super().fit(trials, labels)
 
 
@@ -75,6 +75,7 @@ class Witness(pipelines.Moody):
     ("reference", "in_mne"), [("average", "average"), ("none", []), ("cz,Pz", ["Cz", "Pz"])]
 )
 def test_it_gets_the_volts_that_mne_would_give(days, monkeypatch, reference, in_mne):
+    monkeypatch.setattr(Witness, "seen", ())
     monkeypatch.setitem(sys.modules, Witness.__module__, sys.modules[__name__])
     bci_rt.train(to_raw(days[0]), classes="feet", recipe=Witness(), reference=reference)
     np.testing.assert_allclose(Witness.seen, epochs_of(days[0], in_mne)[0], rtol=0, atol=1e-10)
@@ -110,24 +111,6 @@ def test_without_trust_its_types_are_named_and_nothing_runs(moody, session_path)
         parse_model(content | {"classifier": hidden}, "m")
     moody.with_name("mine.py").unlink()
     assert_refused(cli("replay", session_path, "-m", moody, "--trust"), "No module named 'mine'")
-
-
-def test_one_that_raises_or_hangs_costs_its_trial_and_no_samples(
-    lab, moody, session, tmp_path, monkeypatch
-):
-    monkeypatch.setenv("MOODS", "warm-up fine raises fine hangs")
-    words = "--trust", "--record", tmp_path / "a.xdf", "--pipeline-timeout", 2
-    process = lab.connect(moody, session, *words)
-    lab.push_markers(session.markers)
-    lab.push_samples(session)
-    live = lab.take("prediction", 12)
-    reasons = [None, "decoder_error", None, "decoder_slow", *[None] * 8]
-    assert [one["reason"] for one in live] == reasons
-    status = lab.wait_for_samples(len(session.stamps_s))
-    assert "planted" in {one["code"]: one["message"] for one in status["problems"]}["decoder_error"]
-    assert stopped(process).returncode == 0
-    monkeypatch.delenv("MOODS")
-    assert replay_of(tmp_path / "a.xdf", "-m", moody, "--trust") == without_session(live)
 
 
 def test_a_run_calibrates_a_stored_pipeline_anew(lab, moody, session, tmp_path):

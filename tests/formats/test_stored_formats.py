@@ -84,6 +84,12 @@ def test_a_version_2_config():
     assert (settings.classes, settings.reference) == ({"rest": ("T0",)}, ("M1", "M2"))
 
 
+def test_a_version_3_config():
+    settings = load_settings(HERE / "config-v3.toml")
+    assert (settings.max_age, settings.allow_origin) == (0.5, ("http://localhost:8000",))
+    assert (settings.serial, settings.serial_code) == ("COM3", {"left": 4, "right": 8})
+
+
 def test_a_version_1_run_replays_to_the_answers_that_it_holds():
     recording, notices = open_recording(HERE / "run-v1.xdf", Settings()), []
     replay = Replay(recording, None, recording.run.roles, notices.append)

@@ -18,7 +18,7 @@ def test_a_message_is_one_frame_of_topic_and_json(session, model):
         (frame,) = client.recv_multipart()
     topic, body = frame.decode().split(" ", 1)
     keys = ["v", "session", "seq", "onset", "hand", "score", "p_left", "truth", "reason"]
-    keys += ["label", "probabilities", "repaired", "early_s"]
+    keys += ["label", "probabilities", "repaired", "early_s", "sent_s", "age_s"]
     assert (topic, list(json.loads(body))) == ("prediction", keys)
 
 

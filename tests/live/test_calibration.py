@@ -36,8 +36,13 @@ def _own_temporary_folder(tmp_path, monkeypatch):
 
 
 def wait_for_calibration(lab, state):
-    status = lab.wait_for_status(lambda status: status["calibration"]["state"] == state)
-    return status["calibration"]
+    def has_settled(status):
+        return (status["calibration"]["state"], status["calibration"]["is_checking"]) == (
+            state,
+            False,
+        )
+
+    return lab.wait_for_status(has_settled)["calibration"]
 
 
 def push(lab, recording, first, last):
@@ -97,7 +102,7 @@ def test_it_goes_on_when_a_hand_is_scarce_or_training_fails(lab, calibration, tm
         "runpy.run_module('bci_rt.evaluation.trainer', run_name='__main__')"
     )
     crash_once = (
-        f"from bci_rt.live import calibration\ncalibration._TRAINER[1:] = '-c', {trainer!r}"
+        f"from bci_rt.live import trainer_process\ntrainer_process._COMMAND[1:] = '-c', {trainer!r}"
     )
     path = tmp_path / "new.json"
     lab.connect(path, calibration, "--calibrate", 10, command=with_patch(crash_once))

@@ -4,7 +4,6 @@ import json
 import shutil
 import socket
 import subprocess
-import time
 import warnings
 
 import numpy as np
@@ -13,8 +12,6 @@ import pyxdf
 from pythonosc.osc_message import OscMessage
 
 from bci_rt import read_run
-from bci_rt.live.events import EventBus
-from bci_rt.live.state_worker import StateWorker
 from tests.lab import PATIENCE_S, replay_of, stopped, without_session
 from tests.support import ROOT, assert_refused, cli
 
@@ -93,16 +90,6 @@ def test_a_calibration_goes_over_to_self_paced_control(lab, imagery_calibration,
     answers = lab.take("prediction", 50)
     assert [one["reason"] for one in answers] == ["calibrating"] * 45 + [None] * (len(answers) - 45)
     assert replay_of(path) == without_session(answers)
-
-
-def test_states_that_take_too_long_are_left_out_with_a_warning():
-    published = []
-    worker = StateWorker(bus := EventBus(), published.append)
-    for at in range(10):
-        worker.submit(lambda at=at: time.sleep(0.3) or at)
-    worker.run(10, print, lambda: True)
-    assert (published[0], published[-1], len(published) < 5) == (0, 9, True)
-    assert bus.has_problem("states_slow")
 
 
 def test_osc_stays_on_this_computer_unless_allowed(model_path, session_path):

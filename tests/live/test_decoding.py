@@ -148,7 +148,7 @@ def test_trials_are_answered_through_an_outage_and_after_it(lab, model, model_pa
     lab.push_markers(session.markers[:2])
     lab.push_samples(session, np.s_[: onset_sample(session, 1) + 50])
     lab.take("prediction", 1)
-    lab.wait_for_state("running")
+    lab.wait_until(lambda: any(status["state"] == "running" for status in lab.of("status")))
     lab.eeg = None
     expected = answers(replayed(session, model))
     assert lab.answers(2) == [expected[0], "no_signal"]

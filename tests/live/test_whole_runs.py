@@ -14,17 +14,14 @@ import pytest
 
 import bci_rt
 from bci_rt.core.markers import PREDICTED, Marker
-from bci_rt.core.messages import Prediction
-from bci_rt.core.run_options import RunOptions
 from bci_rt.core.settings import Settings, Simulation
 from bci_rt.evaluation.as_run import live_result
 from bci_rt.evaluation.trainer import do_job
 from bci_rt.evaluation.training import train_model
 from bci_rt.io.recordings import open_recording
 from bci_rt.live import calibration
-from bci_rt.playback.replay import Replay
 from bci_rt.simulation.simulator import simulate
-from tests.stepped import stepped_run
+from tests.stepped import check_replay, stepped_run
 from tests.support import IMAGERY, IMAGERY_OPTIONS, cli, in_memory, samples_of
 
 SEEDS = range(10)
@@ -144,17 +141,6 @@ def check_answers(run, recording):
         cues = [cue.time_s for cue in recording.markers if run.session.roles.starts_trial(cue.text)]
         assert [answer.onset for answer in predictions] == cues
         assert any(answer.label or answer.reason == "unsure" for answer in predictions)
-
-
-def check_replay(run, path):
-    recording, notices = open_recording(path, Settings()), []
-    options = RunOptions(state_rate=run.session.started.state_rate)
-    replay = Replay(recording, None, recording.roles, notices.append, options)
-    replayed = [message for message in replay.messages() if isinstance(message, Prediction)]
-    assert [replace(answer, session=run.session.id) for answer in replayed] == run.predictions
-    assert (replay.n_confirmed, replay.n_confirmed_states) == (len(replayed), len(run.states))
-    assert "differs_from_live" not in {notice.code for notice in notices}
-    assert replay.engine.tally.figures() == run.session.engine.tally.figures()
 
 
 def check_rows(run, path):

@@ -318,7 +318,7 @@ def test_without_a_state_the_cursor_stands_still(lab, site, open_page, imagery_p
 
 def test_a_self_paced_run_has_decisions_and_no_task(lab, site, open_page, imagery_path, imagery):
     lab.offer_eeg(imagery.layout.names, imagery.layout.sfreq_hz)
-    lab.run(imagery_path, *site.flags, "--self-paced", markers=False)
+    lab.run(imagery_path, *site.flags, "--self-paced", "--max-age", "inf", markers=False)
     lab.wait_for_readers()
     first_s = next(one.time_s for one in imagery.markers if one.text == "left")
     lab.start_s -= first_s + 5

@@ -71,16 +71,21 @@ def octaves(band_hz: Band, step_hz: float) -> tuple[Band, ...]:
 
 
 def _filters(means: Floats) -> Floats:
-    """Give the filters ``(filter, channel)`` for the classes' mean covariances."""
-    from pyriemann.spatialfilters import CSP
+    """Give the filters ``(filter, channel)`` for the classes' mean covariances.
+
+    For two classes they solve ``B w = s (A + B) w``, with the shares ``s`` that are furthest from a
+    half. pyRiemann's CSP gives the same, but spends most of its time on the patterns.
+    """
+    from scipy.linalg import eigh
 
     reference = learnt_reference(means.mean(axis=0))
     # The average reference leaves one dimension empty.
     is_empty = means.sum() < 1e-9 and len(reference) >= MIN_CHANNELS
-    csp = CSP(min(N_FILTERS, len(reference) - int(is_empty)))
-    means = shrunk(reference @ means @ reference, SHRINKAGE)
-    pairs = map(list, combinations(range(len(means)), 2))
-    return np.vstack([csp.fit(means[at], np.arange(2)).filters_ for at in pairs]) @ reference
+    n_filters, filters = min(N_FILTERS, len(reference) - int(is_empty)), []
+    for first, second in combinations(shrunk(reference @ means @ reference, SHRINKAGE), 2):
+        shares, vectors = eigh(second, first + second)
+        filters.append(vectors.T[np.argsort(np.abs(shares - 0.5))[::-1][:n_filters]])
+    return np.asarray(np.vstack(filters) @ reference)
 
 
 def fit(trials: TrainingSet) -> BandPower:

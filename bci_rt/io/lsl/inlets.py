@@ -120,7 +120,7 @@ class SampleInlet(_Inlet):
     def drain(self) -> Iterator[tuple[RawSamples, Floats]]:
         """Pull until samples come no faster than they are taken, which ends a backlog."""
         stop_s = newest_s = local_clock() - self.clock_offset_s()
-        deadline_s, n_last = time.monotonic() + DRAIN_S, 0
+        deadline_s = time.monotonic() + DRAIN_S
         while time.monotonic() < deadline_s:
             started_s, n_samples, n_last = time.monotonic(), 0, 0
             while time.monotonic() < started_s + _SLICE_S:
@@ -131,7 +131,8 @@ class SampleInlet(_Inlet):
             speed = n_samples / self.stream.sfreq / _SLICE_S
             if n_last < self._most and speed < _BACKLOG_SPEEDS[int(newest_s >= stop_s)]:
                 return
-        self.is_cut_short = n_last == self._most or newest_s < stop_s
+        # A sender that runs fast never lets up, and what it sent after the stop is no loss.
+        self.is_cut_short = newest_s < stop_s or self.n_queued > self.stream.sfreq
 
 
 class MarkerInlet(_Inlet):
