@@ -24,6 +24,7 @@ class SteppedRun:
     """It is the service's source, its clock and an output."""
 
     eeg, markers, has_markers, queuing_since_s = "amp", "cues", True, math.inf
+    aux = ()
 
     def __init__(self, plan, ports, outputs=()):
         self.now_s = 0.0

@@ -13,7 +13,7 @@ from tests.lab import free_address, replay_of
 from tests.manual import Reader, examples_in, has_shape, prose_of
 from tests.support import COMMAND, ROOT
 
-GUIDES = ["first-experiment", "your-recording", "amplifiers", "clients", "own-decoder"]
+GUIDES = ["first-experiment", "your-recording", "amplifiers", "clients", "own-decoder", "sensors"]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 #: The commands that no test here runs, by their start, and why.
 NOT_RUN = {
@@ -144,6 +144,13 @@ def test_your_own_classifier(follow):
         printed_by("train", "--help").replace("│", "").split()
     )
     assert not without_a_reason(guide.left_over())
+
+
+def test_other_sensors(follow):
+    guide = follow("sensors")
+    for step in ("simulate", "evaluate", "timing"):
+        guide.run(f"bci-rt {step}")
+    assert not guide.left_over()
 
 
 @pytest.mark.parametrize("name", ["README.md", "docs/troubleshooting.md"])

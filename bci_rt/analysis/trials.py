@@ -90,7 +90,10 @@ def cut_trials(
     layout = runs[0].layout
     names = choose_channels([run.layout for run in runs], settings.channels, settings.exclude)
     is_as_stored = runs[0].is_average and not settings.analyze.baseline
-    cut = {one.name: _cut(runs, one, names, window, notify, is_as_stored) for one in conditions}
+    cut = {
+        condition.name: _cut(runs, condition, names, window, settings, notify, is_as_stored)
+        for condition in conditions
+    }
     if not runs[0].is_average:
         _check_distinct(runs, cut, notify)
     faults = {} if runs[0].is_average else _bad_channels(cut, window, settings)
@@ -135,6 +138,7 @@ def _cut(
     condition: Condition,
     names: Sequence[str],
     window: Window,
+    settings: Settings,
     notify: Notify,
     keeps_level: bool,
 ) -> _Collector:
@@ -142,10 +146,10 @@ def _cut(
     count = sum(map(condition.count, runs))
     room = np.empty((len(names), count, window.n_samples), np.float32)
     collector = _Collector(room, keeps_level=keeps_level)
-    roles = MarkerRoles({"left": condition.markers})
     for number, run in enumerate(runs):
         if not condition.count(run):
             continue
+        roles = MarkerRoles({"left": condition.markers}, (), _delay_s(run, condition, settings))
         collector.reader = MicrovoltReader(run.layout, window, names)
         collector.run, collector.run_number = run, number
         cutter = TrialCutter(window, roles, collector, notify, exact=True)
@@ -155,6 +159,14 @@ def _cut(
         for _ in feed(replace(run, markers=wanted), cutter, window):
             pass
     return collector
+
+
+def _delay_s(run: Recording, condition: Condition, settings: Settings) -> float:
+    """Give the delay that was asked for, or else that of a run for the markers that it moved."""
+    if settings.marker_delay is not None:
+        return settings.marker_delay
+    roles = run.roles
+    return roles.delay_s if roles and all(map(roles.starts_trial, condition.markers)) else 0.0
 
 
 def _check_distinct(

@@ -19,7 +19,7 @@ from bci_rt.io.recordings import as_recording
 from bci_rt.report.analyses import Result, present
 from bci_rt.report.page import Page, noting_simulation
 
-_OF_READING = ("left", "right", "channels", "exclude", "streams", "files")
+_OF_READING = ("left", "right", "channels", "exclude", "marker_delay", "streams", "files")
 _OF_THE_COMMAND = {"person", "people"}
 
 

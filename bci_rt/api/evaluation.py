@@ -47,7 +47,9 @@ def evaluate(data: Any, **options: Any) -> Evaluation:
     ``data`` is as for ``train``, and ``options`` are named like the command's flags.
     """
     outputs = take_outputs(options)
-    known = Settings.flags("markers", "training", "early", "statistics", "streams", "files")
+    known = Settings.flags(
+        "markers", "training", "early", "statistics", "streams", "devices", "files"
+    )
     settings = settings_of(options, known)
     found = assess(open_runs(data, settings), settings)
     for notice in found.model.warnings:

@@ -165,7 +165,9 @@ def train(
     options |= {"left": left, "right": right, "trial": trial, "window": window, "band": band}
     options |= {"channels": channels, "exclude": exclude, "recipe": recipe, "adapt": adapt}
     options |= {"classes": classes, "prior": prior}
-    settings = settings_of(options, Settings.flags("markers", "training", "streams", "files"))
+    settings = settings_of(
+        options, Settings.flags("markers", "training", "streams", "devices", "files")
+    )
     if path := as_path(output, "output"):
         check_model_output(path)
     content, taken = train_as_run(open_runs(data, settings), settings)

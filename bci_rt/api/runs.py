@@ -7,14 +7,18 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from bci_rt.api.results import Described, Facts
+from bci_rt.core.auxiliary import AuxStream
 from bci_rt.core.errors import InputError
 from bci_rt.core.keywords import naming_keywords, settings_of, warn
 from bci_rt.core.recording import Recording, RunLog
 from bci_rt.core.settings import Settings
 from bci_rt.io.recordings import open_recording
+from bci_rt.io.recordings.alignment import on_eeg_axis
 from bci_rt.io.recordings.run_trials import trial_rows
-from bci_rt.io.recordings.to_mne import sample_at, to_raw
+from bci_rt.io.recordings.to_mne import sample_at, to_raw, to_si
 
 
 class Run(Described):
@@ -26,8 +30,13 @@ class Run(Described):
 
     @cached_property
     def raw(self) -> Any:
-        """The EEG as MNE's Raw, with the markers and the gaps as annotations."""
+        """The EEG and the other devices as MNE's Raw, with the markers and gaps as annotations."""
         return to_raw(self._recording)
+
+    @cached_property
+    def aux(self) -> list[dict[str, Any]]:
+        """Each other device at its own rate. Its ``times`` are on the axis of ``raw.times``."""
+        return [_described(self._recording, stream) for stream in self._recording.aux]
 
     @cached_property
     def trials(self) -> list[dict[str, Any]]:
@@ -63,10 +72,26 @@ class Run(Described):
         ]
 
 
+def _described(recording: Recording, stream: AuxStream) -> dict[str, Any]:
+    layout = stream.layout
+    return {
+        "name": layout.name,
+        "type": stream.type,
+        "sfreq": layout.sfreq_hz,
+        "channels": layout.names,
+        "types": [channel.kind for channel in layout.channels],
+        "units": ["V" if channel.holds_volts else channel.unit for channel in layout.channels],
+        "times": on_eeg_axis(recording, stream),
+        "data": (np.concatenate(list(stream.blocks())) * to_si(layout)).T,
+    }
+
+
 @naming_keywords
 def read_run(path: str | os.PathLike[str], **options: Any) -> Run:
     """Open a run's recording. Its models are not loaded, so it needs no trust."""
-    settings = settings_of(options, Settings.flags("unit", "channel_names", "montage"))
+    settings = settings_of(
+        options, Settings.flags("unit", "channel_names", "montage", "aux", "emg", "eog")
+    )
     recording = open_recording(Path(path), settings)
     if recording.run is None:
         raise InputError(

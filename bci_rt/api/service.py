@@ -46,7 +46,9 @@ class Service:
         trust: bool = False,
         **options: Any,
     ) -> None:
-        known = Settings.flags("live", "control", "lsl", "markers", "streams", "training")
+        known = Settings.flags(
+            "live", "control", "lsl", "markers", "streams", "devices", "montage", "training"
+        )
         settings = settings_of(options, known)
         given = [name for name, value in options.items() if value is not None]
         if hasattr(model, "fit"):

@@ -70,12 +70,13 @@ def _run(
 
 def _add(name: str, module: str, text: str, *own: str, **helps: str) -> None:
     shared = options.reworded(
-        Settings.flags("left", "right", "channels", "exclude", "streams", "files"),
+        Settings.flags("left", "right", "channels", "exclude", "marker_delay", "streams", "files"),
+        marker_delay="How long after its marker each event happened, as `bci-rt timing` finds.",
         left="The marker of a condition called left.",
         right="The marker of a condition called right.",
         exclude="Leave these channels out.",
     )
-    for one in ("left", "right", "channels", "exclude"):  # here they serve no model
+    for one in ("left", "right", "channels", "exclude", "marker_delay"):  # here they serve no model
         shared[one] = replace(shared[one], topic="all")
 
     @app.command(name, help=text, cls=PanelCommand)

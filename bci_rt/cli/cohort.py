@@ -13,7 +13,9 @@ from bci_rt.core.settings import Settings
 
 
 @options.takes(
-    Settings.flags("markers", "training", "statistics", "streams", "montage", "events_column"),
+    Settings.flags(
+        "markers", "training", "statistics", "streams", "devices", "montage", "events_column"
+    ),
     main=options.FIRST_OPTIONS,
 )
 def cohort(

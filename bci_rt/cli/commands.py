@@ -29,6 +29,7 @@ NAMES = (
     "cohort",
     "replay",
     "export",
+    "timing",
     "play",
     "run",
     "listen",

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 @options.takes(
     options.reworded(
-        Settings.flags("markers", "training", "early", "statistics", "streams", "files"),
+        Settings.flags("markers", "training", "early", "statistics", "streams", "devices", "files"),
         early="Also report the accuracy and the time that `run --early P` would give.",
     ),
     main=options.FIRST_OPTIONS,

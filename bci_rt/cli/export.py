@@ -10,9 +10,10 @@ from typer import Argument, Context, Option
 from bci_rt.cli import options, output
 from bci_rt.core.errors import InputError, Notice, listing
 from bci_rt.core.files import check_writable
+from bci_rt.core.markers import MarkerRoles
 from bci_rt.core.messages import Outcome, Prediction
 from bci_rt.core.recording import Progress, Recording
-from bci_rt.core.settings import DECODING_OPTIONS, Settings
+from bci_rt.core.settings import DECODING_OPTIONS, Description, Settings
 from bci_rt.engine.timing import check_timing
 from bci_rt.io.recordings import open_recording
 from bci_rt.io.recordings.formats import is_named_like_a_recording
@@ -26,7 +27,10 @@ def _entity(text: str) -> Any:
     return Option(metavar="LABEL", help=f"For BIDS: {text}")
 
 
-@options.takes(Settings.flags("markers", *DECODING_OPTIONS, "streams", "files"))
+@options.takes(
+    Settings.flags("markers", *DECODING_OPTIONS, "streams", "devices", "files"),
+    Description.flags("some"),
+)
 def export(
     context: Context,
     path: options.RecordingPath,
@@ -60,11 +64,13 @@ def export(
     from bci_rt.export.fif import write_fif
     from bci_rt.export.new_files import move_in, staged
     from bci_rt.export.trials import prediction_notes, trials_table
+    from bci_rt.io.recordings.alignment import with_aux_channels
     from bci_rt.io.recordings.to_mne import notes_of, sample_at
 
-    settings, kind = options.settings_from(context), _kind(out)
+    settings, kind = options.settings_from(context, "export"), _kind(out)
     entities = {"subject": subject, "session": session, "task": task, "run": run}
-    if kind != ".bids" and (named := [f"--{name}" for name, one in entities.items() if one]):
+    for_bids = options.given_options(context).keys() & {*entities, *Description.model_fields}
+    if kind != ".bids" and (named := [f"--{name}" for name in sorted(for_bids)]):
         raise InputError(f"{listing(named)} is for a BIDS folder. Leave it out, or give a folder.")
     target = bids_path(out, path, entities) if kind == ".bids" else out
     with output.progress(f"Reading {path.name}") as show:
@@ -78,8 +84,9 @@ def export(
             check_timing(recording, [], output.warn)
         if model_path:
             decoding = partial(show, "Decoding")
-            rows, after_s = _decoded(context, recording, model_path, trust, decoding)
+            (rows, after_s), roles = _decoded(context, recording, model_path, trust, decoding)
         else:
+            roles = settings.roles(recording.roles)
             rows, after_s = _recorded(context, recording, is_needed=kind == ".csv")
         rows = [row | {"sample": sample_at(recording, row["onset"])} for row in rows]
         if kind == ".csv":
@@ -92,14 +99,17 @@ def export(
             return
         recording = recording.with_markers_for(settings.roles(recording.roles).texts)
         notes, predicted = (
-            notes_of(recording, output.warn),
+            notes_of(recording, roles, output.warn),
             prediction_notes(rows, recording, after_s),
         )
         if n_lost := len(rows) - len(predicted):
             message = f"{n_lost} trial(s) fall where no EEG was recorded. A .csv export has them."
             output.warn(Notice("markers_outside", message))
-        write = write_fif if kind == ".fif" else partial(write_bids, notify=output.warn)
-        files = write(recording, [*notes, *predicted], target, partial(show, "Writing"))
+        as_bids = partial(write_bids, description=settings.export, notify=output.warn)
+        write = write_fif if kind == ".fif" else as_bids
+        files = write(
+            with_aux_channels(recording), [*notes, *predicted], target, partial(show, "Writing")
+        )
     main = out if kind == ".fif" else next(one for one in files if one.suffix == ".vhdr")
     parts = f", in {len(files)} parts" * (kind == ".fif" and len(files) > 1)
     output.result(f"Wrote {main}{parts}, with {len(predicted)} prediction(s).")
@@ -122,7 +132,8 @@ def _kind(out: Path) -> str:
 
 def _recorded(context: Context, recording: Recording, *, is_needed: bool) -> _Trials:
     """Give the trials as the run published them."""
-    if unused := [name for name in DECODING_OPTIONS if name in options.given_options(context)]:
+    changing = (*DECODING_OPTIONS, *(["marker_delay"] if recording.run else []))
+    if unused := [name for name in changing if name in options.given_options(context)]:
         raise InputError(
             f"--{unused[0].replace('_', '-')} would change the predictions. Add --model, or leave "
             "it out."
@@ -141,7 +152,7 @@ def _recorded(context: Context, recording: Recording, *, is_needed: bool) -> _Tr
 
 def _decoded(
     context: Context, recording: Recording, model_path: Path, trust: bool, progress: Progress
-) -> _Trials:
+) -> tuple[_Trials, MarkerRoles]:
     from bci_rt.cli.replay import replay_of
     from bci_rt.decoding.model import read_model
 
@@ -150,4 +161,4 @@ def _decoded(
     messages = list(replay.messages(None, progress))
     predictions = [message for message in messages if isinstance(message, Prediction)]
     outcomes = [message for message in messages if isinstance(message, Outcome)]
-    return trial_rows(predictions, outcomes), replay.engine.decided_after_s
+    return (trial_rows(predictions, outcomes), replay.engine.decided_after_s), replay.engine.roles

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 _MOST_MARKERS = 60
 
 
-@options.takes(Settings.flags("streams", "files"))
+@options.takes(Settings.flags("streams", "devices", "files"))
 def info(
     context: Context,
     path: options.RecordingPath,
@@ -79,6 +79,10 @@ def _print(name: str, found: "Inspection") -> None:
     )
     output.result(f"Channels  {len(found.channels)}: {n_eeg} EEG, {len(found.good_channels)} good")
     output.result(f"Spectrum  {end} {found.spectrum_end_hz:g} Hz; {mains}")
+    for device in found.aux:
+        channels = listing((f"{one['name']} ({one['type']})" for one in device.channels), 8)
+        rate = f"at {device.sfreq:g} Hz" if device.sfreq else "at no fixed rate"
+        output.result(f"Device    {device.name}: {device.n_samples} samples {rate} of {channels}")
     output.result()
     rows = [
         (

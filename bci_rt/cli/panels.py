@@ -17,11 +17,13 @@ _BY_TOPIC = {
     "statistics": "Statistics",
     "training": "The model",
     "control": _CONTROL,
-    **dict.fromkeys(("streams", "files", "lsl"), _INPUT),
+    **dict.fromkeys(("streams", "devices", "files", "lsl"), _INPUT),
 }
 _BY_NAME = {
     **dict.fromkeys(("sliding", "false_activations", "refractory"), _CONTROL),
-    **dict.fromkeys(("publish", "lsl_out", "osc"), OUTPUTS),
+    **dict.fromkeys(
+        ("publish", "lsl_out", "osc", "serial", "serial_code", "serial_pause"), OUTPUTS
+    ),
 }
 _ORDER = ("Arguments", *_BY_TOPIC.values(), OUTPUTS, OTHER)
 _FEW_OPTIONS = 8

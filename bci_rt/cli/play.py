@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Context, Option
 
 from bci_rt.cli import options, output
-from bci_rt.core.errors import InputError
+from bci_rt.core.errors import InputError, joined
 from bci_rt.core.settings import DEFAULT_WAIT_S, Settings
 from bci_rt.io.lsl.library import set_scope
 from bci_rt.io.recordings import open_recording
@@ -15,7 +15,7 @@ from bci_rt.live.stop import Stop
 
 @options.takes(
     options.reworded(
-        Settings.flags("streams", "files", "lsl", "wait"),
+        Settings.flags("streams", "devices", "files", "lsl", "wait"),
         wait="How long to wait for a reader before starting (default 15).",
     ),
     main=["wait"],
@@ -47,7 +47,8 @@ def play(
         output.warn(notice)
     stop = Stop.on_signals()
     player = Player(recording, name, stop)
-    output.say(f"Offering {player.eeg_name} and {player.marker_name}; waiting for a reader.")
+    names = [player.eeg_name, player.marker_name, *(one.layout.name for one in recording.aux)]
+    output.say(f"Offering {joined(names, 'and')}; waiting for a reader.")
     wait_s = DEFAULT_WAIT_S if settings.wait is None else settings.wait
     if not player.wait_for_reader(wait_s) and not stop():
         output.say("No reader yet; starting without one.")

@@ -12,7 +12,7 @@ from bci_rt.live.stop import Stop
 
 @options.takes(
     Settings.flags("live", "control", "lsl"),
-    Settings.flags("markers", "streams", "training"),
+    Settings.flags("markers", "streams", "devices", "montage", "training"),
     main=("calibrate", "monitor"),
 )
 def run(

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 
 @options.takes(
-    Settings.flags("markers", "training", "streams", "files"), main=options.FIRST_OPTIONS
+    Settings.flags("markers", "training", "streams", "devices", "files"), main=options.FIRST_OPTIONS
 )
 def train(
     context: Context,
@@ -55,14 +55,16 @@ def train(
 
 
 def print_warnings(model: "ModelFile") -> None:
-    """Print the warnings, the controls that could not run, and what else to try."""
+    """Print the warnings, the controls that settle nothing, and what else to try."""
+    from bci_rt.decoding.model import UNSETTLED
     from bci_rt.evaluation.training import suggestion
 
     for notice in model.warnings:
         output.warn(notice)
     for control in model.controls:
-        if control.result == "not_run":
-            output.say(f"Not checked ({control.code}): {control.message}")
+        if control.result in UNSETTLED:
+            lead = "Not checked" if control.result == "not_run" else "Inconclusive"
+            output.say(f"{lead} ({control.code}): {control.message}")
     if hint := suggestion(model):
         output.say(f"Hint: {hint}")
 

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from itertools import zip_longest
 from typing import Literal
@@ -28,7 +28,7 @@ _LABEL = r"labels?|class(es)?|targets?|cues?|conditions?|hand|trial[ _]?type"
 _WHAT_OF_IT = r"([ _]?(channel|code|id|label|marker|name|type|value)s?)?[ _]?\d*$"
 _KIND_PATTERNS = {
     "stim": re.compile(f"({_TRIGGER}|{_LABEL}){_WHAT_OF_IT}"),
-    "eog": re.compile(r".*eog|[lr]oc\b|eye"),
+    "eog": re.compile(r".*eog|[lr]oc\b|eye|[hv]eo[ _-]?[a-z0-9]?$"),
     "ecg": re.compile(r".*e[ck]g"),
     "emg": re.compile(r".*emg|chin"),
     "misc": re.compile(
@@ -41,6 +41,9 @@ _KIND_PATTERNS = {
 }
 
 
+#: The kinds of channel that are voltages by their nature.
+SIGNAL_KINDS = frozenset({"eeg", "eog", "ecg", "emg"})
+
 #: The common average, the reference as recorded, one that is learnt, or the mean of some channels.
 Reference = Literal["average", "none", "auto"] | tuple[str, ...]
 
@@ -49,7 +52,8 @@ Reference = Literal["average", "none", "auto"] | tuple[str, ...]
 class Channel:
     """One column of samples. ``to_uv`` is None where the source states no unit.
 
-    ``position_m`` has x to the right ear, y to the nose and z up.
+    ``position_m`` has x to the right ear, y to the nose and z up. ``unit`` is the source's own
+    word for it, which need not be a voltage.
     """
 
     name: str
@@ -57,10 +61,16 @@ class Channel:
     to_uv: float | None = 1.0
     marked_bad: bool = False
     position_m: tuple[float, ...] | None = None
+    unit: str = field(default="", compare=False)
 
     @property
     def is_voltage(self) -> bool:
         return self.kind not in {"stim", "misc"}
+
+    @property
+    def holds_volts(self) -> bool:
+        """Whether it is a voltage by its kind, or like a spare electrode by its stated unit."""
+        return self.is_voltage or (self.kind == "misc" and unit_name(self.unit) is not None)
 
 
 @dataclass(frozen=True)
@@ -113,7 +123,7 @@ class Layout:
             given = dict(
                 zip(eeg if len(names) == len(eeg) else range(len(names)), names, strict=True)
             )
-            renamed = _unique([given.get(at, one.name) for at, one in enumerate(channels)])
+            renamed = unique_names([given.get(at, one.name) for at, one in enumerate(channels)])
             channels = tuple(
                 replace(channel, name=name, kind=channel_kind(name, channel.kind))
                 if at in given
@@ -123,6 +133,41 @@ class Layout:
         if unit is not None:
             channels = tuple(replace(channel, to_uv=UNITS[unit]) for channel in channels)
         return replace(self, channels=channels, unit_is_certain=unit is not None)
+
+
+@dataclass(frozen=True)
+class ChannelTypes:
+    """The channels that the user has named as EMG and as EOG, in any stream."""
+
+    emg: tuple[str, ...] = ()
+    eog: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        if both := [name for name in self.emg if name_key(name) in map(name_key, self.eog)]:
+            raise InputError(f"--emg and --eog both name {listing(both)}. Give each one type.")
+
+    def given_to(self, layout: Layout) -> tuple[Channel, ...]:
+        """Find a channel by its name, or by its stream's and its own, as in ``arms Ch1``."""
+        kinds = {name_key(name): kind for kind, names in vars(self).items() for name in names}
+
+        def kind_of(channel: Channel) -> str:
+            keys = name_key(channel.name), name_key(f"{layout.name} {channel.name}")
+            return next((kinds[key] for key in keys if key in kinds), channel.kind)
+
+        return tuple(replace(channel, kind=kind_of(channel)) for channel in layout.channels)
+
+    def unknown_in(self, layouts: Sequence[Layout]) -> str | None:
+        """Say which names none of these has. The first is the EEG's."""
+        known = [*layouts[0].names]
+        known += (f"{layout.name} {name}" for layout in layouts[1:] for name in layout.names)
+        keys = {*map(name_key, known), *(name_key(n) for layout in layouts for n in layout.names)}
+        for kind, names in vars(self).items():
+            if unknown := [name for name in names if name_key(name) not in keys]:
+                return (
+                    f"--{kind} names {listing(unknown)}, and {layouts[0].name} has "
+                    f"{listing(known, 32)}. Correct the name, or add its stream with --aux."
+                )
+        return None
 
 
 def choose_channels(
@@ -198,9 +243,11 @@ def is_label(name: str) -> bool:
 def describe_channels(count: int, described: Sequence[tuple[str, str, str]]) -> tuple[Channel, ...]:
     """Build channels from the (label, type, unit) texts of a header, which may be incomplete."""
     rows = [row or ("", "", "") for _, row in zip_longest(range(count), described[:count])]
-    names = _unique([row[0].strip() or f"Ch{number}" for number, row in enumerate(rows, 1)])
+    names = unique_names([row[0].strip() or f"Ch{number}" for number, row in enumerate(rows, 1)])
     return tuple(
-        Channel(name, channel_kind(name, declared), UNITS.get(unit_name(unit) or ""))
+        Channel(
+            name, channel_kind(name, declared), UNITS.get(unit_name(unit) or ""), unit=unit.strip()
+        )
         for name, (_, declared, unit) in zip(names, rows, strict=True)
     )
 
@@ -239,7 +286,7 @@ def naming_notices(
     return [Notice("channel_names", message)]
 
 
-def _unique(names: Sequence[str]) -> list[str]:
+def unique_names(names: Sequence[str]) -> list[str]:
     taken: set[str] = set()
     result = []
     for name in names:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from fnmatch import fnmatchcase
 from functools import lru_cache
@@ -14,6 +14,7 @@ from bci_rt.core.senders import pattern
 Hand = Literal["left", "right"]
 HANDS = ("left", "right")
 MAX_CLASSES = 8
+MAX_DELAY_S = 0.5
 #: The role of a marker that starts a trial. Every other role is the name of a class.
 TRIAL = "trial"
 
@@ -46,6 +47,7 @@ class Marker:
     text: str
     sample: int | None = None
     stream: str = field(default="", compare=False)
+    duration_s: float = field(default=0.0, compare=False)
 
 
 def marker_text(value: object) -> str:
@@ -62,6 +64,12 @@ def same_marker(one: str, other: str) -> bool:
     """Compare markers as users mean them: by value, without case or spaces."""
     (kind, key), (other_kind, other_key) = _parts(one), _parts(other)
     return key == other_key and (kind == other_kind or not kind or not other_kind)
+
+
+def trigger_code(text: str) -> int | None:
+    """Give the whole number that a marker is. BrainVision's ``Stimulus/S 12`` is 12."""
+    found = re.fullmatch(r"s?(-?\d{1,15})", _parts(text)[1], re.ASCII)
+    return int(found[1]) if found else None
 
 
 def matches(wanted: str, text: str) -> bool:
@@ -115,15 +123,18 @@ class MarkerRoles:
     """The markers of an experiment.
 
     Without ``trial`` markers, a class's marker starts a trial and names its class. With them, it
-    is the key press that ends the latest trial.
+    is the key press that ends the latest trial. A stimulus appears ``delay_s`` after its marker.
     """
 
     classes: dict[str, tuple[str, ...]] = field(
         default_factory=lambda: {hand: (hand,) for hand in HANDS}
     )
     trial: tuple[str, ...] = ()
+    delay_s: float = 0.0
 
     def __post_init__(self) -> None:
+        if not abs(self.delay_s) <= MAX_DELAY_S:
+            raise InputError(f"A marker delay of {self.delay_s:g} s is no display's. Correct it.")
         for name, texts in self.classes.items():
             if not texts:
                 raise InputError(f"Each class needs a marker. Give one with {option_for(name)}.")
@@ -164,6 +175,15 @@ class MarkerRoles:
     def starts_trial(self, text: str) -> bool:
         role = self.role(text)
         return role == TRIAL if self.trial else role is not None
+
+    def on_screen(self, marker: Marker, sfreq_hz: float) -> Marker:
+        """Move a marker that starts a trial to when its stimulus appeared. A key press stays."""
+        if not (self.delay_s and self.starts_trial(marker.text)):
+            return marker
+        sample = marker.sample
+        if sample is not None:
+            sample = max(0, sample + round(self.delay_s * sfreq_hz))
+        return replace(marker, time_s=marker.time_s + self.delay_s, sample=sample)
 
     @property
     def texts(self) -> tuple[str, ...]:

@@ -128,6 +128,15 @@ class SerialStatus:
 
 
 @dataclass(frozen=True)
+class AuxStatus:
+    """Another device, by the name that ``--aux`` gave."""
+
+    name: str
+    state: Literal["waiting", "running", "silent", "gone"]
+    n_samples: int
+
+
+@dataclass(frozen=True)
 class RecordingStatus:
     """Seconds of samples that are in the file, waiting for the disk, and lost for good."""
 
@@ -180,6 +189,7 @@ class Status(Message):
     is_training: bool
     now_s: float
     serial: SerialStatus | None = None
+    aux: tuple[AuxStatus, ...] = ()
 
 
 def decided_after_s(early_s: float | None, window_end_s: float | None) -> float:

@@ -66,8 +66,9 @@ Recordings = Annotated[
 Pair = tuple[float, float]
 #: In a table of its own, an option is for `all` of that table's commands, or named by `some`.
 Topic = Literal[
-    "markers", "training", "control", "statistics", "streams", "files", "lsl", "live", "all", "some"
-]
+    "markers", "training", "control", "statistics", "streams", "devices", "files", "lsl", "live",
+    "all", "some",
+]  # fmt: skip
 
 
 @dataclass(frozen=True)

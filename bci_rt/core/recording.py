@@ -3,11 +3,13 @@
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from datetime import datetime
 from typing import Any
 
 import numpy as np
 
 from bci_rt.core.arrays import Floats, RawSamples
+from bci_rt.core.auxiliary import AuxStream
 from bci_rt.core.channels import Channel, Layout
 from bci_rt.core.errors import Notice, listing
 from bci_rt.core.journal import Entry, Started, Withheld
@@ -101,6 +103,12 @@ class Recording:
     unit_factor: float = 1.0
     #: The edges of the filters that MNE knows of, or None where the samples are as a stream sent.
     passband_hz: tuple[float, float] | None = None
+    #: The streams of other devices, and the names of those with EMG that were not asked for.
+    aux: tuple[AuxStream, ...] = ()
+    unread_emg: tuple[str, ...] = ()
+    #: What the file states.
+    date: datetime | None = None
+    mains_hz: float | None = None
 
     @property
     def duration_s(self) -> float:

@@ -2,18 +2,19 @@
 
 import os
 import tomllib
+from dataclasses import replace
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args
 
 from pydantic import BeforeValidator, ValidationError
 
 from bci_rt.core.analysis_options import AnalysisOptions
-from bci_rt.core.channels import UNITS, Reference, unit_name
+from bci_rt.core.channels import UNITS, ChannelTypes, Reference, unit_name
 from bci_rt.core.errors import InputError, listing
 from bci_rt.core.files import read_text
 from bci_rt.core.limits import MAX_REFRACTORY_S, MAX_SFREQ_HZ, MIN_SFREQ_HZ
-from bci_rt.core.markers import FLASH, HANDS, MAX_CLASSES, MarkerRoles
+from bci_rt.core.markers import FLASH, HANDS, MAX_CLASSES, MAX_DELAY_S, MarkerRoles
 from bci_rt.core.option_types import (
     Classes,
     Codes,
@@ -77,6 +78,7 @@ _Unit = Annotated[str, BeforeValidator(_unit)]
 _Word = Annotated[str, BeforeValidator(lambda one: str(one) if type(one) is int else one)]
 
 Scope = Literal["machine", "lab"]
+Confound = Literal["eyes", "muscle", "temporalis", "forearms", "visual", "blocks", "pre_cue"]
 
 
 class Simulation(Options):
@@ -114,10 +116,17 @@ class Simulation(Options):
         "the cue.",
         "cue",
     )
-    confound: Annotated[Literal["eyes", "muscle", "blocks", "pre_cue"] | None, Lowered] = option(
+    confound: Annotated[Confound | None, Lowered] = option(
         "all",
-        "eyes|muscle|blocks|pre_cue",
+        "|".join(get_args(Confound)),
         "Add a confound, to see whether the controls of `evaluate` find it.",
+    )
+    sensors: bool = option(
+        "all",
+        "",
+        "Add a second device, the stream `sensors`, with the EMG of both forearms, EOG and a "
+        "photodiode.",
+        False,
     )
     mains: float = option(
         "all", "HZ", "Mains frequency (default 50; 0 for no mains noise).", 50.0, ge=0, le=100
@@ -131,6 +140,16 @@ class Simulation(Options):
     def roles(self) -> MarkerRoles:
         trial = (FLASH,) if self.task == "reaction" else ()
         return _roles(_chosen(self.classes, MarkerRoles()), trial)
+
+
+class Description(Options):
+    """What a BIDS data set should say, and no recording knows."""
+
+    authors: Texts = option("some", "NAME", "For BIDS: an author of the data set. Repeatable.", ())
+    amplifier: str | None = option("some", "TEXT", "For BIDS: the amplifier.", min_length=1)
+    reference: str | None = option(
+        "some", "TEXT", "For BIDS: the reference electrode of the recording.", min_length=1
+    )
 
 
 class Settings(Options):
@@ -158,6 +177,14 @@ class Settings(Options):
         "MARKER",
         "For a reaction task: the marker that starts a trial. The next --left or --right marker "
         "is then its key press. Repeatable.",
+    )
+    marker_delay: float | None = option(
+        "markers",
+        "SECONDS",
+        "How long after its marker a stimulus appears, as `bci-rt timing` finds. Trials start that "
+        "much later, and key presses stay. A model remembers it.",
+        ge=-MAX_DELAY_S,
+        le=MAX_DELAY_S,
     )
     window: Pair | None = option(
         "training",
@@ -313,6 +340,22 @@ class Settings(Options):
         ge=MIN_SFREQ_HZ,
         le=MAX_SFREQ_HZ,
     )
+    emg: _Names = option(
+        "streams", "A,B", "These channels are EMG, whatever their source says.", ()
+    )
+    eog: _Names = option(
+        "streams", "A,B", "These channels are EOG, whatever their source says.", ()
+    )
+    aux: Texts = option(
+        "devices",
+        "NAME",
+        "Also take the LSL or XDF stream of this name or source ID, such as EMG or a photodiode. "
+        "The decoder never gets it. Repeatable.",
+        (),
+    )
+    photodiode: str | None = option(
+        "some", "CHANNEL", "The channel with the photodiode, in any stream.", min_length=1
+    )
     montage: str | None = option(
         "files",
         "NAME|FILE",
@@ -422,6 +465,11 @@ class Settings(Options):
     )
     simulate: Simulation = Simulation()
     analyze: AnalysisOptions = AnalysisOptions()
+    export: Description = Description()
+
+    @property
+    def channel_types(self) -> ChannelTypes:
+        return ChannelTypes(self.emg, self.eog)
 
     def roles(self, usual: MarkerRoles | None = None, *, keeps_all: bool = False) -> MarkerRoles:
         """Give the markers that were asked for, and otherwise the ``usual`` ones.
@@ -433,14 +481,20 @@ class Settings(Options):
             if markers is not None:
                 given[hand] = markers + given.get(hand, ())
         classes = usual.classes | given if keeps_all else _chosen(given, usual)
-        return _roles(classes, usual.trial if self.trial is None else self.trial)
+        roles = _roles(classes, usual.trial if self.trial is None else self.trial)
+        delay_s = usual.delay_s if self.marker_delay is None else self.marker_delay
+        return replace(roles, delay_s=delay_s)
 
 
 TRAINING_OPTIONS = tuple(Settings.flags("training"))
 #: Those of them that also apply to a finished model.
 DECODING_OPTIONS = ("exclude", "min_confidence")
 #: The options that one command has to itself.
-TABLES: dict[str, type[Options]] = {"simulate": Simulation, "analyze": AnalysisOptions}
+TABLES: dict[str, type[Options]] = {
+    "simulate": Simulation,
+    "analyze": AnalysisOptions,
+    "export": Description,
+}
 
 
 def flag_of(name: str) -> str:

@@ -93,7 +93,10 @@ class _LinearDecoder:
         return np.asarray(self._measure.coefficients(head).dot(self._mixing))  # fewer rows to mix
 
     def finish(self, begun: Floats, tail: Floats) -> Floats:
-        coefficients = self.tail_basis.dot(tail.dot(self._mixing))
+        if self._mixing.shape[1] < len(self.tail_basis):
+            coefficients = self.tail_basis.dot(tail.dot(self._mixing))
+        else:
+            coefficients = self.tail_basis.dot(tail).dot(self._mixing)
         coefficients += begun
         return self.score(coefficients)
 

@@ -19,6 +19,7 @@ Band = tuple[float, float]
 _TRIALS_IN_A_BLOCK = 64  # an hour's measures would not fit in memory several times over
 _SLOPE_S = 1 / 32  # longer ones waste the start of the window, which often tells most
 _MOST_SLOPE_SHARE = 0.125
+_LONG_SAMPLES, _MOST_LEFT_OUT = 2048, 0.025
 _SHARED_TOP_HZ = 200.0  # no recipe's usual band goes higher
 
 
@@ -210,6 +211,19 @@ class Bands(Measure):
                 stacked = own.reshape(-1, block.shape[2])
                 sums[at] += stacked.T @ stacked
         return np.asarray(sums / weights.sum(axis=1)[:, None, None])
+
+
+def most_used(window: Window) -> int:
+    """Leave out a long window's tail, so that its bands are scored before the window closes.
+
+    That costs about 2 % of the samples, most of which the taper would have faded out.
+    """
+    from scipy.fft import next_fast_len
+
+    n_tail = window.n_samples - window.n_head
+    if window.n_samples < _LONG_SAMPLES or n_tail > _MOST_LEFT_OUT * window.n_samples:
+        return window.n_samples
+    return next(count for count in range(window.n_head, 0, -1) if next_fast_len(count) == count)
 
 
 @lru_cache(maxsize=32)

@@ -33,6 +33,8 @@ _PLAIN_DATA = {
 }
 #: The keys that a calibration fills in after its model has taken over. None changes an answer.
 FINDINGS = "controls", "warnings", "f2_validation"
+#: The results of a control that neither finds its confound nor rules it out.
+UNSETTLED = "inconclusive", "not_run"
 _REMEDY = "Restore it from a copy, or make a new one with `bci-rt train`."
 
 
@@ -102,7 +104,7 @@ class Control(Part):
     """The result of a check for a confound. ``value`` is the figure that its message gives."""
 
     code: str
-    result: Literal["passed", "raised", "not_run", "not_applicable"]
+    result: Literal["passed", "raised", "inconclusive", "not_run", "not_applicable"]
     message: str
     value: float | None = None
 

@@ -226,4 +226,4 @@ def unclear_markers(markers: Sequence[Marker], roles: MarkerRoles) -> tuple[Noti
 def response_times(markers: Iterable[Marker], roles: MarkerRoles) -> list[float]:
     """Give the time from each trial's marker to its key press."""
     cues = dict.fromkeys(map(CueReader(roles).read, markers))
-    return [cue.press[1] - cue.marker.time_s for cue in cues if cue and cue.press]
+    return [cue.press[1] - cue.marker.time_s - roles.delay_s for cue in cues if cue and cue.press]

@@ -162,6 +162,7 @@ class TrialCutter:
                 self._slide(slider, self._samples.total - len(samples))
 
     def add_marker(self, marker: Marker) -> None:
+        marker = self.cues.roles.on_screen(marker, self.window.sfreq_hz)
         if self._sink is None or (cue := self.cues.read(marker)) is None:
             return
         trial, roles = self._trials.get(cue), self.cues.roles

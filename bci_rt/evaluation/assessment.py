@@ -12,23 +12,25 @@ from bci_rt.core.errors import joined
 from bci_rt.core.markers import HANDS
 from bci_rt.core.recording import Recording
 from bci_rt.core.settings import Settings
-from bci_rt.decoding.model import ModelFile, Validation
+from bci_rt.decoding.model import UNSETTLED, ModelFile, Validation
 from bci_rt.evaluation import statistics
 from bci_rt.evaluation.activations import SelfPacedResult
 from bci_rt.evaluation.as_run import LiveResult, live_result, settings_of_run
 from bci_rt.evaluation.continuous import Continuous, EarlyResult
 from bci_rt.evaluation.controls import Finding, run_controls
+from bci_rt.evaluation.emg import MovementResult
 from bci_rt.evaluation.paper import PaperRow, Spectra, paper_protocol, spectra
 from bci_rt.evaluation.patterns import Evidence, model_evidence
 from bci_rt.evaluation.permutation import ALPHA, FEWEST, Permutations, permutation_test, too_few
 from bci_rt.evaluation.study import Stages, Study, quietly
 from bci_rt.evaluation.sweeps import Sweeps, sweep
-from bci_rt.evaluation.training import final_model, training_summary
+from bci_rt.evaluation.training import fitted_model, training_summary, with_findings
 
 _CONFIDENCES = (0.0, 0.4, 0.5, 0.55, 0.6, 0.65, 0.7, 0.75, 0.8, 0.85, 0.9, 0.95, 0.99)
 _CONFOUNDS = {
     "eyes": "the eyes",
     "muscle": "muscles",
+    "visual": "the visual cortex",
     "blocks": "drift",
     "pre_cue": "something before the cue",
 }
@@ -51,6 +53,7 @@ class Assessment:
     live: LiveResult | None
     self_paced: SelfPacedResult | None
     early: EarlyResult | None
+    movements: MovementResult | None
     spectra: Spectra | None = None
     sweeps: Sweeps | None = None
     evidence: Sequence[Evidence] = ()
@@ -70,8 +73,16 @@ class Assessment:
         levels = sorted({*_CONFIDENCES, self.model.min_confidence})
         return [statistics.answered(self.trials, level) for level in levels]
 
-    def confounds(self, result: str) -> list[str]:
-        return [_CONFOUNDS[one.code] for one in self.model.controls if one.result == result]
+    def confounds(self, *results: str) -> list[str]:
+        return [_CONFOUNDS[one.code] for one in self.model.controls if one.result in results]
+
+    @property
+    def _doubts(self) -> str:
+        """Say what a result above chance may come from, as the end of a sentence."""
+        raised, unclear = self.confounds("raised"), self.confounds(*UNSETTLED)
+        clauses = [f"it may come from {joined(raised, 'or')}"] if raised else []
+        clauses += [f"{joined(unclear, 'and')} could not be ruled out"] if unclear else []
+        return ", and ".join(clauses)
 
     @property
     def verdict(self) -> str:
@@ -81,10 +92,9 @@ class Assessment:
         if self.is_above_chance or not live.is_above_chance:
             first, rest = self._verdict_of_folds[0], self._verdict_of_folds[1:]
             return f"{live.sentence} Cross-validated: {first.lower()}{rest}"
-        raised = self.confounds("raised")
         return (
             f"{live.sentence} "
-            + (f"That may come from {joined(raised, 'or')}. " if raised else "")
+            + f"But {self._doubts}. " * bool(self._doubts)
             + f"Cross-validation, which trains anew on only these {len(self.trials)} trials, does "
             "not confirm it."
         )
@@ -93,10 +103,8 @@ class Assessment:
     def _verdict_of_folds(self) -> str:
         shuffled = self.permutations
         if self.is_above_chance:
-            if raised := self.confounds("raised"):
-                return f"Above chance, but it may come from {joined(raised, 'or')}."
-            if unchecked := self.confounds("not_run"):
-                return f"Above chance, but {joined(unchecked, 'and')} could not be ruled out."
+            if self._doubts:
+                return f"Above chance, but {self._doubts}."
             return "Above chance, and no control found a confound."
         if shuffled and shuffled.p_value <= ALPHA:
             return (
@@ -128,6 +136,7 @@ class Assessment:
             "live": self.live.summary() if self.live else None,
             "self_paced": self.self_paced and asdict(self.self_paced),
             "early": self.early and asdict(self.early),
+            "emg": self.movements and self.movements.summary(),
             "simulated": self.is_simulated,
         }
 
@@ -152,17 +161,18 @@ def assess(
         paper = paper_protocol(study) if settings.protocol == "paper" else None
         held_out = study.cross_validate(partial(progress, "Cross-validating"))
         found, trial_set = held_out.validation, study.trial_set
-        findings = run_controls(study, held_out, progress)
         continuous.train(progress)
         self_paced = continuous.self_paced(partial(progress, "Testing self-paced control"))
         early = continuous.early(held_out)
+        model = fitted_model(study, held_out, continuous.part)
+        findings = run_controls(subject := continuous.for_controls(model, held_out), progress)
         most = study.recipe.permutations if settings.permutations is None else settings.permutations
         shuffling = partial(progress, "Shuffling the labels")
         trials = statistics.trial_results(study, held_out)
         claims = np.array([[*one.probabilities.values()] for one in trials if one.probabilities])
         return Assessment(
             study=study,
-            model=final_model(study, held_out, findings, continuous.part),
+            model=with_findings(model, study, findings),
             validation=found,
             trials=trials,
             findings=tuple(findings),
@@ -174,4 +184,5 @@ def assess(
             live=live_result(recordings),
             self_paced=self_paced,
             early=early,
+            movements=MovementResult.of(subject.emg, held_out) if subject.emg else None,
         )

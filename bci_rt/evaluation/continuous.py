@@ -13,11 +13,12 @@ from bci_rt.core.messages import decided_after_s
 from bci_rt.core.recording import Progress
 from bci_rt.decoding.decision import EarlyStop
 from bci_rt.decoding.evidence import rest_index
-from bci_rt.decoding.model import Sliding
+from bci_rt.decoding.model import ModelFile, Sliding
 from bci_rt.decoding.verdict import Fields
 from bci_rt.engine.continuous import NOT_EARLY, little_rest
 from bci_rt.evaluation import self_paced
 from bci_rt.evaluation.activations import SelfPacedResult
+from bci_rt.evaluation.controls.subject import MODEL, SLIDING, Classifier, Subject
 from bci_rt.evaluation.essential import essential_channels
 from bci_rt.evaluation.fitting import usual_spectrum
 from bci_rt.evaluation.sliding import SlidingStudy, is_asked_for, sliding_window
@@ -78,6 +79,14 @@ class Continuous:
                 looks=sliding.subwindows(folds),
                 detection=detection,
             )
+
+    def for_controls(self, model: ModelFile, held_out: HeldOut) -> Subject:
+        study, own = self._study, self._study.recipe.for_sliding
+        classifiers = {MODEL: Classifier(model, study.settings.recipe, held_out)}
+        if self._sliding and self.part:
+            recipe = own.name if own else study.settings.recipe
+            classifiers[SLIDING] = Classifier(self.part.model, recipe, self._sliding.by_trial)
+        return Subject(study, classifiers)
 
     def self_paced(self, progress: Progress) -> SelfPacedResult | None:
         if self._sliding and self.part and self.part.detection:

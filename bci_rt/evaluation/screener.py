@@ -176,7 +176,7 @@ class _GoodChannels:
         return picked(self._reference(self._as_recorded(index)), self._picks)
 
     def _offsets(self, index: int) -> Floats:
-        return self._reference(self._own(self._signals[index].offset_uv))[self._picks]
+        return picked(self._reference(self._own(self._signals[index].offset_uv)), self._picks)
 
 
 def _check_reference(faults: dict[str, str]) -> None:

@@ -13,12 +13,13 @@ from bci_rt.decoding.decoder import winner
 from bci_rt.decoding.evidence import rest_index
 from bci_rt.decoding.model import SUBWINDOWS_PER_LENGTH, ModelFile, Subwindow
 from bci_rt.decoding.probabilities import fit_slope
+from bci_rt.decoding.verdict import Verdict
 from bci_rt.engine.continuous import no_rest_error
 from bci_rt.engine.screening import measure
 from bci_rt.evaluation.fitting import Fitter, trial_scorer
 from bci_rt.evaluation.screener import Screener
 from bci_rt.evaluation.statistics import usual_size
-from bci_rt.evaluation.study import Study
+from bci_rt.evaluation.study import HeldOut, Study
 from bci_rt.evaluation.trials import LabelledTrial, Signal
 
 _USUAL_S = 1.0
@@ -108,6 +109,17 @@ class SlidingStudy:
     @cached_property
     def folds(self) -> list[Fold]:
         return [self.fold(*split) for split in self.study.folds.splits]
+
+    @property
+    def by_trial(self) -> HeldOut:
+        """Each trial's held-out verdict, from the mean of its windows that have scores."""
+        verdicts: dict[int, Verdict] = {}
+        for fold in self.folds:
+            for at, scores in zip(fold.test.tolist(), fold.scores, strict=True):
+                known = scores[~np.isnan(scores[:, 0])]
+                verdicts[at] = known.mean(axis=0) if len(known) else "no_signal"
+        in_order = tuple(verdicts[at] for at in sorted(verdicts))
+        return HeldOut(in_order, (), self.study.trial_set, self.study.folds.description)
 
     def slope(self, folds: Sequence[Fold]) -> float:
         """Calibrate the probabilities of single windows."""

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -40,7 +41,7 @@ def quietly(*progress: object) -> None:
 class HeldOut:
     """Each trial's verdict from a model that never saw it, before any adaptation.
 
-    ``tests`` has each fold's model and the trials that it was tested on.
+    ``tests`` has each fold's model and the trials that it was tested on, if they came from models.
     """
 
     verdicts: tuple[Verdict, ...]
@@ -52,8 +53,9 @@ class HeldOut:
     def scores(self) -> Floats:
         """The scores as a run would adapt them, from each fold's start. A reason gives NaN."""
         scores = np.full((len(self.verdicts), len(self.trial_set.classes)), np.nan)
-        for model, test in self.tests:
-            rule = DecisionRule(model.classes, adapts=model.adapt)
+        parts = [(model.adapt, test) for model, test in self.tests]
+        for adapts, test in parts or [(False, np.arange(len(scores)))]:
+            rule = DecisionRule(self.trial_set.classes, adapts=adapts)
             for at in test:
                 if not isinstance(verdict := self.verdicts[at], str):
                     scores[at] = rule.adapt(verdict)
@@ -72,6 +74,13 @@ class HeldOut:
         rows, labels, is_correct = self._hits(classes)
         reasons = [str(self.verdicts[at]) for at in rows[~self.answered[rows]]]
         return validation(classes, labels, is_correct, reasons, self.folds)
+
+    def of_answered(self, classes: Sequence[str]) -> Validation:
+        """Count as ``among`` does, but only the trials that got a prediction, if any did."""
+        rows, labels, is_correct = self._hits(classes)
+        if not (kept := self.answered[rows]).any():
+            return self.among(classes)
+        return validation(classes, labels[kept], is_correct[kept], [], self.folds)
 
     def beats_chance(self, classes: Sequence[str], alpha: float) -> bool:
         """Test the trials that got a prediction, so that lost ones cannot hide a confound."""
@@ -162,6 +171,12 @@ class Study:
     def places(self) -> dict[str, Floats]:
         """The direction of each electrode whose place is known."""
         return directions(self.recordings[0].layout.channels)
+
+    def on(self, recordings: Sequence[Recording]) -> "Study":
+        """Give the study of the same recordings with further channels, which ``varied`` can cut."""
+        other = copy(self)
+        other.recordings = list(recordings)
+        return other
 
     def varied(self, **changes: Any) -> "Study":
         """Give the study with other settings. Its trials are cut again only if they differ."""

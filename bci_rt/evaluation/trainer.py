@@ -5,6 +5,7 @@ import os
 import sys
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -32,9 +33,9 @@ def do_job(job: dict[str, Any]) -> Iterator[dict[str, Any]]:
         return
     recording = open_recording(Path(job["path"]), Settings())
     recording = recording.with_markers_for(settings.roles().texts)
-    markers = [
-        marker for marker in recording.markers if marker.time_s <= job["until_s"] + _MARGIN_S
-    ]
+    shown = partial(settings.roles().on_screen, sfreq_hz=recording.layout.sfreq_hz)
+    until_s = job["until_s"] + _MARGIN_S
+    markers = [marker for marker in recording.markers if shown(marker).time_s <= until_s]
     # The file is still being written, which is no fault of it.
     recording = replace(recording, markers=tuple(markers), marker_choices={}, notices=())
     models = train_then_check([recording], settings)

@@ -78,18 +78,14 @@ def train_then_check(
         continuous = Continuous(study)
         held_out = study.cross_validate(partial(progress, "Cross-validating"))
         continuous.train(progress)
-        model = _fitted(study, held_out, continuous.part)
+        model = fitted_model(study, held_out, continuous.part)
         yield model.model_copy(update={"warnings": (*model.warnings, _UNCHECKED)})
-        yield _checked(model, study, run_controls(study, held_out, progress))
+        yield with_findings(
+            model, study, run_controls(continuous.for_controls(model, held_out), progress)
+        )
 
 
-def final_model(
-    study: Study, held_out: HeldOut, findings: Sequence[Finding], sliding: Sliding | None = None
-) -> ModelFile:
-    return _checked(_fitted(study, held_out, sliding), study, findings)
-
-
-def _fitted(study: Study, held_out: HeldOut, sliding: Sliding | None) -> ModelFile:
+def fitted_model(study: Study, held_out: HeldOut, sliding: Sliding | None) -> ModelFile:
     scores, answered = held_out.scores, held_out.answered
     model = study.fitter.fit(np.arange(len(scores)))
     trial_set, end = study.trial_set, model.window.n_samples
@@ -112,7 +108,7 @@ def _fitted(study: Study, held_out: HeldOut, sliding: Sliding | None) -> ModelFi
     )
 
 
-def _checked(model: ModelFile, study: Study, findings: Sequence[Finding]) -> ModelFile:
+def with_findings(model: ModelFile, study: Study, findings: Sequence[Finding]) -> ModelFile:
     controls = tuple(finding.control for finding in findings)
     raised = (control for control in controls if control.result == "raised")
     confounds = [Notice(control.code, control.message) for control in raised]

@@ -11,9 +11,16 @@ import mne
 import numpy as np
 
 from bci_rt.core.errors import InputError, Notice, Notify, listing
-from bci_rt.core.files import check_writable, decode_text, read_text
-from bci_rt.core.recording import SIMULATED_SOURCE, Progress, Recording
-from bci_rt.engine.signal_facts import opening_spectrum
+from bci_rt.core.files import check_writable, decode_text
+from bci_rt.core.recording import Progress, Recording
+from bci_rt.core.settings import Description
+from bci_rt.export.bids_sidecars import (
+    data_set_codes,
+    describe_recording,
+    name_authors,
+    set_values,
+    table_rows,
+)
 from bci_rt.export.new_files import check_new, move_in, staged
 from bci_rt.export.trials import DESCRIPTIONS
 from bci_rt.io.recordings.bids import ROOT_FILE
@@ -61,9 +68,14 @@ def bids_path(root: Path, source: Path, given: Mapping[str, str | None]) -> Any:
 
 
 def write_bids(
-    recording: Recording, notes: Sequence[Note], path: Any, progress: Progress, notify: Notify
+    recording: Recording,
+    notes: Sequence[Note],
+    path: Any,
+    progress: Progress,
+    description: Description,
+    notify: Notify,
 ) -> list[Path]:
-    """Add a row to a data set's tables of participants and scans, and change nothing else."""
+    """Of a data set's own files, change only the participants, the scans and missing authors."""
     import mne_bids
 
     if not any(one.kind == "eeg" for one in recording.layout.channels):
@@ -83,30 +95,34 @@ def write_bids(
             readme=not any(root.glob("README*")),
             verbose="error",
         )
-        maker = {"Manufacturer": SIMULATED_SOURCE if recording.is_simulated else "n/a"}
-        mne_bids.update_sidecar_json(written.update(extension=".json"), maker, verbose="error")
+        folder = Path(written.directory)
+        for table in folder.glob("*_events.tsv"):
+            set_values(table, data_set_codes(root, notes, notify))
+        describe_recording(folder, recording, description)
         rows = {}
         for file in [one for one in new.rglob("*") if one.is_file()]:
             present = root / file.relative_to(new)
             if present.exists() and not file.name.startswith(f"{path.basename}_"):
                 if file.name == "participants.tsv" or file.name.endswith("_scans.tsv"):
-                    rows[present] = read_text(file, "table").splitlines()[1].partition("\t")[0]
+                    header, row = table_rows(file)
+                    rows[present] = dict(zip(header, row, strict=True))
                 file.unlink()
         files = move_in(new, root)
-        for table, key in rows.items():
-            _add_row(table, key)
+        for table, cells in rows.items():
+            _add_row(table, cells)
+        name_authors(root / ROOT_FILE, description.authors, notify)
         return files
 
 
-def _add_row(table: Path, key: str) -> None:
+def _add_row(table: Path, cells: Mapping[str, str]) -> None:
     """mne-bids would write the table anew, and blank what the user has filled in."""
-    data = table.read_bytes()
+    data, key = table.read_bytes(), next(iter(cells.values()))
     header, *rows = (line.split("\t") for line in decode_text(data).splitlines() or [""])
     if key not in (row[0].strip() for row in rows):
         end = "\r\n" if b"\r\n" in data else "\n"
-        line = end * (not data.endswith(b"\n")) + key + "\tn/a" * (len(header) - 1) + end
+        line = "\t".join([key, *(cells.get(name.strip(), "n/a") for name in header[1:])])
         with table.open("ab") as file:
-            file.write(line.encode())
+            file.write((end * (not data.endswith(b"\n")) + line + end).encode())
 
 
 def _fit_for_tables(
@@ -123,7 +139,10 @@ def _fit_for_tables(
             changed[text] = plain
         return plain
 
-    channels = [replace(one, name=fit(one.name)) for one in recording.layout.channels]
+    channels = [
+        replace(one, name=fit(one.name), unit=one.unit if is_blank(one.unit) else fit(one.unit))
+        for one in recording.layout.channels
+    ]
     fitted = []
     for note in notes:
         extras = {
@@ -142,7 +161,7 @@ def _as_brainvision(recording: Recording, header: Path, progress: Progress) -> A
 
     layout, info = recording.layout, info_of(recording)
     kinds = dict(zip(layout.names, info.get_channel_types(), strict=True))
-    is_voltage = np.array([kind not in {"stim", "misc"} for kind in kinds.values()])
+    is_voltage = np.array([channel.holds_volts for channel in layout.channels])
     with warnings.catch_warnings(action="ignore"):  # it warns of every unit but µV
         pybv.write_brainvision(
             data=np.zeros((len(kinds), 1)),
@@ -165,7 +184,6 @@ def _as_brainvision(recording: Recording, header: Path, progress: Progress) -> A
         verbose="error",
     )
     with raw.info._unlock():  # MNE sets the filters' edges only when it filters
-        raw.info.update({key: info[key] for key in ("bads", "highpass", "lowpass")})
-    if eeg := [name for name, kind in kinds.items() if kind == "eeg"]:
-        raw.info["line_freq"] = opening_spectrum(recording, eeg).mains_hz
+        raw.info.update({key: info[key] for key in ("bads", "highpass", "lowpass", "line_freq")})
+    raw.set_meas_date(info["meas_date"])
     return raw.set_montage(info.get_montage(), on_missing="ignore", verbose="error")

@@ -1,36 +1,17 @@
 """A recording as FIF, written a piece at a time."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import mne
-import numpy as np
 
 from bci_rt.core.arrays import RawSamples
 from bci_rt.core.errors import InputError, listing
+from bci_rt.core.forward import ForwardReader
 from bci_rt.core.recording import Progress, Recording
 from bci_rt.export.new_files import move_in, staged
 from bci_rt.io.recordings.to_mne import Note, annotations, info_of, to_si
-
-
-class _Forward:
-    """Serves the stretches of samples that MNE asks for, which come in order."""
-
-    def __init__(self, recording: Recording, progress: Progress) -> None:
-        self._blocks: Iterator[RawSamples] = recording.blocks()
-        self._held: RawSamples = np.empty((0, len(recording.layout.channels)))
-        self._first = 0
-        self._total = len(recording.stamps_s)
-        self._progress = progress
-
-    def read(self, start: int, stop: int) -> RawSamples:
-        assert start >= self._first
-        self._progress(start / self._total)
-        self._held, self._first = self._held[start - self._first :], start
-        while len(self._held) < stop - start:
-            self._held = np.concatenate((self._held, next(self._blocks)))
-        return self._held[: stop - start]
 
 
 class _Raw(mne.io.BaseRaw):  # type: ignore[misc]
@@ -39,7 +20,7 @@ class _Raw(mne.io.BaseRaw):  # type: ignore[misc]
     def _read_segment_file(
         self, data: Any, idx: Any, fi: int, start: int, stop: int, cals: Any, mult: Any
     ) -> None:
-        data[:] = self._raw_extras[fi]["samples"].read(start, stop).T[idx] * cals
+        data[:] = self._raw_extras[fi]["read"](start, stop).T[idx] * cals
 
 
 def write_fif(
@@ -54,7 +35,13 @@ def write_fif(
     info = info_of(recording)
     for channel, factor in zip(info["chs"], to_si(recording.layout), strict=True):
         channel["cal"] = factor  # so the file holds the source's own numbers
-    extras = [{"samples": _Forward(recording, progress)}]
+    reader = ForwardReader(recording.blocks(), len(recording.layout.channels))
+
+    def read(start: int, stop: int) -> RawSamples:
+        progress(start / len(recording.stamps_s))
+        return reader.read(start, stop)
+
+    extras = [{"read": read}]
     last = [len(recording.stamps_s) - 1]
     raw = _Raw(info, last_samps=last, raw_extras=extras, verbose="error")
     raw.set_annotations(annotations(notes, recording.layout.sfreq_hz), verbose="error")

@@ -25,7 +25,7 @@ DESCRIPTIONS = {
     "truth": "The true class.",
     "response_s": "Seconds from the trial's marker to the key press.",
     "lead_s": "Seconds from the end of the decoded window to the key press.",
-    "reason": "Why there is no prediction, or other_class if the class is no hand.",
+    "reason": "Why there is no prediction.",
     "repaired": "The channels that were predicted from the others.",
     "early_s": "For an early answer, seconds from the trial's marker to the prediction.",
 }
@@ -35,7 +35,12 @@ def _cells(row: Row) -> dict[str, Cell]:
     """Give a row's values as a table holds them, with the predicted class and its probability."""
     odds = row["probabilities"] or {}
     cells = {key: _cell(value) for key, value in row.items()}
-    return cells | {"prediction": row["label"], "probability": odds.get(row["label"])}
+    reason = None if row["label"] else row["reason"]  # `other_class` is only for old clients
+    return cells | {
+        "prediction": row["label"],
+        "probability": odds.get(row["label"]),
+        "reason": reason,
+    }
 
 
 def _cell(value: Any) -> Any:

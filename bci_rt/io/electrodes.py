@@ -16,6 +16,7 @@ _RING_TO_RIM = 72 / 90  # a cap's widest ring is at 72 degrees on the names' sph
 _RIM_HEIGHT = 0.35  # the ring through Fp1, T7 and O1 lies at 0.31
 _LATERAL = 0.45  # from the midline, where the ears are at 1
 _EYE_FRONT = 0.55  # F7 lies at 0.56
+_OCCIPITAL_BACK = -0.7  # between the rows P and PO
 
 #: Of an average adult.
 HEAD_RADIUS_M = 0.095
@@ -80,6 +81,10 @@ def is_at_rim(direction: Floats) -> bool:
 
 def is_by_the_eyes(direction: Floats) -> bool:
     return is_at_rim(direction) and bool(direction[1] > _EYE_FRONT)
+
+
+def is_occipital(direction: Floats) -> bool:
+    return bool(direction[1] < _OCCIPITAL_BACK)
 
 
 def flattened(direction: Floats) -> tuple[float, float]:

@@ -113,6 +113,14 @@ def only_markers(found: Sequence[Stream], place: str) -> Stream | None:
     return _only(found, f"marker streams {place}", "--markers")
 
 
+def aux_candidates(streams: Sequence[Stream], name: str) -> list[Stream]:
+    return [stream for stream in _named(streams, name, bool) if stream.format in DTYPES]
+
+
+def only_aux(found: Sequence[Stream], place: str) -> Stream | None:
+    return _only(found, f"such streams {place}", "--aux")
+
+
 def _named(streams: Sequence[Stream], name: str, suits: Callable[[Stream], bool]) -> list[Stream]:
     # A file numbers the source IDs of its twins, as in `amp#2`.
     found = [one for one in streams if name in one.handles]
@@ -138,4 +146,6 @@ def channel_texts(channel: Channel) -> dict[str, str]:
     texts = {"label": channel.name, "type": channel.kind.upper()}
     if channel.to_uv in _UNIT_WORDS:
         texts["unit"] = _UNIT_WORDS[channel.to_uv]
+    elif channel.unit and channel.to_uv is None:
+        texts["unit"] = channel.unit
     return texts

@@ -17,7 +17,7 @@ from bci_rt.core.messages import CalibrationStatus
 from bci_rt.core.settings import TRAINING_OPTIONS
 from bci_rt.core.window import DEFAULT_WINDOW_S, Window
 from bci_rt.decoding import skops_text
-from bci_rt.decoding.model import ModelFile, parse_model, write_model
+from bci_rt.decoding.model import UNSETTLED, ModelFile, parse_model, write_model
 from bci_rt.decoding.recipes import find_recipe
 from bci_rt.engine.microvolts import MicrovoltReader
 from bci_rt.engine.model_settings import like_model
@@ -185,10 +185,12 @@ class Calibration:
         model, layout = self._plan.model, self._session.layout
         if model and layout and not (chosen.calibrate or chosen.channels):  # keep to its electrodes
             settings["channels"] = list(filter(layout.has, (*model.channels, *model.left_out)))
+        roles = self._session.roles
+        markers = {"classes": roles.classes, "trial": roles.trial, "marker_delay": roles.delay_s}
         is_named = isinstance(settings["recipe"], str)
         return {
             "estimator": None if is_named else skops_text.dumps(settings.pop("recipe")),
-            "settings": settings | vars(self._session.roles),
+            "settings": settings | markers,
             "module_path": sys.path,
         }
 
@@ -226,7 +228,7 @@ class Calibration:
         for warning in model.warnings[len(content["warnings"]) - 1 :]:
             self._bus.post(warning)
         for control in model.controls:
-            if control.result == "not_run":
+            if control.result in UNSETTLED:
                 self._bus.post(Notice(control.code, control.message))
         outcomes = listing(f"{one.code} {one.result.replace('_', ' ')}" for one in model.controls)
         beside = model.f2_validation and f" The paper's recipe f2 gets {model.f2_validation}."

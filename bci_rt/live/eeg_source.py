@@ -17,6 +17,7 @@ from bci_rt.io.lsl.library import local_clock
 from bci_rt.io.stream_info import eeg_candidates, only_eeg
 from bci_rt.live.backlog import Backlog
 from bci_rt.live.events import EventBus
+from bci_rt.live.plan import Plan
 from bci_rt.live.reconnecting import ReconnectingInlet, ShouldStop, StreamDiscovery
 from bci_rt.live.session import Session
 from bci_rt.live.source import Accept
@@ -37,19 +38,21 @@ class EegSource(ReconnectingInlet):
 
     def __init__(
         self,
-        settings: Settings,
+        plan: Plan,
         discovery: StreamDiscovery,
         session: Session,
         bus: EventBus,
         backlog: Backlog,
         accept: Accept,
     ) -> None:
+        settings = plan.settings
         other = "correct the name" if settings.eeg else "name its stream with --eeg"
         remedy = f"Start the amplifier's LSL program, or {other}."
         super().__init__(settings.eeg, remedy, discovery, session, bus)
         self.offset_s = 0.0
         self.triggers: tuple[str, ...] = ()
         self._settings = settings
+        self._montage = plan.montage
         self._accept = accept
         self._backlog = backlog
         self._twins = Twins()
@@ -128,7 +131,7 @@ class EegSource(ReconnectingInlet):
             self._refused.add(stream.uid)
             return
         if self._sent is None or self._layout is None:
-            layout = _corrected(inlet.layout, self._settings)
+            layout = self._placed(_corrected(inlet.layout, self._settings))
             self.triggers, order = self._accept(layout), None
         else:
             layout, order = self._layout, _order_as_before(inlet.layout, self._sent)
@@ -149,6 +152,16 @@ class EegSource(ReconnectingInlet):
         finally:
             self._subscribed_s = -math.inf
             self._session.disconnect()
+
+    def _placed(self, layout: Layout) -> Layout:
+        """Only warn of a montage that does not fit, since decoding needs no positions."""
+        try:
+            layout, notices = self._montage.place(layout) if self._montage else (layout, [])
+        except InputError as error:
+            notices = [Notice("montage", str(error))]
+        for notice in notices:
+            self._bus.report(notice)
+        return layout
 
     def _admit(self, stream: LiveStream, offset_s: float) -> bool:
         """Judge it again, now that its clock tells when it began. Discovery may have missed it."""
@@ -213,7 +226,9 @@ def _chunks(inlet: SampleInlet, stopped: ShouldStop) -> Iterator[tuple[RawSample
 
 def _corrected(layout: Layout, settings: Settings) -> Layout:
     layout = layout.corrected(settings.unit, settings.channel_names)
-    channels = list(layout.channels)
+    if not settings.aux and (fault := settings.channel_types.unknown_in([layout])):
+        raise InputError(fault)
+    channels = list(settings.channel_types.given_to(layout))
     for column in external_columns(channels):
         channels[column] = replace(channels[column], kind="misc")
     return replace(layout, sfreq_hz=settings.sfreq or layout.sfreq_hz, channels=tuple(channels))

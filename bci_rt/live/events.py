@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
+from bci_rt.core.auxiliary import AuxTrace
 from bci_rt.core.errors import Notice
 from bci_rt.core.markers import Marker
 from bci_rt.core.messages import Outcome, Prediction, SlidingScore, Status
@@ -22,7 +23,7 @@ class News:
 
 #: What the terminal shows.
 Event = Prediction | Outcome | Status | Notice | News
-AnyEvent = Event | SlidingScore | Marker
+AnyEvent = Event | SlidingScore | Marker | AuxTrace
 
 
 class EventBus:
@@ -42,7 +43,7 @@ class EventBus:
             return tuple(self._problems.values())
 
     def post(self, event: AnyEvent) -> None:
-        if not isinstance(event, SlidingScore | Marker):
+        if not isinstance(event, SlidingScore | Marker | AuxTrace):
             self.events.append(event)
         for listener in self.listeners:
             listener(event)

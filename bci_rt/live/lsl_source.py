@@ -3,7 +3,9 @@
 import math
 from functools import partial
 
+from bci_rt.core.messages import AuxStatus
 from bci_rt.core.settings import DEFAULT_WAIT_S
+from bci_rt.live.aux_sources import AuxSources
 from bci_rt.live.backlog import Backlog
 from bci_rt.live.eeg_source import EegSource
 from bci_rt.live.events import EventBus
@@ -28,8 +30,9 @@ class LslSource:
         usual_wait_s = math.inf if is_experiment else DEFAULT_WAIT_S
         self._discovery = discovery = StreamDiscovery(settings, usual_wait_s, session)
         self._backlog = backlog = Backlog(bus)
-        self._eeg = eeg = EegSource(settings, discovery, session, bus, backlog, accept)
+        self._eeg = eeg = EegSource(plan, discovery, session, bus, backlog, accept)
         self._markers = MarkerSources(settings, discovery, session, bus, backlog, eeg, task_url)
+        self._aux = AuxSources(settings, discovery, session, bus, backlog)
 
     @property
     def eeg(self) -> str | None:
@@ -38,6 +41,10 @@ class LslSource:
     @property
     def markers(self) -> str | None:
         return self._markers.description
+
+    @property
+    def aux(self) -> tuple[AuxStatus, ...]:
+        return self._aux.status
 
     @property
     def has_markers(self) -> bool:
@@ -51,7 +58,10 @@ class LslSource:
         start = partial(workers.start, is_vital=True)
         start("EEG", partial(self._eeg.follow, stop))
         self._markers.start(partial(start, "markers"), stop)
-        start("discovery", partial(self._discovery.run, (self._eeg, self._markers), stop))
+        self._aux.start(partial(workers.start, "aux"), stop)
+        start(
+            "discovery", partial(self._discovery.run, self._aux, (self._eeg, self._markers), stop)
+        )
 
     def drain(self) -> None:
         self._backlog.wait()

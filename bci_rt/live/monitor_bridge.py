@@ -10,11 +10,12 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import TypeVar
 
+from bci_rt.core.auxiliary import AuxTrace
 from bci_rt.core.errors import Notice
 from bci_rt.core.markers import Marker
 from bci_rt.core.messages import NO_FAULT, Outcome, Prediction, SlidingScore, Status
 from bci_rt.core.settings import Settings
-from bci_rt.decoding.model import ModelFile
+from bci_rt.decoding.model import UNSETTLED, ModelFile
 from bci_rt.decoding.recipe import span
 from bci_rt.decoding.recipes import find_recipe
 from bci_rt.live.events import AnyEvent, EventBus
@@ -79,7 +80,7 @@ class MonitorBridge:
         self._check = check
         self._answers: list[Answer] = []
         self._waiting: deque[Marker | Line | Receipt] = deque(maxlen=_MOST_WAITING)
-        self._states: deque[SlidingScore] = deque(maxlen=_MOST_WAITING)
+        self._flowing: deque[SlidingScore | AuxTrace] = deque(maxlen=_MOST_WAITING)
         self._overview: Overview | None = None
         self._described: tuple[ModelFile, ModelFacts] | None = None
         self._sending_since_s = math.inf
@@ -122,7 +123,9 @@ class MonitorBridge:
                 message = self._stamped(event) if isinstance(event, Prediction) else event
                 self._answers.append(Answer(message, has_model, self._latency_s(event)))
             case SlidingScore():
-                self._states.append(self._stamped(event))
+                self._flowing.append(self._stamped(event))
+            case AuxTrace():
+                self._flowing.append(event)
             case Marker():
                 self._waiting.append(event)
             case _:
@@ -217,7 +220,7 @@ class MonitorBridge:
             items += [
                 *answers,
                 *waiting,
-                *(self._states.popleft() for _ in range(len(self._states))),
+                *(self._flowing.popleft() for _ in range(len(self._flowing))),
             ]
             if (layout := session.layout) and (now_s := time.monotonic()) >= samples_due_s:
                 samples_due_s = now_s + _SAMPLES_EVERY_S - _TICK_S / 2
@@ -266,6 +269,6 @@ def _describe(model: ModelFile) -> ModelFacts:
         unchecked=tuple(
             Notice(control.code, control.message)
             for control in model.controls
-            if control.result == "not_run"
+            if control.result in UNSETTLED
         ),
     )

@@ -12,6 +12,7 @@ from bci_rt.core.files import check_writable
 from bci_rt.core.journal import Started
 from bci_rt.core.limits import MAX_SFREQ_HZ
 from bci_rt.core.markers import MarkerRoles
+from bci_rt.core.montage import Montage
 from bci_rt.core.settings import DECODING_OPTIONS, TRAINING_OPTIONS, Settings, flag_of
 from bci_rt.core.window import DEFAULT_WINDOW_S, Window
 from bci_rt.decoding import skops_text
@@ -23,6 +24,9 @@ from bci_rt.engine.feed import check_inside_epochs, check_markers
 from bci_rt.engine.model_settings import like_model, run_options
 from bci_rt.io.lsl.outlets import page_markers_name
 from bci_rt.io.recordings import open_prior
+
+#: The options that decoding has no use for, each with its default.
+_FOR_PAGES_AND_FILES = {"aux": (), "emg": (), "eog": (), "montage": None}
 
 
 @dataclass(frozen=True)
@@ -41,6 +45,7 @@ class Plan:
     hold: str | None = None
     insists: bool = False
     earlier: tuple[Layout, ...] = ()
+    montage: Montage | None = None
 
     @property
     def started(self) -> Started:
@@ -86,11 +91,19 @@ def make_plan(
             "also work without one."
         )
     _check_mode(settings, model)
+    if not (record_path or will_train or settings.monitor is not None):
+        if unused := [name for name in _FOR_PAGES_AND_FILES if name in given]:
+            raise InputError(
+                f"{flag_of(unused[0])} does nothing without --record, --monitor or --calibrate. "
+                "Add one of those, or leave it out."
+            )
+        settings = settings.model_copy(update=_FOR_PAGES_AND_FILES)
     insists = "exclude" in given and not is_calibrating
+    plan = Plan(settings, model, record_path, insists=insists, montage=_montage(settings))
     if not will_train:
         if new_model_path:
             raise InputError("-o is for the model of a calibration. Add --calibrate N, or drop it.")
-        return Plan(settings, model, record_path, insists=insists)
+        return plan
 
     settings = like_model(settings, model)
     _check_recipe(settings.recipe)
@@ -98,8 +111,16 @@ def make_plan(
     new_model_path = new_model_path or usual_model_path(record_path)
     if not (record_path and os.path.lexists(record_path)):  # or that is the error to give
         check_model_path(new_model_path)
-    plan = Plan(settings, model, record_path, new_model_path, insists=insists)
+    plan = replace(plan, settings=settings, new_model_path=new_model_path)
     return replace(plan, earlier=_check_prior(settings, plan.roles))
+
+
+def _montage(settings: Settings) -> Montage | None:
+    if settings.montage is None:
+        return None
+    from bci_rt.io.recordings.montage import load_montage  # which imports MNE
+
+    return load_montage(settings.montage)
 
 
 def _check_mode(settings: Settings, model: ModelFile | None) -> None:

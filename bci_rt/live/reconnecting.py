@@ -31,6 +31,13 @@ class Searcher(Protocol):
     def consider(self, streams: Sequence[LiveStream]) -> None: ...
 
 
+class Devices(Protocol):
+    """Gets the first look, so that its streams are never taken for EEG or markers."""
+
+    def take_own(self, streams: Sequence[LiveStream]) -> list[LiveStream]:
+        """Give those that are left."""
+
+
 class StreamDiscovery:
     """Looks for streams, and says what to do about one that does not appear."""
 
@@ -40,13 +47,14 @@ class StreamDiscovery:
         self._session = session
         self._started_s = time.monotonic()
 
-    def run(self, searchers: Sequence[Searcher], stopped: ShouldStop) -> None:
+    def run(self, aux: Devices, searchers: Sequence[Searcher], stopped: ShouldStop) -> None:
         """Keep looking, since a sender can be replaced without its stream ever closing."""
         look_s = look_time_s(self._settings.lsl_scope)
         while not stopped():
             streams = visible_streams(look_s)
+            others = aux.take_own(streams)
             for searcher in searchers:
-                searcher.consider(streams)
+                searcher.consider(others)
             for _ in range(math.ceil(_LONGEST_PAUSE_S / _NAP_S)):
                 time.sleep(_NAP_S)
                 if stopped() or any(searcher.is_missing for searcher in searchers):
@@ -84,6 +92,8 @@ class ReconnectingInlet(ABC):
     #: The stream's kind in messages, and the stem of its problems' codes.
     what: str
     code: str
+    #: Whether a run cannot start without it.
+    is_vital = True
 
     def __init__(
         self,
@@ -235,11 +245,11 @@ class ReconnectingInlet(ABC):
             self._pick(found)
             return
         what = f"{self.what} stream" + ("" if self._name is None else f" called {self._name!r}")
-        if hint := self._discovery.not_found(what, streams, self._remedy):
+        if hint := self._discovery.not_found(what, streams, self._remedy, self.is_vital):
             self._report("missing", hint)
 
     def _refuse(self, message: str) -> None:
-        if self._first is None and not self._session.cues.has_trials:
+        if self.is_vital and self._first is None and not self._session.cues.has_trials:
             raise InputError(message)
         self._report("refused", message)
 

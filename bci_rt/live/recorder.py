@@ -10,6 +10,8 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from bci_rt.core.arrays import Floats, RawSamples
+from bci_rt.core.auxiliary import AuxConnected, AuxSamples
+from bci_rt.core.channels import ChannelTypes
 from bci_rt.core.errors import IncompleteError, InputError, Notice
 from bci_rt.core.files import check_writable, flush_to_disk
 from bci_rt.core.journal import ClockOffset, Connected, ModelUsed, Samples, Started
@@ -21,6 +23,7 @@ from bci_rt.io.recordings.run_writer import Item, RunEncoder
 from bci_rt.live.events import EventBus
 
 QUEUE_BYTES = 256 * 2**20
+_AUX_QUEUE_BYTES = 64 * 2**20
 _CHUNK_OVERHEAD_BYTES = 500  # of the objects around a chunk's values
 _BATCH_ITEMS = 1000
 _WRITE_EVERY_S = 0.2
@@ -52,11 +55,12 @@ class Recorder:
         self._queue: deque[tuple[Item, float]] = deque()
         self._batch: list[tuple[Item, float]] = []
         self._unwritten = memoryview(b"")
-        self._preamble: dict[type, tuple[Item, float]] = {}
+        self._preamble: dict[type | int, tuple[Item, float]] = {}
         self._sfreq_hz = 1.0
         # Each counter has one thread that writes it.
         self._n_queued = self._n_saved = self._n_lost = self._n_lost_logged = 0
         self._bytes_queued = self._bytes_saved = 0
+        self._aux_lock, self._aux_bytes, self._n_aux_lost = threading.Lock(), 0, 0
         self._has_markers = self._is_deleted = False
         self._write_error = self._sync_error = ""
         self._syncing_since_s: float | None = None
@@ -68,6 +72,8 @@ class Recorder:
             return
         if isinstance(item, Connected):
             self._sfreq_hz = item.layout.sfreq_hz
+        if isinstance(item, AuxSamples) and not self._has_room_for(item):
+            return
         self._has_markers |= isinstance(item, Marker)
         self._queue.append((item, self._clock()))
 
@@ -85,6 +91,14 @@ class Recorder:
         self._queue.append((Samples(samples.copy(), stamps_s.copy()), self._clock()))
         self._n_queued += len(samples)
         self._bytes_queued += _size(samples)
+
+    def _has_room_for(self, item: AuxSamples) -> bool:
+        """Count other devices apart, so that they never cost EEG."""
+        with self._aux_lock:
+            has_room = self._aux_bytes < _AUX_QUEUE_BYTES
+            self._aux_bytes += _size(item.values) * has_room
+            self._n_aux_lost += len(item.values) * (not has_room)
+        return has_room
 
     def write(self) -> None:
         try:
@@ -198,6 +212,8 @@ class Recorder:
             faults.append("it lacks data that was still queued in LSL")
         if self._n_lost:
             faults.append(f"{self._n_lost / self._sfreq_hz:.1f} s of EEG found no room")
+        if self._n_aux_lost:
+            faults.append(f"{self._n_aux_lost} samples of other devices found no room")
         if (self._batch or self._queue) and not self.is_empty:
             left_s = (self._n_queued - self._n_saved) / self._sfreq_hz
             faults.append(f"its last {left_s:.1f} s are {_put_aside(self.path, self._rest)}")
@@ -242,7 +258,12 @@ class Recorder:
             if isinstance(item, Samples):
                 self._n_saved += len(item.values)
                 self._bytes_saved += _size(item.values)
-            elif isinstance(item, Started | ModelUsed | Connected | ClockOffset):
+            elif isinstance(item, AuxSamples):
+                with self._aux_lock:
+                    self._aux_bytes -= _size(item.values)
+            elif isinstance(item, AuxConnected):
+                self._preamble[item.number] = item, time_s
+            elif isinstance(item, Started | ModelUsed | Connected | ClockOffset | ChannelTypes):
                 self._preamble[type(item)] = item, time_s
         self._batch = []
 

@@ -260,4 +260,5 @@ class LiveService:
             problems=self.bus.problems,
             now_s=session.clock(),
             serial=self.serial.status if self.serial else None,
+            aux=self._source.aux,
         )

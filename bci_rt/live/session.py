@@ -15,7 +15,6 @@ from bci_rt.core.journal import (
     ModelUsed,
     Started,
     Stopped,
-    Withheld,
 )
 from bci_rt.core.markers import FLASH, TASK_PAGE, Marker, MarkerRoles
 from bci_rt.core.messages import Message, Outcome, Prediction, SlidingScore
@@ -24,7 +23,7 @@ from bci_rt.decoding.model import FINDINGS, ModelFile
 from bci_rt.decoding.predictor import Predictor, compile_here
 from bci_rt.engine.engine import Engine
 from bci_rt.io.outputs import Output
-from bci_rt.io.recordings.run_log import InferredUnit
+from bci_rt.io.recordings.run_writer import Item
 from bci_rt.io.zeromq import Publisher
 from bci_rt.live.diagnostics import CueDiagnostics, Lags, SampleDiagnostics
 from bci_rt.live.events import EventBus
@@ -70,7 +69,7 @@ class Session:
         self.samples = SampleDiagnostics(bus)
         self.cues = CueDiagnostics(bus)
         self._freshness = freshness = Freshness(
-            started.max_age, clock, bus, self._record, lambda: self.engine.newest_s
+            started.max_age, clock, bus, self.record, lambda: self.engine.newest_s
         )
         self.states = StateWorker(bus, self._publish_state, freshness, clock)
         roles, submit = started.roles, self.states.submit
@@ -149,7 +148,7 @@ class Session:
     def note_checked(self, model: ModelFile) -> None:
         """Take the model in use again, now with its controls."""
         self.checked_model = model
-        self._record(ModelChecked(model.model_dump(mode="json", include=set(FINDINGS))))
+        self.record(ModelChecked(model.model_dump(mode="json", include=set(FINDINGS))))
 
     def take_presses(self) -> bool:
         """Go on as if ``--trial flash`` had been given, if that is still possible."""
@@ -241,8 +240,10 @@ class Session:
             cue_lead_s = self.cues.last_s - self.engine.newest_s - self._freshness.ages.backlog_s
             return Lags(self.samples.take_least_lag(), self.cues.lag_s, cue_lead_s)
 
-    def record_unit(self, factor: float) -> None:
-        self._record(InferredUnit(factor))
+    def record(self, item: Item) -> None:
+        """Queue it for the recording, if there is one. Only the journal's entries need the lock."""
+        if self._recorder:
+            self._recorder.add(item)
 
     def send(self, message: Message) -> None:
         with self.lock:
@@ -266,12 +267,8 @@ class Session:
         with self.lock:
             if self.is_closed:
                 return
-            self._record(entry)
+            self.record(entry)
             self.engine.apply(entry)
-
-    def _record(self, item: Entry | Withheld | ModelChecked | InferredUnit) -> None:
-        if self._recorder:
-            self._recorder.add(item)
 
     def _note(self, marker: Marker) -> None:
         self._bus.post(marker)

@@ -12,6 +12,7 @@ from bci_rt.decoding.repair import n_watched
 from bci_rt.engine.health import LOOK_S, ChannelWatch
 from bci_rt.engine.scale import ScaleTracker
 from bci_rt.engine.timing import LagWatch, jump_problem, rate_problem
+from bci_rt.io.recordings.run_log import InferredUnit
 from bci_rt.live.events import EventBus
 from bci_rt.live.session import Newest, Session
 
@@ -136,7 +137,7 @@ class SignalCheck:
         self._scale.observe(newest.samples[:, columns] * [one.to_uv or 1.0 for one in channels])
         if self._scale.is_settled and self._recorded_factor != self._scale.factor:
             self._recorded_factor = self._scale.factor
-            self._session.record_unit(self._scale.factor)
+            self._session.record(InferredUnit(self._scale.factor))
 
     def _check_channels(self, newest: Newest, layout: Layout) -> None:
         predictor = self._session.predictor

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Protocol
 
 from bci_rt.core.channels import Layout
+from bci_rt.core.messages import AuxStatus
 from bci_rt.live.events import EventBus
 from bci_rt.live.session import Session
 from bci_rt.live.stop import Stop
@@ -23,6 +24,10 @@ class Source(Protocol):
     @property
     def markers(self) -> str | None:
         """The names of what sends the markers."""
+
+    @property
+    def aux(self) -> tuple[AuxStatus, ...]:
+        """The other devices."""
 
     @property
     def has_markers(self) -> bool:

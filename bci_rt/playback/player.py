@@ -7,6 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from bci_rt.core.auxiliary import AuxStream
+from bci_rt.core.forward import ForwardReader
 from bci_rt.core.recording import Progress, Recording
 from bci_rt.io.lsl.library import local_clock
 from bci_rt.io.lsl.outlets import marker_outlet, sample_outlet
@@ -19,8 +21,23 @@ _SPLICE_S = 0.1  # a stream can show a join only as a hole, and a few samples ar
 _DRAIN_S = 1.0  # closing an outlet discards what its readers have not yet taken
 
 
+class _Device:
+    def __init__(self, stream: AuxStream) -> None:
+        self.outlet = sample_outlet(stream.layout.name, stream.layout, stream_type=stream.type)
+        self._stamps_s = np.fmax.accumulate(stream.stamps_s)
+        self._reader = ForwardReader(stream.blocks(), len(stream.layout.channels))
+        self._dtype, self._n_sent = stream.layout.dtype, 0
+
+    def push_until(self, time_s: float, shift_s: float) -> None:
+        start, stop = self._n_sent, int(np.searchsorted(self._stamps_s, time_s, "right"))
+        if stop > start:
+            samples = np.ascontiguousarray(self._reader.read(start, stop), self._dtype)
+            self.outlet.push_chunk(samples, (self._stamps_s[start:stop] + shift_s).tolist())
+            self._n_sent = stop
+
+
 class Player:
-    """Offers the streams ``NAME`` and ``NAME-markers``."""
+    """Offers the streams ``NAME`` and ``NAME-markers``, and other devices under their own names."""
 
     def __init__(self, recording: Recording, name: str, stopped: Callable[[], bool]) -> None:
         self.eeg_name, self.marker_name = name, f"{name}-markers"
@@ -30,6 +47,7 @@ class Player:
             self.eeg_name, recording.layout, is_simulated=recording.is_simulated
         )
         self._markers = marker_outlet(self.marker_name)
+        self._devices = [_Device(stream) for stream in recording.aux]
 
     def wait_for_reader(self, wait_s: float) -> bool:
         """Hold the start, since LSL delivers nothing from before a reader connected."""
@@ -37,6 +55,8 @@ class Player:
         if not self._eeg.have_consumers():
             return False
         self._sleep_until(local_clock() + _MARKER_READER_S, self._markers.have_consumers)
+        for device in self._devices:
+            self._sleep_until(local_clock() + _MARKER_READER_S, device.outlet.have_consumers)
         self._sleep_until(local_clock() + _CONNECT_S)
         return True
 
@@ -56,6 +76,8 @@ class Player:
                 marker = markers.popleft()
                 self._markers.push_sample([marker.text], marker.time_s + shift_s)
             self._eeg.push_chunk(samples, (stamps_s + shift_s).tolist())
+            for device in self._devices:
+                device.push_until(stamps_s[-1], shift_s)
             done += len(samples)
             if progress:
                 progress(done / len(recording.stamps_s))

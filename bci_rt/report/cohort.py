@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from bci_rt.core.channels import Channel
 from bci_rt.core.errors import listing
+from bci_rt.decoding.model import UNSETTLED
 from bci_rt.io.electrodes import directions
 from bci_rt.report.controls import accuracy_table
 from bci_rt.report.drawing import GREY, INK, WIDE, draw, named_accuracies, signed_scalp
@@ -21,12 +22,13 @@ def cohort_verdict(summary: Mapping[str, Any]) -> tuple[str, Tone]:
     above = [one for one in summary["people"] if one.get("above_chance")]
     results = [{control["result"] for control in one["controls"]} for one in above]
     n_raised = sum("raised" in own for own in results)
-    n_unchecked = sum("not_run" in own and "raised" not in own for own in results)
+    n_unchecked = sum(not own.isdisjoint(UNSETTLED) and "raised" not in own for own in results)
     text = f"Above chance in {len(above)} of {summary['n_evaluated']} people."
     if n_raised:
         text += f" A control was raised for {n_raised} of those."
     if n_unchecked:
-        text += f" A control could not run for {n_unchecked}{' more' if n_raised else ' of those'}."
+        others = "more" if n_raised else "of those"
+        text += f" A confound could not be ruled out for {n_unchecked} {others}."
     return text, "warning" if n_raised or n_unchecked else "good" if above else "neutral"
 
 

@@ -17,12 +17,14 @@ from bci_rt.report.tables import Cell, Table
 _QUESTIONS = {
     "eyes": "Is it the eyes?",
     "muscle": "Is it muscles?",
+    "visual": "Is it the visual cortex?",
     "blocks": "Could it be drift?",
     "pre_cue": "Is it there before the cue?",
 }
 _BADGES: dict[str, tuple[Tone, str]] = {
     "passed": ("good", "passed"),
     "raised": ("warning", "raised"),
+    "inconclusive": ("warning", "inconclusive"),
     "not_run": ("warning", "could not run"),
     "not_applicable": ("neutral", "does not apply"),
 }
@@ -41,8 +43,8 @@ def accuracy_table(name: str, first: str, rows: Mapping[str, Sequence[float]]) -
 
 def controls_section(found: Assessment) -> Section:
     intro = (
-        "Four ways to get a good accuracy without reading the motor cortex. Passing them does not "
-        "prove the source: a cue that looks different for each class can be decoded from vision."
+        "Five ways to get a good accuracy without reading the motor cortex. Passing them does not "
+        "prove the source: a weak confound can pass, above all with few trials."
     )
     return Section("Controls", intro, [_panel(finding, found) for finding in found.findings])
 

@@ -10,13 +10,14 @@ from matplotlib.figure import Figure
 from bci_rt.core.arrays import Floats
 from bci_rt.core.errors import listing
 from bci_rt.core.markers import HANDS
-from bci_rt.decoding.model import Validation
+from bci_rt.decoding.model import UNSETTLED, Validation
 from bci_rt.evaluation.assessment import Assessment
 from bci_rt.evaluation.permutation import Permutations
 from bci_rt.evaluation.sweeps import Sweeps
 from bci_rt.report.controls import accuracy_rows, accuracy_table, controls_section
 from bci_rt.report.drawing import GREY, INK, RIGHT, accuracy_points, draw, label, named_accuracies
 from bci_rt.report.methods import evaluation_methods
+from bci_rt.report.movements import movements_section
 from bci_rt.report.page import SIMULATED_NOTE, Page, Panel, Section, Tone
 from bci_rt.report.patterns import patterns_section
 from bci_rt.report.spectra import spectra_section
@@ -28,13 +29,15 @@ _NARROWEST_BIN = 0.015
 
 
 def evaluation_page(found: Assessment, subject: str) -> Page:
-    open_confounds = found.confounds("raised") + found.confounds("not_run")
+    open_confounds = found.confounds("raised", *UNSETTLED)
     is_shown = found.is_above_chance or bool(found.live and found.live.is_above_chance)
     tone: Tone = "neutral" if not is_shown else "warning" if open_confounds else "good"
     notes = [SIMULATED_NOTE] * found.is_simulated
     notes += [one.message for one in found.model.warnings]
-    notes += [one.message for one in found.model.controls if one.result == "not_run"]
+    notes += [one.message for one in found.model.controls if one.result in UNSETTLED]
     sections = [controls_section(found), _accuracy_section(found, subject)]
+    if found.movements and found.movements.known:
+        sections.insert(1, movements_section(found, found.movements))
     if found.evidence:
         channels, places = found.study.whole.windows.channels, found.study.places
         sections.append(patterns_section(found.evidence, found.model.classes, channels, places))

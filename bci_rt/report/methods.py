@@ -1,12 +1,14 @@
 """The methods of ``evaluate`` and ``cohort``, as a paragraph for a paper."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from importlib.metadata import version
 from typing import Any
 
 from bci_rt.core.errors import joined, listing
+from bci_rt.decoding.model import UNSETTLED
 from bci_rt.evaluation.assessment import Assessment
+from bci_rt.evaluation.controls.finding import ALPHA
 
 _SVM = "chosen by discriminative power (Gonzalez et al. 2006), and a linear support vector machine"
 _LDA = "and linear discriminant analysis with shrinkage"
@@ -29,8 +31,16 @@ _REFERENCES = {
 _CONTROLS = {
     "eyes": "eye movements",
     "muscle": "muscle activity",
+    "visual": "the visual cortex",
     "blocks": "the order of the trials",
     "pre_cue": "activity before the cue",
+}
+#: What a control that has passed has shown, and no more.
+_TESTED = {
+    "eyes": "the electrodes by the eyes alone did not do about as well as the decoder",
+    "visual": "the occipital electrodes alone did not do about as well as the decoder",
+    "blocks": "the order of the trials did not tell their class",
+    "pre_cue": "the class could not be decoded before the cue",
 }
 _COUNTING = (
     "Bad channels, features and scaling were determined from each fold's training trials alone. "
@@ -68,14 +78,35 @@ def evaluation_methods(found: Assessment) -> str:
             "cross-validation within that fold's training trials. Its chance level is that of the "
             "same decisions at shifted times."
         )
-    for result, words in (
-        ("raised", "A control suggested a confound from"),
-        ("passed", "Controls found no confound from"),
-        ("not_run", "No control could be run for"),
-    ):
-        if names := [_CONTROLS[one.code] for one in model.controls if one.result == result]:
-            sentences.append(f"{words} {joined(names, 'or')}.")
+    sentences += _controls(found)
     return " ".join([*sentences, *([found.live.sentence] if found.live else [])])
+
+
+def _controls(found: Assessment) -> Iterator[str]:
+    controls, movements = found.model.controls, found.movements
+    muscle = "the evidence lay below 30 Hz, and broadband power did not peak at the rim of the cap"
+    if any("EMG" in finding.accuracies for finding in found.findings) and movements:
+        muscle = (
+            f"the EMG in the window ({listing(movements.emg.channels, 8)}) did not tell the class"
+        )
+    tested = _TESTED | {"muscle": muscle}
+    if passed := [tested[control.code] for control in controls if control.result == "passed"]:
+        yield f"In controls at p < {ALPHA:g}, {joined(passed, 'and')}."
+    for result, sentence in (
+        ("raised", "A control suggested a confound from {}."),
+        ("inconclusive", "Without enough EMG, {} could not be ruled out."),
+        ("not_run", "No control could be run for {}."),
+    ):
+        if names := [_CONTROLS[control.code] for control in controls if control.result == result]:
+            yield sentence.format(joined(names, "or"))
+    if movements and movements.known:
+        yield (
+            "A movement was EMG above four times its resting power for 60 ms, after a high-pass "
+            f"and the removal of mains. In {movements.n_still} of {len(movements.known)} trials, "
+            "the window had none."
+        )
+        if movements.still:
+            yield f"The balanced accuracy in those was {movements.still.estimate}."
 
 
 def cohort_methods(people: Sequence[Mapping[str, Any]]) -> str:
@@ -85,13 +116,7 @@ def cohort_methods(people: Sequence[Mapping[str, Any]]) -> str:
             f"The settings differed between people. For {people[0]['person']}:",
             decoders[0],
         ]
-    raised = Counter(
-        _CONTROLS[one["code"]]
-        for own in people
-        for one in own["controls"]
-        if one["result"] == "raised"
-    )
-    confounds = [f"from {name} in {count} of them" for name, count in raised.items()]
+    raised, unsettled = (_in_how_many(people, results) for results in (("raised",), UNSETTLED))
     n_shuffles = max(one["n_permutations"] for one in people)
     tested = (
         f" and a permutation test of it gave p ≤ 0.05 (up to {n_shuffles} shuffles of the labels, "
@@ -106,9 +131,17 @@ def cohort_methods(people: Sequence[Mapping[str, Any]]) -> str:
             f"where a person's recordings did not allow that. {_COUNTING}",
             "A person was above chance if the 95 % Wilson interval of the balanced accuracy lay "
             f"above chance{tested * bool(n_shuffles)}.",
-            *([f"Controls suggested a confound {joined(confounds, 'and')}."] if raised else []),
+            *([f"Controls suggested a confound {raised}."] if raised else []),
+            *([f"They could not rule out a confound {unsettled}."] if unsettled else []),
         ]
     )
+
+
+def _in_how_many(people: Sequence[Mapping[str, Any]], results: Sequence[str]) -> str:
+    controls = (control for person in people for control in person["controls"])
+    counts = Counter(_CONTROLS[one["code"]] for one in controls if one["result"] in results)
+    parts = [f"from {name} in {count} of them" for name, count in counts.items()]
+    return joined(parts, "and") if parts else ""
 
 
 def _decoder(summary: Mapping[str, Any]) -> str:

@@ -74,14 +74,15 @@ def people_table(people: Sequence[Mapping[str, Any]]) -> Table:
     header = ("Person", "Files", "Trials", "Accuracy (%)", "From", "To", "p", "Raised", "Not run")
     rows: list[list[Cell]] = []
     for one in people:
-        cells: list[Cell] = [None] * (len(header) - 2)
+        cells: list[Cell] = [None] * (len(header) - 1)
         if "accuracy" in one:
             codes = (
                 " ".join(item["code"] for item in one["controls"] if item["result"] == result)
-                for result in ("raised", "not_run")
+                for result in ("raised", "not_run", "inconclusive")
             )
             shares = map(per_cent, (one["accuracy"], *one["interval"]))
             cells = [one["n_trials"], *shares, one["p_value"] and round(one["p_value"], 4), *codes]
         balanced = per_cent(one["balanced_accuracy"]) if "accuracy" in one else None
-        rows.append([one["person"], len(one["files"]), *cells, len(one["errors"]), balanced])
-    return Table("people", (*header, "Errors", "Balanced (%)"), rows)
+        last = len(one["errors"]), balanced, cells.pop()  # readers may go by a column's place
+        rows.append([one["person"], len(one["files"]), *cells, *last])
+    return Table("people", (*header, "Errors", "Balanced (%)", "Inconclusive"), rows)

@@ -9,7 +9,13 @@ from bci_rt.decoding.model import Estimate, ModelFile
 if TYPE_CHECKING:
     from bci_rt.evaluation.assessment import Assessment
 
-RESULTS = {"raised": "RAISED", "not_run": "NOT RUN", "not_applicable": "n/a", "passed": "passed"}
+RESULTS = {
+    "raised": "RAISED",
+    "inconclusive": "INCONCLUSIVE",
+    "not_run": "NOT RUN",
+    "not_applicable": "n/a",
+    "passed": "passed",
+}
 PAPER_NOTE = (
     "F1 and F2 follow the paper: DP on the first half of each class's usable trials, then "
     "leave-one-out on the second, from 0 Hz to the Nyquist frequency. The strict figures use that "
@@ -70,6 +76,28 @@ def _control_facts(found: "Assessment") -> Iterator[tuple[str, str]]:
         yield "Early", f"{text}; in all {overall}, after {early.mean_s:.2f} s on average"
 
 
+def _movement_facts(found: "Assessment") -> Iterator[tuple[str, str]]:
+    if (result := found.movements) is None:
+        return
+    summary, n_known = result.summary(), len(result.known)
+    if not n_known:
+        yield "EMG", "no onsets: they need 250 Hz, and 0.4 s of EMG before each marker and window"
+    elif (lead_s := summary["median_lead_s"]) is None:
+        yield "EMG", f"no movement in any of {n_known} trials"
+    else:
+        side = "before" if lead_s < 0 else "after"
+        yield (
+            "EMG",
+            (
+                f"a movement in {summary['n_moved']} of {n_known} trials, in the median "
+                f"{1000 * summary['median_onset_s']:.0f} ms after the marker and "
+                f"{1000 * abs(lead_s):.0f} ms {side} the window's end"
+            ),
+        )
+        accuracy = f", with an accuracy of {result.still}" if result.still else ""
+        yield "Still", f"{result.n_still} trials have none in the window{accuracy}"
+
+
 def model_facts(model: ModelFile) -> list[tuple[str, str]]:
     found, chosen = model.validation, listing(model.classifier.channels, 12)
     checked = found and [
@@ -124,6 +152,7 @@ def facts(found: "Assessment") -> list[tuple[str, str]]:
         ("Trials", f"{checked.describe_trials()}, {n_unanswered} without a prediction"),
         ("Folds", checked.folds),
         *_further_facts(found.model),
+        *_movement_facts(found),
         *_control_facts(found),
         *sure,
         ("Features", found.model.describe_features()),

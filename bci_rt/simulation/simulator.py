@@ -16,7 +16,9 @@ from bci_rt.core.markers import FLASH, Marker
 from bci_rt.core.recording import Progress, Recording
 from bci_rt.core.settings import Simulation
 from bci_rt.io.recordings.xdf_writer import SIMULATED, write_recording
+from bci_rt.simulation.events import Event, added
 from bci_rt.simulation.mu_rhythm import IMAGERY_S, MuRhythm, of_unit_gain
+from bci_rt.simulation.sensors import EARLY_MOVEMENT_S, EOG_PLACES, sensors
 
 _TEN_TWENTY = "C3 C4 Fp1 Fp2 Cz Pz O1 O2 Fz F3 F4 P3 P4 T7 T8 F7 F8 P7 P8"
 # Where each class has its burst. One of another name takes the next spare place.
@@ -32,12 +34,16 @@ _BURST_UV, _BURST_HZ, _BURST_S = 4.0, (60.0, 160.0), (0.01, 0.24)
 _FASTEST_PRESS_S = 0.22
 _GAZE_UV, _GAZE_S = 60.0, (0.1, 0.6)
 _MUSCLE_UV_PER_ROOT_HZ = 0.4
+#: The centre of a confound on the right side of the head, and its width.
+_SIDES = {
+    "muscle": ((1.0, 0.0, 0.1), 0.3),
+    "temporalis": ((0.78, 0.25, 0.57), 0.25),
+    "forearms": ((0.59, 0.0, 0.81), 0.3),
+    "visual": ((0.29, -0.9, 0.31), 0.25),
+}
 _DRIFT = 0.3  # the change of gain at the vertex, over a session in blocks
 INTERVAL_S, _IMAGERY_INTERVAL_S = 1.5, 7.0
 _LIVE_S = 6 * 3600  # its blinks are drawn beforehand, so a live simulation has an end
-
-#: A first sample, a time course and a scalp map.
-_Event = tuple[int, Floats, Floats]
 
 
 def simulate(settings: Simulation) -> Recording:
@@ -56,12 +62,17 @@ def simulate(settings: Simulation) -> Recording:
         found = _blocks(settings, positions, trials, n_samples)
         return map(_mu_rhythm(settings, positions, trials).added_to, found) if is_imagery else found
 
+    aux = []
+    if settings.sensors:
+        eyes = list(_events(settings, EOG_PLACES, trials, n_samples))
+        aux.append(sensors(settings, markers, eyes, n_samples / settings.sfreq))
     return Recording(
         layout=_layout(settings, names),
         stamps_s=np.arange(n_samples) / settings.sfreq,
         markers=tuple(markers),
         blocks=blocks,
         is_simulated=True,
+        aux=tuple(aux),
     )
 
 
@@ -94,7 +105,7 @@ class LiveSimulation:
         self._random = np.random.default_rng([settings.seed, 4])
         self._background = _blocks(settings, self._positions, [], round(_LIVE_S * settings.sfreq))
         self._ahead = next(self._background)
-        self._bursts: list[_Event] = []
+        self._bursts: list[Event] = []
         self._mu = _mu_rhythm(settings, self._positions, []) if settings.task == "imagery" else None
         self.n_samples = 0
 
@@ -111,8 +122,7 @@ class LiveSimulation:
             self._ahead = np.concatenate((self._ahead, block))
         chunk, self._ahead = self._ahead[:count], self._ahead[count:]
         self._bursts = [one for one in self._bursts if one[0] + len(one[1]) > self.n_samples]
-        for burst in self._bursts:
-            _add(chunk, self.n_samples, burst)
+        added(chunk, self.n_samples, self._bursts)
         self.n_samples += len(chunk)
         return self._mu.added_to(chunk) if self._mu and len(chunk) else chunk
 
@@ -203,7 +213,7 @@ def _pink_filter(sfreq_hz: float) -> Floats:
 
 def _events(
     settings: Simulation, positions: Floats, trials: list[tuple[float, str]], n_samples: int
-) -> Iterator[_Event]:
+) -> Iterator[Event]:
     """Give each blink and burst."""
     sfreq_hz = settings.sfreq
     random = np.random.default_rng([settings.seed, 1])
@@ -220,7 +230,7 @@ def _bursts(
     positions: Floats,
     trials: list[tuple[float, str]],
     random: np.random.Generator,
-) -> Iterator[_Event]:
+) -> Iterator[Event]:
     sfreq_hz = settings.sfreq
     maps = _burst_maps(settings, positions)
     for onset_s, name in trials if settings.task != "imagery" else ():
@@ -232,11 +242,12 @@ def _bursts(
 
 def _confounds(
     settings: Simulation, positions: Floats, trials: list[tuple[float, str]]
-) -> Iterator[_Event]:
-    """Give a glance or a tense temple on the left for the first class, or an early burst."""
+) -> Iterator[Event]:
+    """Give the first class its confound on the left, and the others on the right."""
     random, sfreq_hz = np.random.default_rng([settings.seed, 3]), settings.sfreq
     left_eye, right_eye = _spread(positions, np.array([[-0.7, 0.7, 0], [0.7, 0.7, 0]]), 0.45)
-    temples = _spread(positions, np.array([[-1.0, 0, 0.1], [1.0, 0, 0.1]]), 0.3)
+    (x, y, z), width = _SIDES.get(settings.confound or "", _SIDES["muscle"])
+    sides = _spread(positions, np.array([[-x, y, z], [x, y, z]]), width)
     maps = _burst_maps(settings, positions)
     for onset_s, name in trials:
         is_left = name == next(iter(maps))
@@ -245,10 +256,14 @@ def _confounds(
             course = signal.windows.tukey(round(np.ptp(_GAZE_S) * sfreq_hz), 0.15)
             scalp = (left_eye - right_eye) * (1 if is_left else -1)
             yield round((onset_s + _GAZE_S[0]) * sfreq_hz), _GAZE_UV * size * course, scalp
-        elif settings.confound == "muscle":
+        elif settings.confound == "visual":
+            start, course = round((onset_s + _BURST_S[0]) * sfreq_hz), _burst(random, sfreq_hz)
+            yield start, _BURST_UV * size * course, sides[0 if is_left else 1]
+        elif settings.confound in _SIDES:
             noise = random.normal(0, np.sqrt(sfreq_hz / 2), round(_BURST_S[1] * sfreq_hz))
             course = _MUSCLE_UV_PER_ROOT_HZ * size * noise
-            yield round(onset_s * sfreq_hz), course, temples[0 if is_left else 1]
+            start_s = onset_s + EARLY_MOVEMENT_S * (settings.confound == "forearms")
+            yield round(start_s * sfreq_hz), course, sides[0 if is_left else 1]
         elif settings.confound == "pre_cue":
             start = round((onset_s - sum(_BURST_S) + _BURST_S[0]) * sfreq_hz)
             course = _BURST_UV * size * _burst(random, sfreq_hz)
@@ -296,14 +311,6 @@ def _blocks(
         for harmonic, share in ((1, 1.0), (3, 0.15)):
             if harmonic * settings.mains < sfreq_hz / 2:
                 block += np.outer(share * np.sin(harmonic * phase), mains_uv)
-        for index in np.flatnonzero((starts > first - sfreq_hz) & (starts < first + count)):
-            _add(block, first, events[index])
+        near = np.flatnonzero((starts > first - sfreq_hz) & (starts < first + count))
+        added(block, first, (events[index] for index in near))
         yield (block + offsets_uv).astype(np.float32)
-
-
-def _add(block: RawSamples, first: int, event: _Event) -> None:
-    """Add what of an event falls into a block that begins with sample ``first``."""
-    start, course, scalp = event
-    part = course[max(0, first - start) : max(0, first + len(block) - start)]
-    at = max(0, start - first)
-    block[at : at + len(part)] += np.outer(part, scalp)

@@ -1,12 +1,14 @@
 """All that the pages can ask for. It is kept once, and a page has only its place in it."""
 
 import asyncio
+import math
 import time
 from collections import deque
 from itertools import islice
 from typing import Any, Literal, get_args
 
-from bci_rt.core.channels import name_key
+from bci_rt.core.auxiliary import AuxTrace
+from bci_rt.core.channels import name_key, unit_name
 from bci_rt.core.live_accuracy import Tally
 from bci_rt.core.markers import Marker
 from bci_rt.core.messages import SlidingScore, Status
@@ -19,7 +21,7 @@ _LONGEST_TEXT = 200
 
 TopicName = Literal[
     "setup", "status", "presence", "answers", "receipt", "progress",
-    "log", "markers", "channels", "cap", "traces", "states",
+    "log", "markers", "channels", "cap", "traces", "states", "devices",
 ]  # fmt: skip
 #: How much of each topic a page has had.
 Places = dict[TopicName, int]
@@ -32,6 +34,7 @@ _KEPT = {
     "markers": 100,
     "traces": 200,
     "states": 3000,
+    "devices": 1000,
 }
 
 
@@ -59,6 +62,19 @@ def _presence(status: Status) -> dict[str, Any]:
     }
 
 
+def _moment(trace: AuxTrace) -> dict[str, Any]:
+    low, high = (
+        [value if math.isfinite(value) else None for value in ends.tolist()]
+        for ends in (trace.low, trace.high)
+    )
+    channels = [
+        {"name": one.name, "kind": one.kind, "unit": unit_name(one.unit) or one.unit}
+        for one in trace.channels[: len(low)]
+    ]
+    facts = {"name": trace.name, "time_s": trace.time_s, "n_channels": len(trace.channels)}
+    return facts | {"channels": channels, "low": low, "high": high}
+
+
 class Hub:
     """For the event loop's thread only."""
 
@@ -82,7 +98,7 @@ class Hub:
         self._changed = asyncio.Event()
 
     def take(
-        self, item: Setup | Overview | SlidingScore | Answer | Marker | Line | Receipt
+        self, item: Setup | Overview | SlidingScore | Answer | Marker | Line | Receipt | AuxTrace
     ) -> None:
         match item:
             case Setup():
@@ -105,9 +121,11 @@ class Hub:
             case SlidingScore():
                 shown = "time", "probabilities", "sent_s", "age_s"
                 self.post("states", {key: getattr(item, key) for key in shown})
+            case AuxTrace() if math.isfinite(item.time_s):
+                self.post("devices", _moment(item))
             case Marker():
                 self.post("markers", {"time_s": item.time_s, "text": item.text[:_LONGEST_TEXT]})
-            case _:
+            case Line() | Receipt():
                 self.post({Line: "log", Receipt: "receipt"}[type(item)], item)
 
     def _take_answer(self, answer: Answer) -> None:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import IO, Any, Literal
 
 from bci_rt.core.arrays import RawSamples
+from bci_rt.core.auxiliary import AuxTrace
 from bci_rt.core.channels import Layout
 from bci_rt.core.errors import Notice
 from bci_rt.core.markers import Marker, MarkerRoles
@@ -18,7 +19,7 @@ Task = Literal["reaction", "imagery", "cursor"]
 
 @dataclass(frozen=True)
 class ModelFacts:
-    """What the pages say of a model. ``unchecked`` are the controls that could not run.
+    """What the pages say of a model. ``unchecked`` are the controls that settled nothing.
 
     While it ``is_being_checked``, its controls are running, and may yet add warnings.
     """
@@ -146,7 +147,7 @@ class Request:
     content: Task | Marker | ClientMark | SerialOn | SerialOff
 
 
-ToWeb = Setup | Overview | SlidingScore | Answer | Marker | Line | Block | Receipt
+ToWeb = Setup | Overview | SlidingScore | Answer | Marker | Line | Block | Receipt | AuxTrace
 
 
 def write(pipe: IO[bytes], item: object) -> None:

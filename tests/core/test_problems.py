@@ -6,7 +6,7 @@ from bci_rt.core.problems import PROBLEMS, SAID_ONCE, Lasts, codes_lasting
 from tests.formats.test_released_interface import released_problems
 from tests.support import ROOT
 
-CONTROLS = {"eyes", "muscle", "blocks", "pre_cue"}
+CONTROLS = {"eyes", "muscle", "visual", "blocks", "pre_cue"}
 ENDS = {
     "with the fault": Lasts.FAULT,
     "with the fault or the model": Lasts.SIGNAL,

@@ -83,7 +83,7 @@ def test_a_weak_effect_in_unequal_hands_is_above_chance():
 
 def test_the_verdict_needs_both_p_and_the_interval(calibration):
     found = assess([calibration], Settings(permutations=0))
-    assert found.verdict == "Above chance, and no control found a confound."
+    assert found.verdict == "Above chance, but muscles could not be ruled out."
     common = replace(found, permutations=Permutations((0.5,) * 19, 0.06))
     assert (common.is_above_chance, "do not show" in common.verdict) == (False, True)
     rare = replace(found, permutations=Permutations((0.5,) * 19, 0.05))

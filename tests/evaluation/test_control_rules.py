@@ -1,5 +1,6 @@
 """Each condition of each control by itself, on small made-up data."""
 
+from functools import partial
 from types import SimpleNamespace
 
 import numpy as np
@@ -12,9 +13,12 @@ from bci_rt.core.recording import Recording
 from bci_rt.core.settings import Settings
 from bci_rt.decoding.model import Control
 from bci_rt.evaluation.controls import blocks, eyes
+from bci_rt.evaluation.controls.broadband import check_broadband
 from bci_rt.evaluation.controls.finding import ALPHA, Finding, by_pairs
 from bci_rt.evaluation.controls.muscle import check_muscle
 from bci_rt.evaluation.controls.pre_cue import check_pre_cue
+from bci_rt.evaluation.controls.rivals import compare
+from bci_rt.evaluation.controls.subject import Classifier, Subject
 from bci_rt.evaluation.study import HeldOut, Study
 
 NAMES = ["T7", "C5", "C3", "Cz", "C4", "T8", "Fp1"]
@@ -36,6 +40,13 @@ def study_of(change=lambda trial: None, sfreq=500, names=NAMES, press_s=None, **
         layout, np.arange(len(samples)) / sfreq, tuple(markers), lambda: [samples]
     )
     return Study([recording], Settings(reference="none", **options))
+
+
+def subject_of(study):
+    model = study.fitter.fit(np.arange(40))
+    return Subject(
+        study, {"model": Classifier(model, study.settings.recipe, study.cross_validate())}
+    )
 
 
 def louder(**gains):
@@ -62,7 +73,7 @@ def narrow_at_the_rim(trial):
     ],
 )
 def test_muscle_needs_a_broad_band_that_peaks_at_the_rim(change, result):
-    finding = check_muscle(study_of(change), None)
+    finding, _ = check_broadband(study_of(change))
     assert finding.control.result == result
     if result == "raised":
         assert finding.by_channel["T7"] == pytest.approx(20 * np.log10(1.5), abs=0.4)
@@ -83,7 +94,7 @@ def test_muscle_needs_a_broad_band_that_peaks_at_the_rim(change, result):
     ],
 )
 def test_what_muscle_needs_and_a_press_inside_the_window(options, words):
-    assert words in check_muscle(study_of(**options), None).control.message
+    assert words in check_muscle(subject_of(study_of(**options))).control.message
 
 
 @pytest.mark.parametrize(("span", "result"), [(np.s_[150:250], "raised"), (np.s_[250:], "passed")])
@@ -92,7 +103,7 @@ def test_pre_cue_looks_at_as_long_a_window_just_before_the_cue(span, result):
         trial[span] *= 2
 
     study = study_of(change, window=(0.1, 0.3))
-    control = check_pre_cue(study, study.cross_validate()).control
+    control = check_pre_cue(subject_of(study)).control
     assert (control.result, "The 0.2 s before" in control.message) == (result, True)
 
 
@@ -102,7 +113,7 @@ def test_pre_cue_looks_at_as_long_a_window_just_before_the_cue(span, result):
 )
 def test_the_eyes_get_slow_the_recipe_and_the_first_second(window, tried):
     study = study_of(window=window)
-    finding = eyes.check_eyes(study, study.cross_validate())
+    finding = eyes.check_eyes(subject_of(study))
     assert {name.removeprefix("eyes, ") for name in finding.accuracies} == {
         "model",
         "slow",
@@ -126,7 +137,14 @@ def test_the_eyes_must_beat_chance_by_two_thirds_of_the_models_margin(of_eyes, o
             tuple(np.eye(2)[said]), tests, SimpleNamespace(classes=HANDS, labels=labels), ""
         )
 
-    finding = eyes._compare(held_out(of_model), {"slow": held_out(of_eyes)}, ["Fp1"], HANDS, ALPHA)
+    check = partial(compare, "eyes", "They", "", rivals={"slow": held_out(of_eyes)})
+    both = {"model": held_out(1), "sliding classifier": held_out(of_model)}
+    of_sliding = check(ours=both, pair=HANDS, alpha=ALPHA).control
+    assert (of_sliding.result, "only the sliding" in of_sliding.message) == (
+        result,
+        result == "raised",
+    )
+    finding = check(ours={"model": held_out(of_model)}, pair=HANDS, alpha=ALPHA)
     assert (finding.control.result, finding.control.value) == (result, pytest.approx(of_eyes))
     assert f"{100 * of_eyes:.0f} % (slow)" in finding.control.message
 

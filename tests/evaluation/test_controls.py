@@ -10,7 +10,7 @@ from bci_rt.core.settings import Settings, Simulation
 from bci_rt.evaluation.training import train_model
 from bci_rt.io.recordings import open_recording
 from bci_rt.simulation.simulator import simulate
-from tests.support import changed
+from tests.support import changed, in_memory
 
 
 def results(recording, **options):
@@ -22,23 +22,26 @@ def results(recording, **options):
 
 
 def simulated(**options):
-    return simulate(Simulation(**{"n_channels": 19, "trials": 80, "interval": 1.0, **options}))
+    usual = {"n_channels": 19, "trials": 80, "interval": 1.0}
+    return in_memory(simulate(Simulation(**usual | options)))
 
 
 @pytest.mark.parametrize("effect", [0, 1])
-@pytest.mark.parametrize("confound", ["eyes", "muscle", "blocks", "pre_cue"])
+@pytest.mark.parametrize("confound", ["eyes", "muscle", "visual", "blocks", "pre_cue"])
 def test_a_planted_confound_is_raised(confound, effect):
     assert results(simulated(confound=confound, effect=effect, seed=effect))[confound] == "raised"
 
 
 @pytest.mark.parametrize(("effect", "recipe"), [(0, "f2"), (1, "auto"), (5, "f2")])
 def test_a_clean_recording_passes_all(effect, recipe):
-    assert set(results(simulated(effect=effect), recipe=recipe).values()) == {"passed"}
+    assert set(results(simulated(effect=effect, sensors=True), recipe=recipe).values()) == {
+        "passed"
+    }
 
 
-def test_leaving_the_frontal_electrodes_out_does_not_hide_the_eyes():
-    found = results(simulated(confound="eyes"), channels="C3,C4,Cz,Pz")
-    assert (found["eyes"], found["muscle"]) == ("raised", "not_run")
+@pytest.mark.parametrize("confound", ["eyes", "muscle", "visual", "pre_cue"])
+def test_leaving_electrodes_out_hides_no_confound(confound):
+    assert results(simulated(confound=confound), channels="Fz,Cz,Pz")[confound] == "raised"
 
 
 def test_without_names_two_controls_say_that_they_cannot_run_unless_there_is_eog():
@@ -74,6 +77,14 @@ def test_slow_on_eegmmidb_raises_eyes(real_data, subject, runs):
     paths = [real_data / f"eegmmidb/S00{subject}R{run:02}.edf" for run in runs]
     model = train_model([open_recording(path, settings) for path in paths], settings)
     assert "eyes" in [notice.code for notice in model.warnings]
+
+
+def test_the_occipital_electrodes_tell_physionets_imagery_from_rest(real_data):
+    options = {"classes": {"imagery": ("T1", "T2"), "rest": "T0"}, "window": (0.5, 3.5)}
+    settings = Settings(**options, recipe="riemann", sliding=0, channels="FC3,FC4,C3,Cz,C4,CP3,CP4")
+    paths = [real_data / f"eegmmidb/S001R{run:02}.edf" for run in (4, 8, 12)]
+    model = train_model([open_recording(path, settings) for path in paths], settings)
+    assert "visual" in [notice.code for notice in model.warnings]
 
 
 def test_auto_on_finger_tapping_epochs(real_data):

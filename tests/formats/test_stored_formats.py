@@ -88,6 +88,8 @@ def test_a_version_3_config():
     settings = load_settings(HERE / "config-v3.toml")
     assert (settings.max_age, settings.allow_origin) == (0.5, ("http://localhost:8000",))
     assert (settings.serial, settings.serial_code) == ("COM3", {"left": 4, "right": 8})
+    assert (settings.aux, settings.emg) == (("arms",), ("EXG1", "EXG2"))
+    assert (settings.marker_delay, settings.export.amplifier) == (0.03, "BioSemi")
 
 
 def test_a_version_1_run_replays_to_the_answers_that_it_holds():

@@ -182,7 +182,10 @@ def check_exports(run, path, rows):
     with path.with_name("trials.csv").open(encoding="utf-8-sig") as file:
         table = list(csv.DictReader(file))
     for line, row in zip(table, rows, strict=True):
-        assert (line["prediction"], line["reason"]) == (row["label"] or "", row["reason"] or "")
+        assert (line["prediction"], line["reason"]) == (
+            row["label"] or "",
+            "" if row["label"] else row["reason"],
+        )
         assert line["repaired"] == ", ".join(row["repaired"])
         assert float(line["early_s"] or 0) == pytest.approx(row["early_s"] or 0, abs=1e-4)
 

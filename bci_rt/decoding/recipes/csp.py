@@ -9,10 +9,10 @@ import numpy as np
 from pydantic import Field
 
 from bci_rt.core.arrays import Floats
-from bci_rt.core.window import Window
+from bci_rt.core.window import MIN_SAMPLES, Window
 from bci_rt.decoding.decoder import Array, Frequencies
 from bci_rt.decoding.linear import Linear
-from bci_rt.decoding.measures import Band, Bands
+from bci_rt.decoding.measures import Band, Bands, most_used
 from bci_rt.decoding.recipe import Recipe, TrainingSet
 from bci_rt.dsp.covariance import POWER_FLOOR, shrunk
 from bci_rt.dsp.reference import MIN_CHANNELS, learnt_reference
@@ -25,16 +25,20 @@ _MOST_FILTERS = 256  # a damaged model must not decide what is allocated
 
 
 class BandPower(Linear):
-    """The features are the log power through ``filters`` ``(band, filter, channel)``."""
+    """The features are the log power through ``filters`` ``(band, filter, channel)``.
+
+    It uses the window's first ``n_used`` samples, or without that, all.
+    """
 
     kind: str = "band_power"
     bands_hz: tuple[Frequencies, ...] = Field(min_length=1, max_length=16)
     filters: Array
+    n_used: int | None = Field(default=None, ge=MIN_SAMPLES)
 
     def measure(self, window: Window) -> Bands:
-        if self.filters.shape[1] > _MOST_FILTERS:
-            raise ValueError("there are too many filters")
-        return Bands(window, self.bands_hz, window.n_samples)
+        if self.filters.shape[1] > _MOST_FILTERS or (self.n_used or 0) > window.n_samples:
+            raise ValueError("there are too many filters or samples")
+        return Bands(window, self.bands_hz, self.n_used or window.n_samples)
 
     def span_hz(self, window: Window) -> Band:
         return self.bands_hz[0][0], self.bands_hz[-1][1]
@@ -89,12 +93,14 @@ def _filters(means: Floats) -> Floats:
 
 
 def fit(trials: TrainingSet) -> BandPower:
-    window = trials.window
-    bands = Bands(window, octaves(trials.band_hz, 1 / window.length_s), window.n_samples)
+    window, n_used = trials.window, most_used(trials.window)
+    bands = Bands(window, octaves(trials.band_hz, window.sfreq_hz / n_used), n_used)
     shares = np.zeros((len(trials.classes), trials.windows.n_trials))
     shares[trials.labels, trials.rows] = trials.emphasis
     filters = [_filters(root.mean_covariances(trials.windows, shares)) for root in bands.roots()]
-    found = BandPower(channels=trials.channels, bands_hz=bands.bands_hz, filters=np.array(filters))
+    found = BandPower(
+        channels=trials.channels, bands_hz=bands.bands_hz, filters=np.array(filters), n_used=n_used
+    )
     return found.fitted(trials, PENALTY)
 
 

@@ -15,7 +15,7 @@ from bci_rt.core.arrays import Floats, Indices
 from bci_rt.core.window import MIN_SAMPLES, Window
 from bci_rt.decoding.decoder import Array, Frequencies
 from bci_rt.decoding.linear import Linear
-from bci_rt.decoding.measures import Band, Bands
+from bci_rt.decoding.measures import Band, Bands, most_used
 from bci_rt.decoding.recipe import Recipe, TrainingSet
 from bci_rt.dsp.covariance import log_covariance, matrix_function, shrunk
 from bci_rt.dsp.reference import learnt_reference
@@ -25,7 +25,6 @@ _MOST_COMPONENTS = 32
 _MOST_COPIES = 4
 _MOST_SIGNALS = 64  # components times copies: a prediction decomposes a matrix of that size
 _SHRINKAGE_OF_MEAN = 0.01
-_LONG_SAMPLES, _MOST_LEFT_OUT = 2048, 0.025
 
 
 class DelayTangent(Linear):
@@ -86,25 +85,10 @@ def upper_triangle(size: int) -> tuple[Indices, Floats]:
     return rows * size + columns, np.where(rows == columns, 1.0, np.sqrt(2))
 
 
-def _most_used(window: Window) -> int:
-    """Leave out a long window's tail, so that the decomposition is done before the window closes.
-
-    That costs about 2 % of the samples, most of which the taper would have faded out.
-    """
-    from scipy.fft import next_fast_len
-
-    n_tail = window.n_samples - window.n_head
-    if window.n_samples < _LONG_SAMPLES or n_tail > _MOST_LEFT_OUT * window.n_samples:
-        return window.n_samples
-    return next(count for count in range(window.n_head, 0, -1) if next_fast_len(count) == count)
-
-
 def _tangent_space(trials: TrainingSet, most_copies: int, share: float) -> DelayTangent:
     """Find the strongest components and the tangent point, which takes no labels."""
     windows, window = trials.windows, trials.window
-    band = Bands(
-        window, (trials.band_hz,), min(round(share * window.n_samples), _most_used(window))
-    )
+    band = Bands(window, (trials.band_hz,), min(round(share * window.n_samples), most_used(window)))
     shares = np.zeros((1, windows.n_trials))
     shares[0, trials.fold_rows] = trials.trust[trials.fold_rows]
     (mean,) = band.mean_covariances(windows, shares)

@@ -7,7 +7,7 @@ import numpy as np
 from bci_rt.core.arrays import Floats
 from bci_rt.decoding.model import Control
 from bci_rt.evaluation.controls.finding import Finding, by_pairs, percent, result_of
-from bci_rt.evaluation.study import HeldOut, Study
+from bci_rt.evaluation.controls.subject import Subject
 
 _REACHES = (1, 5)  # trials to either side: for short runs of one class, and for slow trends
 _N_SHUFFLES = 4999
@@ -15,10 +15,11 @@ _N_PARTS = 50  # all at once, they would take 700 MB for an hour's trials
 _LEAST_ACCURACY = 0.6
 
 
-def check_blocks(study: Study, held_out: HeldOut) -> Finding:
+def check_blocks(subject: Subject) -> Finding:
     """Look at the order alone. Whether there is drift cannot be told, which is the trouble."""
-    truths = np.array([trial.truth for trial in study.trial_set.trials])
-    return by_pairs(study.trial_set.classes, partial(_check_order, truths))
+    trial_set = subject.study.trial_set
+    truths = np.array([trial.truth for trial in trial_set.trials])
+    return by_pairs(trial_set.classes, partial(_check_order, truths))
 
 
 def _check_order(truths: np.ndarray, pair: tuple[str, str], alpha: float) -> Finding:

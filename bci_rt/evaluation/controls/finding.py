@@ -8,7 +8,7 @@ from typing import Literal
 from bci_rt.core.errors import InputError, UnusableTrialsError
 from bci_rt.decoding.model import Control, Validation
 
-#: Strict, since five tests share one false alarm, and cross-validation varies more than a coin.
+#: Strict, since several tests share one false alarm, and cross-validation varies more than a coin.
 ALPHA = 0.002
 
 
@@ -44,6 +44,10 @@ def by_pairs(classes: Sequence[str], check: Callable[[tuple[str, str], float], F
     text = worst.control.message
     message = f"For {' against '.join(worst.pair)}, {text[0].lower()}{text[1:]}"
     return replace(worst, control=worst.control.model_copy(update={"message": message}))
+
+
+def not_run(code: str, message: str, advice: str = "") -> Finding:
+    return Finding(Control(code=code, result="not_run", message=message + advice), advice=advice)
 
 
 def result_of(is_raised: bool) -> Literal["raised", "passed"]:

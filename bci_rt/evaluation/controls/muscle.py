@@ -1,110 +1,142 @@
-"""``muscle``: whether the evidence is broadband and at the rim, or the response in the window."""
+"""``muscle``: whether the EMG, the rim of the cap or a key press gives the class away.
+
+Muscles and the brain both make broadband power, so only EMG can clear a model that rests on it.
+"""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
-from scipy.stats import ttest_ind
+from scipy.stats import mannwhitneyu
 
-from bci_rt.core.arrays import Floats
-from bci_rt.decoding.measures import LogPower
-from bci_rt.decoding.model import Control
-from bci_rt.dsp.multitaper import band_bins
-from bci_rt.evaluation.controls.finding import Finding, by_pairs, result_of
+from bci_rt.core.errors import listing
+from bci_rt.decoding.decoder import Parameters
+from bci_rt.decoding.model import Control, ModelFile
+from bci_rt.decoding.recipes.csp import BandPower
+from bci_rt.decoding.recipes.slow import Slow
+from bci_rt.evaluation.controls.broadband import BAND_HZ, check_broadband
+from bci_rt.evaluation.controls.finding import Finding, by_pairs, percent, result_of
+from bci_rt.evaluation.controls.subject import Subject
+from bci_rt.evaluation.emg import Emg, cross_validate_emg
 from bci_rt.evaluation.study import HeldOut, Study
-from bci_rt.io.electrodes import is_at_rim
 
-_BAND_HZ = (30.0, 200.0)
-_USABLE_SHARE = 0.45  # of the rate
-_LOWEST_TOP_HZ = 45.0
-_MOST_BINS = 60
-_N_PARTS = 3
-_LEAST_IN_EACH_PART = 0.25  # of the mean difference
-_LEAST_OF_CENTRE = 0.5
-_N_NEIGHBOURS = 2
+_LEANING = 1 / 3  # of a classifier's evidence
+_LEAST_COVERED = 0.8  # of the trials, for the EMG to clear a model
 
 
-def check_muscle(study: Study, held_out: HeldOut) -> Finding:
-    finding = _check_rim(study)
+def check_muscle(subject: Subject) -> Finding:
+    study, emg = subject.study, subject.emg
+    rim, differs = check_broadband(study)
+    findings = [_presses(study), emg and _check_emg(subject, emg), rim]
+    if raised := [one for one in findings if one and one.control.result == "raised"]:
+        return _joined(raised, "raised")
+    of_emg = findings[1]
+    if emg and of_emg and emg.is_known.mean() >= _LEAST_COVERED:
+        ran = [rim] * (rim.control.result == "passed")
+        return _joined([of_emg, *ran], "passed", " Muscles without an electrode were not tested.")
+    if rim.control.result == "not_run":
+        return _joined([rim], "not_run", _remedy(study, emg))
+    models = {name: own.model for name, own in subject.classifiers.items()}
+    leaning = [name for name, model in models.items() if high_share(model) >= _LEANING]
+    has_band = any(not isinstance(model.classifier, Slow) for model in models.values())
+    if not (leaning or (differs and has_band)):
+        return _joined([rim], "passed", f" The evidence lies below {BAND_HZ[0]:g} Hz.")
+    why = f"The {leaning[0]} rests on" if leaning else "The classes differ in"
+    if leaning and models[leaning[0]].classifier.runs_code:
+        why = "The pipeline may rest on"
+    doubt = f" {why} power above {BAND_HZ[0]:g} Hz, which muscles make too."
+    return _joined([rim], "inconclusive", doubt, _remedy(study, emg))
+
+
+def high_share(model: ModelFile) -> float:
+    """Give the share of a model's evidence that lies above 30 Hz, or 1 if that is not known."""
+
+    def of(classifier: Parameters) -> float:
+        if isinstance(classifier, BandPower):  # its features are of like size
+            by_band = (
+                np.square(classifier.weights).sum(axis=0).reshape(len(classifier.bands_hz), -1)
+            )
+            shares = [_above(*band_hz) for band_hz in classifier.bands_hz]
+            return float(by_band.sum(axis=1) @ shares / (by_band.sum() or 1.0))
+        span_hz = classifier.span_hz(model.window)
+        return _above(*span_hz) if span_hz else float(classifier.runs_code)
+
+    parts = model.classifier.parts() or [("", 1.0, model.classifier)]
+    return sum(share * of(classifier) for _, share, classifier in parts)
+
+
+def _above(low_hz: float, high_hz: float) -> float:
+    if high_hz <= low_hz:
+        return float(low_hz >= BAND_HZ[0])
+    return float(np.clip((high_hz - BAND_HZ[0]) / (high_hz - low_hz), 0, 1))
+
+
+def _remedy(study: Study, emg: Emg | None) -> str:
+    if emg:
+        share = percent(emg.is_known.mean())
+        return f" The EMG cannot tell, since only {share} of the trials have it."
+    if unread := study.recordings[0].unread_emg:
+        return f" To test that, give the recording's EMG with --aux {unread[0]}."
+    return " Only EMG can tell: record it with --aux, or name its channels with --emg."
+
+
+def _joined(findings: list[Finding], result: str, note: str = "", advice: str = "") -> Finding:
+    """Give the first one's figure, with the words of all."""
+    advice = "".join(finding.advice for finding in findings) + advice
+    message = " ".join(finding.summary for finding in findings) + note + advice
+    shown = next((one for one in findings if one.accuracies or one.by_channel), findings[0])
+    control = shown.control.model_copy(update={"result": result, "message": message})
+    return replace(shown, control=control, advice=advice)
+
+
+def _presses(study: Study) -> Finding | None:
     window = study.trial_set.window
     responses_s = [one.response_s for one in study.trial_set.trials if one.response_s is not None]
     n_inside = sum(time_s < window.end_s - 1 / window.sfreq_hz for time_s in responses_s)
     if not n_inside:
-        return finding
+        return None
     message = (
         f"The key press comes before the window ends in {n_inside} of {len(responses_s)} "
         "trials, so the model may read the movement's muscle activity instead of predicting "
         f"it. End the window by {min(responses_s):.3f} s, or leave --window out."
     )
-    if finding.control.result == "raised":
-        message += f" {finding.control.message}"
-    control = finding.control.model_copy(update={"result": "raised", "message": message})
-    return replace(finding, control=control)
+    return Finding(Control(code="muscle", result="raised", message=message))
 
 
-def _check_rim(study: Study) -> Finding:
-    windows, window = study.whole.windows, study.trial_set.window
-    places = {name: study.places[name] for name in windows.channels if name in study.places}
-    rim = [name for name, place in places.items() if is_at_rim(place)]
-    inner = [name for name in places if name not in rim]
-    top_hz = min(_BAND_HZ[1], _USABLE_SHARE * window.sfreq_hz)
-    low_hz = min(_BAND_HZ[0], top_hz / 2)
-    lack = None
-    if not places:
-        lack = "The channels have no 10-20 names or positions (give --channel-names or --montage)"
-    elif not rim or not inner:
-        lack = f"The model has no electrode {'inside' if rim else 'at'} the rim of the cap"
-    elif top_hz < _LOWEST_TOP_HZ or (top_hz - low_hz) * window.n_samples < 3 * window.sfreq_hz:
-        lack = "The rate is too low, or the window too short, for a broad band"
-    if lack:
-        message = f"{lack}, so muscle activity cannot be ruled out."
-        return Finding(Control(code="muscle", result="not_run", message=message))
-
-    bins = band_bins(window.n_samples, window.sfreq_hz, (low_hz, top_hz))
-    bins = bins[:: -(-len(bins) // _MOST_BINS)]
-    power_db = 10 * windows.measured(LogPower(window, tuple(bins.tolist())))[study.whole.kept]
-    parts = np.stack([one.mean(axis=1) for one in np.array_split(power_db, _N_PARTS, axis=1)], 1)
-    overall = parts.mean(axis=1)
-    labels, classes = study.trial_set.labels[study.whole.kept], study.trial_set.classes
-    column = {name: at for at, name in enumerate(windows.channels)}
-
-    def compare(pair: tuple[str, str], alpha: float) -> Finding:
-        one, other = (labels == classes.index(name) for name in pair)
-        by_part = parts[one].mean(axis=0) - parts[other].mean(axis=0)
-        p_values = ttest_ind(overall[one], overall[other], equal_var=False).pvalue
-        size_db = {name: float(by_part[:, column[name]].mean()) for name in places}
-        centre = max(inner, key=lambda name: abs(size_db[name]))
-        suspects = [
-            name
-            for name in rim
-            if p_values[column[name]] < alpha / len(rim)
-            and (by_part[:, column[name]] / size_db[name] > _LEAST_IN_EACH_PART).all()
-            and abs(size_db[name]) >= _LEAST_OF_CENTRE * abs(size_db[centre])
-            and _is_own_peak(name, inner, places, size_db)
-        ]
-        worst = max(suspects or rim, key=lambda name: abs(size_db[name]))
-        message = (
-            f"At {low_hz:.0f}-{top_hz:.0f} Hz the classes differ by "
-            f"{abs(size_db[worst]):.1f} dB at the rim ({worst}) and by up to "
-            f"{abs(size_db[centre]):.1f} dB further in ({centre})."
-        )
-        advice = ""
-        if suspects:
-            advice = (
-                " A difference that is broadband and peaks at the rim is the mark of jaw, neck or "
-                "face muscles. Support the head and arms, and check with EMG."
-            )
-        result = result_of(bool(suspects))
-        control = Control(
-            code="muscle", result=result, message=message + advice, value=abs(size_db[worst])
-        )
-        return Finding(control, by_channel=size_db, advice=advice)
-
-    return by_pairs(classes, compare)
+def _check_emg(subject: Subject, emg: Emg) -> Finding | None:
+    if (held_out := cross_validate_emg(subject.study, emg)) is None:
+        return None
+    return by_pairs(subject.study.trial_set.classes, partial(_compare, subject, emg, held_out))
 
 
-def _is_own_peak(
-    name: str, inner: list[str], places: dict[str, Floats], size_db: dict[str, float]
-) -> bool:
-    """Rule out that a rim electrode merely sees a source further in."""
-    nearest = sorted(inner, key=lambda other: -float(places[other] @ places[name]))[:_N_NEIGHBOURS]
-    return bool(np.mean([size_db[other] for other in nearest]) / size_db[name] < 1)
+def _compare(
+    subject: Subject, emg: Emg, held_out: HeldOut, pair: tuple[str, str], alpha: float
+) -> Finding:
+    """Test each channel by itself too, which needs fewer trials than a classifier does."""
+    trial_set = subject.study.trial_set
+    first, second = (
+        emg.powers[emg.is_known & (trial_set.labels == trial_set.classes.index(name)), 0]
+        for name in pair
+    )
+    least_p = mannwhitneyu(first, second).pvalue.min() if len(first) and len(second) else 1.0
+    differs = least_p < alpha / 2 / len(emg.channels)
+    is_raised = bool(differs or held_out.beats_chance(pair, alpha / 2))
+    found = held_out.of_answered(pair)
+    message = (
+        f"The EMG in the window ({listing(emg.channels, 8)}) reaches a balanced accuracy of "
+        f"{percent(found.estimate.accuracy)}"
+        + ", and its power differs between the classes" * bool(differs)
+        + "."
+    )
+    advice = (
+        " Muscles give the class away, and their signal reaches the scalp. End the window before "
+        "the movement begins; the report gives the accuracy on the trials without one."
+    ) * is_raised
+    control = Control(
+        code="muscle",
+        result=result_of(is_raised),
+        message=message + advice,
+        value=found.estimate.accuracy,
+    )
+    ours = {name: own.among(pair) for name, own in subject.held_out.items()}
+    return Finding(control, ours | {"EMG": found}, advice=advice)

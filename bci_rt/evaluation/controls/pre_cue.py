@@ -1,5 +1,6 @@
 """``pre_cue``: whether the class can be decoded before the cue that alone reveals it."""
 
+from contextlib import suppress
 from functools import partial
 
 from bci_rt.core.errors import InputError
@@ -9,16 +10,20 @@ from bci_rt.evaluation.controls.finding import (
     Finding,
     by_pairs,
     cause,
+    not_run,
     percent,
     result_of,
 )
-from bci_rt.evaluation.study import HeldOut, Study
+from bci_rt.evaluation.controls.rivals import with_recipes
+from bci_rt.evaluation.controls.subject import MODEL, Subject, every_electrode
+from bci_rt.evaluation.study import HeldOut
 
 _LONGEST_S = 1.0
 
 
-def check_pre_cue(study: Study, held_out: HeldOut) -> Finding:
-    window = study.trial_set.window
+def check_pre_cue(subject: Subject) -> Finding:
+    """Try each classifier's recipe on the model's electrodes, and on all if there are more."""
+    study, window = subject.study, subject.study.trial_set.window
     if study.trial_set.roles.trial or window.end_s <= 0:
         message = (
             "In a reaction task the class is known before the stimulus."
@@ -30,19 +35,27 @@ def check_pre_cue(study: Study, held_out: HeldOut) -> Finding:
     length_s = min(window.end_s - window.start_s, _LONGEST_S, *held_s)
     if length_s * window.sfreq_hz < MIN_SAMPLES - 0.5:
         message = "The epochs hold too little from before their markers to check that time."
-        return Finding(Control(code="pre_cue", result="not_run", message=message))
+        return not_run("pre_cue", message)
     try:
-        earlier = study.varied(window=(-length_s, 0.0)).cross_validate()
+        earlier = study.varied(window=(-length_s, 0.0))
+        found = [earlier.cross_validate()]
     except InputError as error:
-        message = f"The time before the cue could not be checked: {cause(error)}."
-        return Finding(Control(code="pre_cue", result="not_run", message=message))
-    return by_pairs(study.trial_set.classes, partial(_compare, held_out, earlier, length_s))
+        return not_run("pre_cue", f"The time before the cue could not be checked: {cause(error)}.")
+    others = {name: own for name, own in subject.recipes.items() if name != study.recipe.name}
+    found += with_recipes(earlier, others).values()
+    if names := every_electrode(study):
+        with suppress(InputError):
+            wider = earlier.varied(channels=names, exclude=())
+            found += with_recipes(wider, subject.recipes).values()
+    check = partial(_compare, subject.held_out[MODEL], found, length_s)
+    return by_pairs(study.trial_set.classes, check)
 
 
 def _compare(
-    held_out: HeldOut, earlier: HeldOut, length_s: float, pair: tuple[str, str], alpha: float
+    held_out: HeldOut, found: list[HeldOut], length_s: float, pair: tuple[str, str], alpha: float
 ) -> Finding:
-    model, before = held_out.among(pair), earlier.among(pair)
+    earlier = max(found, key=lambda tried: tried.among(pair).estimate.accuracy)
+    model, before, alpha = held_out.among(pair), earlier.among(pair), alpha / len(found)
     is_raised, accuracy = earlier.beats_chance(pair, alpha), before.estimate.accuracy
     message = (
         f"The {length_s:.3g} s before the cue give a balanced accuracy of {percent(accuracy)}."

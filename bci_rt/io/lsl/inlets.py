@@ -28,6 +28,7 @@ _SLICE_S = 0.15
 _BACKLOG_SPEEDS = (2, 20)
 _QUEUE_SAMPLES = 250_000
 _MARKERS_AT_ONCE = 64
+_IRREGULAR_HZ = 1000.0  # what a stream without a rate is given room for
 
 Result = TypeVar("Result")
 
@@ -97,17 +98,18 @@ class _Inlet:
 
 
 class SampleInlet(_Inlet):
-    """An EEG stream."""
+    """A stream of numbers. ``described`` has its label, type and unit for each channel."""
 
     def __init__(self, stream: LiveStream, stopped: Callable[[], bool]) -> None:
         super().__init__(stream, stopped)
         self.header = str(self._info.as_xml())
-        described = _channel_texts(self._info)
+        self.described = described = _channel_texts(self._info)
         self.declares_eeg = any(kind.casefold() == "eeg" for _, kind, _ in described)
         channels = describe_stream(stream.type, stream.n_channels, described)
         dtype = DTYPES[stream.format]
         self.layout = Layout(f"The stream {stream.name!r}", stream.sfreq, channels, dtype)
-        self._most = math.ceil(stream.sfreq / 4)
+        self._pace_hz = stream.sfreq or _IRREGULAR_HZ
+        self._most = math.ceil(self._pace_hz / 4)
         self._buffer = np.zeros((self._most, stream.n_channels), dtype)
 
     def pull(self) -> tuple[RawSamples, Floats]:
@@ -128,11 +130,11 @@ class SampleInlet(_Inlet):
                 if n_last := len(stamps_s):
                     n_samples, newest_s = n_samples + n_last, stamps_s[-1]
                     yield samples, stamps_s
-            speed = n_samples / self.stream.sfreq / _SLICE_S
+            speed = n_samples / self._pace_hz / _SLICE_S
             if n_last < self._most and speed < _BACKLOG_SPEEDS[int(newest_s >= stop_s)]:
                 return
         # A sender that runs fast never lets up, and what it sent after the stop is no loss.
-        self.is_cut_short = newest_s < stop_s or self.n_queued > self.stream.sfreq
+        self.is_cut_short = newest_s < stop_s or self.n_queued > self._pace_hz
 
 
 class MarkerInlet(_Inlet):

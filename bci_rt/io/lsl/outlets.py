@@ -13,10 +13,12 @@ from bci_rt.io.lsl.library import open_outlet, pylsl
 from bci_rt.io.stream_info import FORMATS, PAGE_MARKERS_ID, PREDICTIONS_ID, channel_texts
 
 
-def sample_outlet(name: str, layout: Layout, *, is_simulated: bool = False) -> Any:
+def sample_outlet(
+    name: str, layout: Layout, *, stream_type: str = "EEG", is_simulated: bool = False
+) -> Any:
     library = pylsl()
     shape = len(layout.channels), layout.sfreq_hz, FORMATS[layout.dtype]
-    info = library.StreamInfo(name, "EEG", *shape, _source_id())
+    info = library.StreamInfo(name, stream_type, *shape, _source_id())
     parent = info.desc().append_child("channels")
     for channel in layout.channels:
         node = parent.append_child("channel")

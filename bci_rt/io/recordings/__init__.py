@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,19 +11,19 @@ from bci_rt.core.settings import Settings
 from bci_rt.io.recordings.bids import (
     NO_EVENTS,
     inherited,
-    is_simulated,
     with_channel_table,
+    with_description,
     with_events,
 )
 from bci_rt.io.recordings.formats import read_file
+from bci_rt.io.recordings.sensors import with_sensors
 from bci_rt.io.recordings.survey import surveyed
 
 
 def open_recording(path: Path, settings: Settings) -> Recording:
     (settings,) = settings_for_each([path], settings)
     recording = with_events(read_file(path, settings), path, settings)
-    if is_simulated(path):
-        recording = replace(recording, is_simulated=True)
+    recording = with_description(recording, path)
     electrodes = inherited(path, "electrodes.tsv")
     return _finished(with_channel_table(recording, path), settings, electrodes)
 
@@ -39,12 +38,9 @@ def as_recording(data: Any, name: str, settings: Settings) -> Recording:
 
 
 def open_prior(settings: Settings) -> list[Recording]:
-    """Open the recordings of ``--prior``. A table of events that is named is not theirs."""
-    own = (
-        settings
-        if settings.events == (NO_EVENTS,)
-        else settings.model_copy(update={"events": None})
-    )
+    """Open the recordings of ``--prior``. Today's table of events and sensors are not theirs."""
+    events = settings.events if settings.events == (NO_EVENTS,) else None
+    own = settings.model_copy(update={"events": events, "aux": (), "emg": (), "eog": ()})
     return [as_recording(one, f"prior {at}", own) for at, one in enumerate(settings.prior, 1)]
 
 
@@ -63,6 +59,12 @@ def settings_for_each(paths: Sequence[object], settings: Settings) -> list[Setti
 def _finished(
     recording: Recording, settings: Settings, electrodes: Path | None = None
 ) -> Recording:
+    if settings.aux and not (recording.aux or recording.run):
+        raise InputError(
+            f"--aux names a stream of an XDF file, and {recording.layout.name} has none. Leave it "
+            "out. --emg and --eog name channels among the EEG."
+        )
+    recording = with_sensors(recording, settings)
     if settings.montage or electrodes or any(one.position_m for one in recording.layout.channels):
         from bci_rt.io.recordings import montage  # which imports MNE
 

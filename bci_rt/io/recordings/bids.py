@@ -107,8 +107,7 @@ def with_events(recording: Recording, path: Path, settings: Settings) -> Recordi
 def _with_spans(recording: Recording, table: KeyedTable, onsets_s: Floats) -> Recording:
     if "trial_type" not in table.columns:
         return recording
-    cells = table.columns.get("duration", [""] * len(onsets_s))
-    lengths_s = np.nan_to_num(np.array([table.reader.one(cell) for cell in cells], np.float64))
+    lengths_s = _lengths_s(table)
     # A class may be called "bad" or "badge" here, where MNE's are always in capitals.
     kinds = [
         one if not one.casefold().startswith("bad") or one.startswith("BAD") else ""
@@ -118,10 +117,24 @@ def _with_spans(recording: Recording, table: KeyedTable, onsets_s: Floats) -> Re
     return with_spans(recording, onsets_s[timed], lengths_s[timed], [kinds[at] for at in timed])
 
 
-def is_simulated(path: Path) -> bool:
+def with_description(recording: Recording, path: Path) -> Recording:
+    """Take the mains frequency from the JSON beside a file, and whether it is simulated."""
     described = path.with_suffix(".json")
-    is_there = path.stem.endswith("_eeg") and described.is_file()
-    return is_there and SIMULATED_SOURCE in read_text(described, "description", MAX_HEADER_BYTES)
+    if not (path.stem.endswith("_eeg") and described.is_file()):
+        return recording
+    text = read_text(described, "description", MAX_HEADER_BYTES)
+    mains = re.search(r'"PowerLineFrequency"\s*:\s*([1-9]\d{0,2}(\.\d+)?)\s*[,}]', text)
+    return replace(
+        recording,
+        is_simulated=recording.is_simulated or SIMULATED_SOURCE in text,
+        mains_hz=float(mains[1]) if mains else recording.mains_hz,
+    )
+
+
+def _lengths_s(table: KeyedTable) -> Floats:
+    cells = table.columns.get("duration", [""] * len(table.columns["onset"]))
+    lengths_s = np.array([table.reader.one(cell) for cell in cells], np.float64)
+    return np.nan_to_num(lengths_s, posinf=0.0, neginf=0.0)
 
 
 def _onsets(table: KeyedTable, sfreq_hz: float) -> Floats:
@@ -148,9 +161,10 @@ def _marker_columns(table: KeyedTable, wanted: str | None) -> list[str]:
 def _markers(table: KeyedTable, key: str, times_s: Floats) -> tuple[Marker, ...]:
     texts = {cell: _text(table, cell) for cell in set(table.columns[key]) if not is_blank(cell)}
     kinds = table.columns.get("trial_type", table.columns[key])
+    rows = zip(times_s.tolist(), _lengths_s(table).tolist(), table.columns[key], kinds, strict=True)
     markers = (
-        Marker(time_s, texts[cell])
-        for time_s, cell, kind in zip(times_s.tolist(), table.columns[key], kinds, strict=True)
+        Marker(time_s, texts[cell], duration_s=length_s)
+        for time_s, length_s, cell, kind in rows
         if cell in texts and np.isfinite(time_s) and not kind.startswith(PREDICTED)
     )
     return tuple(sorted(markers, key=lambda marker: marker.time_s))

@@ -26,7 +26,7 @@ _FIXED_BYTES = 256
 _ANNOTATIONS = {"EDF Annotations", "BDF Annotations"}
 _SHIFT_JIS_MICROVOLTS = b"\x83\xcaV"
 _NO_UNIT = {"", "-", "?", "n/a", "none", "unknown", "a.u.", "au", "adc", "counts"}
-_TIMED_TEXTS = re.compile(rb"([+-]\d+(?:\.\d*)?)(?:\x15[\d.]*)?\x14([^\0]*)")
+_TIMED_TEXTS = re.compile(rb"([+-]\d+(?:\.\d*)?)(?:\x15(\d*\.?\d+)?[\d.]*)?\x14([^\0]*)")
 # Nihon Kohden does not end a list of annotations, so the next one's time looks like a text.
 _UNENDED = re.compile(rb"\x14(?=[+-]\d+\.\d+(?:\x15[\d.]*)?\x14[^\0])")
 _STRAY_TIME = re.compile(r"[+-]\d+\.\d+(\x15.*)?")
@@ -188,8 +188,12 @@ def _record_times(path: Path, header: _Header, n_records: int) -> tuple[list[flo
                 raise ValueError(f"record {record + 1} of an interrupted recording has no time")
             starts_s.append(float(found[0][0]))
             markers += [
-                Marker(float(onset) - starts_s[0], marker_text(decode_text(text)))
-                for onset, texts in found
+                Marker(
+                    float(onset) - starts_s[0],
+                    marker_text(decode_text(text)),
+                    duration_s=float(length or 0),
+                )
+                for onset, length, texts in found
                 for text in texts.split(b"\x14")
                 if text.strip()
             ]

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bci_rt.core.arrays import Floats
+from bci_rt.core.auxiliary import AuxStream
 from bci_rt.core.errors import Notice, listing
 from bci_rt.core.recording import Progress, Recording
 from bci_rt.core.window import DEFAULT_BAND_HZ, MIN_SAMPLES
@@ -47,6 +48,17 @@ class Gap:
 
 
 @dataclass(frozen=True)
+class Device:
+    """The stream of another device."""
+
+    name: str
+    type: str
+    sfreq: float
+    n_samples: int
+    channels: list[dict[str, str]]
+
+
+@dataclass(frozen=True)
 class Inspection:
     """The result of ``inspect``. ``effective_sfreq`` is the rate by the stamps."""
 
@@ -62,6 +74,7 @@ class Inspection:
     markers: dict[str, int]
     marker_origins: list[str]
     warnings: list[Notice]
+    aux: list[Device]
 
     @property
     def good_channels(self) -> list[str]:
@@ -109,7 +122,14 @@ def inspect(recording: Recording, progress: Progress | None = None) -> Inspectio
         markers=recording.marker_counts(),
         marker_origins=list(recording.marker_choices),
         warnings=[*recording.notices, *notices],
+        aux=list(map(_device, recording.aux)),
     )
+
+
+def _device(stream: AuxStream) -> Device:
+    layout = stream.layout
+    channels = [{"name": one.name, "type": one.kind, "unit": one.unit} for one in layout.channels]
+    return Device(layout.name, stream.type, layout.sfreq_hz, len(stream.stamps_s), channels)
 
 
 def _scan(recording: Recording, progress: Progress | None) -> tuple[Floats, int, list[Floats]]:

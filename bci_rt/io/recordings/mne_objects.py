@@ -74,7 +74,8 @@ def from_mne(source: MneData, name: str, settings: Settings) -> Recording:
         if source.has_triggers or settings.trigger:
             recording = with_trigger_markers(recording, settings.trigger)
     passband_hz = float(first.info["highpass"] or 0.0), float(first.info["lowpass"] or np.inf)
-    return replace(recording, passband_hz=passband_hz).with_notices(source.notices)
+    stated = {"date": first.info["meas_date"], "mains_hz": first.info["line_freq"]}
+    return replace(recording, passband_hz=passband_hz, **stated).with_notices(source.notices)
 
 
 def with_event_codes(recording: Recording, data: Any) -> Recording:
@@ -116,6 +117,7 @@ def _layout(
                 unit.to_uv and 1.0,
                 label in data.info["bads"],
                 tuple(place.tolist()) if has_place else None,
+                "uV" if unit.to_uv else "",
             )
         )
         scale.append((1.0 if is_overruled else unit.to_uv or 1.0) / unit.mne_factor)
@@ -141,7 +143,20 @@ def _from_raw(source: MneData, layout: Layout, scale: Floats) -> Recording:
     markers = source.markers
     if markers is None:
         markers = list(map(Marker, onsets_s.tolist(), map(marker_text, notes.description)))
-    markers = [one for one in markers if not one.text.startswith(PREDICTED)]
+    keys = zip(
+        np.round(onsets_s * layout.sfreq_hz), map(marker_text, notes.description), strict=True
+    )
+    lengths_s = dict(zip(keys, np.nan_to_num(notes.duration).tolist(), strict=True))
+
+    def length_s(marker: Marker) -> float:
+        key = np.round(marker.time_s * layout.sfreq_hz), marker.text
+        return marker.duration_s or float(lengths_s.get(key, 0.0))
+
+    markers = [
+        replace(marker, duration_s=length_s(marker))
+        for marker in markers
+        if not marker.text.startswith(PREDICTED)
+    ]
     stamps_s = (
         np.arange(raw.n_times) / layout.sfreq_hz if source.stamps_s is None else source.stamps_s
     )

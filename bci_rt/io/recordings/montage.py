@@ -12,9 +12,9 @@ import mne
 import numpy as np
 
 from bci_rt.core.arrays import Floats
-from bci_rt.core.channels import name_key
 from bci_rt.core.errors import InputError, Notice, listing
 from bci_rt.core.files import read_text
+from bci_rt.core.montage import Montage
 from bci_rt.core.recording import Recording
 from bci_rt.io.electrodes import HEAD_RADIUS_M, contradiction_deg
 from bci_rt.io.recordings.bids import inherited
@@ -27,26 +27,14 @@ _MOST_DEGREES = 35
 _X_TO_THE_NOSE = {"als", "eeglab", "eeglab-hj", "ctf", "4dbti", "kityokogawa"}
 
 
-def with_montage(recording: Recording, montage: str) -> Recording:
-    """Place the channels by name, from one of MNE's montages or from a file."""
-    layout, named = recording.layout, _positions(montage)
-    places = {name_key(name): place for name, place in named.items() if np.isfinite(place).all()}
-    eeg = [one.name for one in layout.channels if one.kind == "eeg"]
-    missing = [name for name in eeg if name_key(name) not in places]
-    if 2 * len(missing) > len(eeg):
-        raise InputError(
-            f"The montage {montage} has no position for {listing(missing, 8)} of {layout.name}. "
-            f"Its electrodes are {listing(named, 8)}. Give the channels those names with "
-            "--channel-names, or give another --montage."
-        )
-    channels = [
-        replace(one, position_m=None if place is None else tuple(place.tolist()))
-        for one, place in ((one, places.get(name_key(one.name))) for one in layout.channels)
-    ]
-    message = f"The montage {montage} has no position for {listing(missing)}."
-    return recording.with_channels(channels).with_notices(
-        [Notice("montage", message)] * bool(missing)
-    )
+def with_montage(recording: Recording, name: str) -> Recording:
+    layout, notices = load_montage(name).place(recording.layout)
+    return replace(recording, layout=layout).with_notices(notices)
+
+
+def load_montage(name: str) -> Montage:
+    """Take one of MNE's montages, or a file."""
+    return Montage(name, _positions(name))
 
 
 def with_electrodes_table(recording: Recording, path: Path) -> Recording:

@@ -7,6 +7,7 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
+from bci_rt.core.channels import ChannelTypes
 from bci_rt.core.errors import Notice
 from bci_rt.core.journal import GaveUp, ModelChecked, ModelUsed, Started, Stopped, Withheld
 from bci_rt.core.markers import roles_from_version_1
@@ -22,6 +23,7 @@ TEXT_STREAMS = {
     LOG: ("bci-rt-log", "Log"),
 }
 STATE_STREAM = "bci-rt-states", "States"  # only in a run that has them
+FIRST_AUX = 100  # each connection to another device is a stream of its own
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,7 @@ class Connection:
     header: str
     triggers: tuple[str, ...] = ()
     to_uv: tuple[float | None, ...] = ()
+    positions_m: tuple[tuple[float, ...] | None, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -65,6 +68,7 @@ Event = (
     | ModelUsed
     | ModelChecked
     | Connection
+    | ChannelTypes
     | MarkerSource
     | InferredUnit
     | GaveUp
@@ -81,6 +85,7 @@ _KINDS: dict[str, type[Any]] = {
     "model": ModelUsed,
     "checked": ModelChecked,
     "connected": Connection,
+    "types": ChannelTypes,
     "source": MarkerSource,
     "unit": InferredUnit,
     "gave_up": GaveUp,

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from bci_rt.core.arrays import RawSamples
 from bci_rt.core.channels import Layout, describe_channels
-from bci_rt.core.errors import InputError, Notice
+from bci_rt.core.errors import InputError, Notice, listing
 from bci_rt.core.journal import ClockOffset, Connected, Entry, Samples
 from bci_rt.core.limits import check_rate
 from bci_rt.core.markers import DIRECT_SOURCES, Marker
@@ -22,6 +22,7 @@ from bci_rt.io.recordings import run_log
 from bci_rt.io.recordings.common import true_rate, with_trigger_markers
 from bci_rt.io.recordings.run_log import (
     EEG,
+    FIRST_AUX,
     LOG,
     MARKERS,
     PREDICTIONS,
@@ -32,6 +33,8 @@ from bci_rt.io.recordings.run_log import (
 )
 from bci_rt.io.recordings.run_scan import Item, RunScan
 from bci_rt.io.recordings.run_trials import parse_message
+from bci_rt.io.recordings.sensors import with_types
+from bci_rt.io.recordings.xdf_aux import read_aux
 from bci_rt.io.recordings.xdf_chunks import (
     Damage,
     Tag,
@@ -40,8 +43,14 @@ from bci_rt.io.recordings.xdf_chunks import (
     stamped_rows,
     stamped_text,
 )
-from bci_rt.io.recordings.xdf_streams import in_blocks, parse_header
-from bci_rt.io.stream_info import DTYPES
+from bci_rt.io.recordings.xdf_streams import (
+    StoredStream,
+    XdfFile,
+    header_date,
+    in_blocks,
+    parse_header,
+)
+from bci_rt.io.stream_info import DTYPES, aux_candidates
 
 _HEADER = re.compile(rb"<source>%b</source><bci_rt_version>(\d+)<" % run_log.SOURCE.encode())
 
@@ -77,6 +86,7 @@ def read_run_recording(path: Path, settings: Settings) -> Recording:
         markers=tuple(sorted(scan.markers, key=lambda marker: marker.time_s)),
         blocks=file.blocks,
         is_simulated=SIMULATED_SOURCE in scan.connected.header,
+        date=header_date(path),
         run=RunLog(
             scan.started,
             tuple(scan.models),
@@ -93,6 +103,7 @@ def read_run_recording(path: Path, settings: Settings) -> Recording:
         ),
     )
     recording = replace(recording, notices=_notices(recording, scan, damage))
+    recording = with_types(_with_aux(recording, path, settings.aux, file.has_aux), scan.types)
     layout = recording.layout
     sfreq_hz = true_rate(path.name, layout.sfreq_hz, recording.stamps_s, settings)
     if not math.isclose(sfreq_hz, layout.sfreq_hz, rel_tol=1e-3):
@@ -128,13 +139,15 @@ class _RunFile:
         self._path = path
         self._size = path.stat().st_size  # a run may still be appending
         self._settings = settings
+        self.has_aux = False
 
     def items(self, damage: Damage) -> Iterator[Item]:
         eeg: Connected | None = None
         row, source = row_type("float32", 1), ""
         for tag, stream_id, body in read_chunks(self._path, self._size, damage):
             try:
-                if tag == Tag.SAMPLES and stream_id not in {EEG, STATES}:
+                self.has_aux |= tag == Tag.SAMPLES and stream_id >= FIRST_AUX
+                if tag == Tag.SAMPLES and stream_id not in {EEG, STATES} and stream_id < FIRST_AUX:
                     for item in self._texts(stream_id, body, eeg, source):
                         source = item.name if isinstance(item, MarkerSource) else source
                         yield item
@@ -182,6 +195,8 @@ class _RunFile:
                     pairs = zip(layout.channels, event.to_uv, strict=True)
                     channels = tuple(replace(one, to_uv=to_uv) for one, to_uv in pairs)
                     layout = replace(layout, channels=channels)
+                if event.positions_m:
+                    layout = _placed(layout, event.positions_m)
                 triggers = event.triggers or ([event.trigger] if event.trigger else [])
                 columns = layout.columns(triggers, "The recording is damaged.")
                 layout = layout.corrected(self._settings.unit, self._settings.channel_names)
@@ -189,6 +204,28 @@ class _RunFile:
                 layout = replace(layout, unit_is_certain=is_certain)
                 names = tuple(layout.names[column] for column in columns)
                 yield Connected(eeg.name, layout, names, event.header)
+
+
+def _placed(layout: Layout, positions_m: Sequence[tuple[float, ...] | None]) -> Layout:
+    if any(len(place) != 3 for place in positions_m if place):
+        raise ValueError("not positions")
+    pairs = zip(layout.channels, positions_m, strict=True)
+    return replace(layout, channels=tuple(replace(one, position_m=place) for one, place in pairs))
+
+
+def _with_aux(recording: Recording, path: Path, wanted: Sequence[str], has_any: bool) -> Recording:
+    """Take the devices that were named, or else all. The run may have waited for one in vain."""
+    streams: list[StoredStream] = []
+    if has_any:
+        file = XdfFile(path)
+        streams = [stream for stream in file.streams if stream.number >= FIRST_AUX]
+        chosen = [stream for name in wanted for stream in aux_candidates(streams, name)]
+        recording = replace(recording, aux=read_aux(file, chosen if wanted else streams, path.name))
+    lacking = [repr(name) for name in wanted if not aux_candidates(streams, name)]
+    message = (
+        f"{path.name} has no stream {listing(lacking)}. Its other devices: {listing(streams)}."
+    )
+    return recording.with_notices([Notice("aux_missing", message)] * bool(lacking))
 
 
 def _described(body: memoryview, file_name: str) -> Connected:

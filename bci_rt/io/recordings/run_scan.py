@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from bci_rt.core.arrays import Floats
+from bci_rt.core.channels import ChannelTypes
 from bci_rt.core.errors import Notice
 from bci_rt.core.journal import (
     ClockOffset,
@@ -38,6 +39,7 @@ Item = (
     | Outcome
     | Pulse
     | Switched
+    | ChannelTypes
 )
 
 
@@ -58,6 +60,7 @@ class RunScan:
         self.tally = Tally()
         self.withheld: list[Withheld] = []
         self.notices: dict[str, Notice] = {}
+        self.types = ChannelTypes()
         self.n_lost = 0
         self.is_closed = False
         self._offsets: list[tuple[int, float]] = []
@@ -90,6 +93,8 @@ class RunScan:
                 self.models[-1] |= item.findings
             case Started():
                 self.started = item
+            case ChannelTypes():
+                self.types = item
             case Lost():
                 self.n_lost += item.n_samples
             case Pulse():

@@ -4,6 +4,8 @@ import io
 import math
 from datetime import datetime
 
+from bci_rt.core.auxiliary import AuxConnected, AuxSamples
+from bci_rt.core.channels import ChannelTypes
 from bci_rt.core.errors import Notice
 from bci_rt.core.journal import ClockOffset, Connected, Entry, ModelChecked, Samples, Withheld
 from bci_rt.core.markers import Marker
@@ -13,6 +15,7 @@ from bci_rt.engine.scale import rescaled
 from bci_rt.io.recordings import run_log
 from bci_rt.io.recordings.run_log import (
     EEG,
+    FIRST_AUX,
     LOG,
     MARKERS,
     PREDICTIONS,
@@ -37,6 +40,9 @@ Item = (
     | InferredUnit
     | Pulse
     | Switched
+    | ChannelTypes
+    | AuxConnected
+    | AuxSamples
 )
 
 _BOUNDARY_EVERY_S = 5.0
@@ -81,7 +87,7 @@ class RunEncoder:
         for item, time_s in held:
             self._encode(item, time_s)
 
-    def _encode(self, item: Item, time_s: float) -> None:
+    def _encode(self, item: Item, time_s: float) -> None:  # noqa: C901 - one case for each kind
         xdf = self._xdf
         if time_s >= self._boundary_due_s:
             self._boundary_due_s = time_s + _BOUNDARY_EVERY_S
@@ -104,8 +110,20 @@ class RunEncoder:
                 self._add_state(item, time_s)
             case Connected():
                 self._connect(item, time_s)
+            case AuxConnected() | AuxSamples():
+                self._add_aux(item, time_s)
             case _:
                 self._log(item, item.time if isinstance(item, Pulse) else time_s)
+
+    def _add_aux(self, item: AuxConnected | AuxSamples, time_s: float) -> None:
+        stream_id = FIRST_AUX + item.number
+        if isinstance(item, AuxConnected):
+            shape = item.layout.dtype, len(item.layout.channels)
+            self._xdf.add_header(stream_id, item.header.encode(), *shape)
+            return
+        if item.offset_s is not None:
+            self._xdf.add_clock_offset(stream_id, time_s - item.offset_s, item.offset_s)
+        self._xdf.add_samples(stream_id, item.values, item.stamps_s)
 
     def _add_state(self, state: SlidingScore, time_s: float) -> None:
         if STATES not in self._text_streams:
@@ -125,7 +143,8 @@ class RunEncoder:
         trigger = next(iter(item.triggers), None)
         to_uv = tuple(channel.to_uv for channel in layout.channels)
         facts = layout.unit_is_certain, item.header, item.triggers, to_uv
-        self._log(Connection(trigger, *facts), time_s)
+        positions_m = tuple(channel.position_m for channel in layout.channels)
+        self._log(Connection(trigger, *facts, positions_m if any(positions_m) else ()), time_s)
 
     def end(self) -> None:
         self._release()

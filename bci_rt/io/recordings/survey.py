@@ -23,6 +23,7 @@ _FEWEST_PIECES = 4
 _DEAD_UV, _LEAST_EEG_UV, _RAIL_UV = 1e-4, 1.0, 100_000.0
 _FAINTER_BY = 10
 _SELDOM_HELD, _OFTEN_HELD = 0.15, 0.4  # of the samples
+_COUNTER = "a counter or a clock"
 _ELECTRODE = re.compile(r"(^|_)(fp|af|f[ct]?|c|[ct]p|t|po?|o|[iamebd])(z|\d+)\b")
 
 
@@ -50,9 +51,10 @@ def _without(recording: Recording, others: dict[int, str]) -> Recording:
     if not others:
         return recording
     layout = recording.layout
-    channels = [
-        replace(one, kind="misc") if at in others else one for at, one in enumerate(layout.channels)
-    ]
+    channels = list(layout.channels)
+    for at, what in others.items():
+        unit = "" if what == _COUNTER else channels[at].unit  # whatever its sender says
+        channels[at] = replace(channels[at], kind="misc", unit=unit)
     named = listing((f"{layout.names[at]} ({what})" for at, what in others.items()), 64)
     message = (
         f"These channels of {layout.name} do not look like EEG, and are left out: {named}. To use "
@@ -106,7 +108,7 @@ def _by_shape(values: Floats, has_unit: bool) -> str | None:
         and (steps > 0).sum() > _STEADY * n_changes
         and np.ptp(steps[steps > 0]) < np.ptp(values) / 20
     ):
-        return "a counter or a clock"
+        return _COUNTER
     if has_unit or n_changes < 2:
         return None
     is_whole = (values % 1 == 0).all()

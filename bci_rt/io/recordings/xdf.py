@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from bci_rt.core.arrays import Floats
-from bci_rt.core.channels import Layout, describe_stream, naming_notices
+from bci_rt.core.auxiliary import AuxStream
+from bci_rt.core.channels import Layout, channel_kind, describe_stream, naming_notices
 from bci_rt.core.errors import InputError, Notice, listing
 from bci_rt.core.limits import check_rate
 from bci_rt.core.recording import Recording
@@ -15,8 +16,9 @@ from bci_rt.core.settings import Settings
 from bci_rt.engine.timing import drift_notice, jump_problem, jumps_back
 from bci_rt.io.recordings.bursts import without_bursts
 from bci_rt.io.recordings.common import true_rate, with_trigger_markers
+from bci_rt.io.recordings.xdf_aux import named_streams, read_aux
 from bci_rt.io.recordings.xdf_markers import chosen_streams, merged_markers
-from bci_rt.io.recordings.xdf_streams import Content, StoredStream, XdfFile
+from bci_rt.io.recordings.xdf_streams import Content, StoredStream, XdfFile, header_date
 from bci_rt.io.recordings.xdf_writer import SIMULATED
 from bci_rt.io.stream_info import DTYPES, eeg_candidates, only_eeg
 
@@ -34,8 +36,13 @@ class _Part:
 
 def read_xdf(path: Path, settings: Settings) -> Recording:
     file, name = XdfFile(path), path.name
-    candidates, notices = _eeg_streams(file, name, settings)
-    sources = chosen_streams(file, candidates, name, settings)
+    devices = named_streams(file, settings.aux, name)
+    candidates, notices = _eeg_streams(file, devices, name, settings)
+    sources = chosen_streams(file, [*candidates, *devices], name, settings)
+    rest = [stream for stream in file.streams if stream not in (*candidates, *devices, *sources)]
+    if candidates[0].name == SIMULATED and not devices:
+        devices, rest = [stream for stream in rest if stream.is_sampled], []
+    aux = read_aux(file, devices, name)
     contents = file.contents(candidates, sources)
     parts = _in_order(
         [_Part(one, contents[one], contents[one].times()) for one in candidates], name
@@ -54,7 +61,7 @@ def read_xdf(path: Path, settings: Settings) -> Recording:
     if lead_s := max((part.content.drift_s() for part in parts), key=abs):
         notices.append(drift_notice(name, lead_s))
     times_s = {one: contents[one].times() for one in sources}
-    notices += _undo_jumps(name, stamps_s, list(times_s.values()))
+    notices += _undo_jumps(name, stamps_s, list(times_s.values()), aux)
     markers = merged_markers(times_s, contents, name, settings, notices.append)
     channels = describe_stream(eeg.type, eeg.n_channels, eeg.described)
     layout = Layout(name, sfreq_hz, channels, DTYPES[eeg.format])
@@ -66,6 +73,9 @@ def read_xdf(path: Path, settings: Settings) -> Recording:
         blocks=lambda: chain.from_iterable(file.blocks(part.stream) for part in parts),
         is_simulated=eeg.name == SIMULATED,
         splices=splices,
+        aux=aux,
+        unread_emg=tuple(stream.name for stream in rest if channel_kind(stream.type) == "emg"),
+        date=header_date(path),
     )
     if problems := file.damage.describe():
         message = f"{name} {', and '.join(problems)}. {recording.describe_salvage()}"
@@ -78,16 +88,17 @@ def read_xdf(path: Path, settings: Settings) -> Recording:
 
 
 def _eeg_streams(
-    file: XdfFile, name: str, settings: Settings
+    file: XdfFile, devices: list[StoredStream], name: str, settings: Settings
 ) -> tuple[list[StoredStream], list[Notice]]:
     """Give the EEG stream, or several that may be the parts of one."""
     # A sender that states no rate is irregular to LSL, but --sfreq can make up for that.
-    rated = {replace(one, sfreq=one.sfreq or settings.sfreq or 0.0): one for one in file.streams}
+    streams = [stream for stream in file.streams if stream not in devices]
+    rated = {replace(one, sfreq=one.sfreq or settings.sfreq or 0.0): one for one in streams}
     if found := eeg_candidates(list(rated), settings.eeg):
         only_eeg(found[:1] if _are_alike(found) else found, file.streams, f"in {name}")
         return [rated[one] for one in found], []
-    sampled = [one for one in file.streams if one.is_sampled and not one.looks_like_markers]
-    has_lost_eeg = any(one.type.casefold() == "eeg" for one in (*file.empty, *file.streams))
+    sampled = [one for one in streams if one.is_sampled and not one.looks_like_markers]
+    has_lost_eeg = any(one.type.casefold() == "eeg" for one in (*file.empty, *streams))
     if settings.eeg is None and _are_alike(sampled) and not has_lost_eeg:
         message = f"{name} has no stream of type EEG, so its only signal is read: {sampled[0]}."
         return sampled, [Notice("no_eeg_stream", message)]
@@ -119,7 +130,9 @@ def _in_order(parts: list[_Part], name: str) -> list[_Part]:
     return parts
 
 
-def _undo_jumps(name: str, stamps_s: Floats, marker_times_s: list[Floats]) -> list[Notice]:
+def _undo_jumps(
+    name: str, stamps_s: Floats, marker_times_s: list[Floats], aux: tuple[AuxStream, ...]
+) -> list[Notice]:
     """Where the markers' clock jumped back with the EEG's, let both run on instead, in place."""
     if (notice := jump_problem(name, stamps_s)) is None:
         return []
@@ -127,7 +140,8 @@ def _undo_jumps(name: str, stamps_s: Floats, marker_times_s: list[Floats]) -> li
     if not marker_times_s or any(len(jumps_back(one)) != len(jumps) for one in marker_times_s):
         return [notice]
     sizes_s = stamps_s[jumps - 1] - stamps_s[jumps] + _PAUSE_AT_A_JUMP_S
-    for times_s in (stamps_s, *marker_times_s):
+    aux_times_s = [one.stamps_s for one in aux if len(jumps_back(one.stamps_s)) == len(jumps)]
+    for times_s in (stamps_s, *marker_times_s, *aux_times_s):
         for at, size_s in zip(jumps_back(times_s), sizes_s, strict=True):
             times_s[at:] += size_s
     message = (

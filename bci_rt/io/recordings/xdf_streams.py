@@ -1,10 +1,12 @@
 """The streams of an XDF file. Their samples stay on the disk until they are asked for."""
 
+import re
 import struct
 from array import array
 from collections import Counter
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field, replace
+from datetime import datetime
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -27,6 +29,7 @@ from bci_rt.io.recordings.xdf_clock import on_recorder_clock
 from bci_rt.io.stream_info import DTYPES, StreamSummary
 
 _BLOCK_BYTES = 2**22
+_HEADER_BYTES = 512
 _FEWEST_LEADS = 6
 _MOST_DRIFT_S = 0.6  # a recorder takes its samples twice a second
 
@@ -73,6 +76,16 @@ def parse_header(body: memoryview, number: int = 0) -> StoredStream:
     ):
         raise ValueError("a stream's header has no usable channel count, rate or format")
     return stream
+
+
+def header_date(path: Path) -> datetime | None:
+    """Give the start of the recording, as bci-rt and LabRecorder write it."""
+    with path.open("rb") as file:
+        found = re.search(rb"<datetime>([ -~]{10,40}?)</datetime>", file.read(_HEADER_BYTES))
+    try:
+        return datetime.fromisoformat(found[1].decode()) if found else None
+    except ValueError:
+        return None
 
 
 @dataclass

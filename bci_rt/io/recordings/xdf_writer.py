@@ -55,10 +55,14 @@ class XdfWriter:
         )
         described = ElementTree.SubElement(ElementTree.SubElement(info, "desc"), "channels")
         described.extend(_element("channel", **channel_texts(channel)) for channel in channels)
-        self._chunk(Tag.STREAM_HEADER, stream_id, _xml(info))
+        self.add_header(stream_id, _xml(info), DTYPES.get(value_format), len(channels) or 1)
+
+    def add_header(self, stream_id: int, xml: bytes, dtype: str | None, n_channels: int) -> None:
+        """Start a stream with its sender's own description. One of texts has no ``dtype``."""
+        self._chunk(Tag.STREAM_HEADER, stream_id, xml)
         self._spans[stream_id] = (0.0, 0.0, 0)
-        if value_format in DTYPES:
-            self._rows[stream_id] = row_type(DTYPES[value_format], len(channels) or 1)
+        if dtype:
+            self._rows[stream_id] = row_type(dtype, n_channels)
 
     def add_samples(self, stream_id: int, samples: RawSamples, stamps_s: Floats) -> None:
         rows = np.empty(len(samples), self._rows[stream_id])
@@ -113,6 +117,15 @@ def write_recording(
             progress((second + 1) / recording.duration_s)
     for marker in markers:
         writer.add_marker(_MARKERS, marker)
+    for stream_id, stream in enumerate(recording.aux, _MARKERS + 1):
+        own, done = stream.layout, 0
+        shape = own.sfreq_hz, FORMATS[own.dtype]
+        writer.add_stream(stream_id, own.name, stream.type, *shape, own.channels)
+        for block in stream.blocks():
+            writer.add_clock_offset(stream_id, stream.stamps_s[done], 0.0)
+            writer.add_samples(
+                stream_id, block, stream.stamps_s[done : (done := done + len(block))]
+            )
     writer.end_streams()
 
 

@@ -5,6 +5,7 @@ import { byId } from "../common/dom.js";
 import { passKeysOn } from "../common/keys.js";
 import { merge } from "../common/scoring.js";
 import { Cap } from "./cap.js";
+import { showDevices, takeTraces } from "./devices.js";
 import { showLog, showModel } from "./notes.js";
 import { showOverview } from "./overview.js";
 import { Results } from "./results.js";
@@ -26,7 +27,7 @@ const run = {};
 const forget = () =>
   Object.assign(run, {
     setup: null, status: null, progress: null, cap: null, chosen: null,
-    channels: [], log: [], markers: [], states: [], trials: new Map(), course: [], nUnanswered: 0,
+    channels: [], log: [], markers: [], states: [], trials: new Map(), course: [], nUnanswered: 0, devices: new Map(),
   });
 forget();
 let shownState = null;
@@ -38,12 +39,13 @@ const cap = new Cap(run, (index) => {
   traces.reveal(index);
   showCap();
 });
-const connection = new Connection(() => (document.hidden ? ALWAYS : [...ALWAYS, "cap", "traces", "states"]));
+const connection = new Connection(() => (document.hidden ? ALWAYS : [...ALWAYS, "cap", "traces", "states", "devices"]));
 const serial = new SerialSwitch(run, connection);
 connection.listeners.add(take);
 passKeysOn(connection.clock);
 setInterval(() => {
   if (connection.state !== "offline" && run.status?.state !== "stopped" && !document.hidden) showSliding(run, connection.now_s);
+  if (!document.hidden) showDevices(run, connection.now_s);
 }, TICK_MS);
 new ResizeObserver(() => showSpectrum(run)).observe(byId("spectrum"));
 
@@ -64,6 +66,7 @@ function take(news, isFirst) {
   run.log = [...run.log, ...(news.log ?? [])].slice(-MOST_LINES);
   run.markers = [...run.markers, ...(news.markers ?? [])].slice(-MOST_MARKERS);
   if (news.states) run.states = [...run.states, ...news.states].filter(({ time }) => time > news.states.at(-1).time - SPAN_S);
+  takeTraces(run.devices, news.devices ?? []);
   const changed = (news.answers ?? []).map((answer) => merge(run.trials, answer.seq, answer));
   for (const { accuracy, n_unanswered } of news.answers ?? []) {
     if (accuracy) run.course[accuracy.n_answered - 1] = accuracy;

@@ -15,7 +15,7 @@ export function showModel({ setup, status }) {
   setChildren(byId("model-facts"), [
     ...(model.is_being_checked ? [notice("neutral", "Not checked yet", status?.state === "stopped" ? NEVER_CHECKED : BEING_CHECKED)] : []),
     ...model.warnings.map(({ code, message }) => notice("warning", `Warning (${code})`, message)),
-    ...model.unchecked.map(({ code, message }) => notice("neutral", `Not checked (${code})`, message)),
+    ...model.unchecked.map(({ code, message }) => notice("neutral", `Not ruled out (${code})`, message)),
     fact("Cross-validated accuracy", model.verdict),
     fact("Features", model.features),
     fact("Channels", model.channels.join(", ")),

@@ -112,7 +112,7 @@ function model({ setup, status }) {
   }
   if (!setup.model) return ["neutral", "None", "needs --model or --calibrate"];
   if (status.is_training) return ["neutral", "Retraining", "the last model goes on meanwhile"];
-  const { warnings, accuracy, is_above_chance, is_being_checked } = setup.model;
+  const { warnings, unchecked, accuracy, is_above_chance, is_being_checked } = setup.model;
   const value = accuracy === null ? "In use" : `${percent(accuracy)} cross-validated`;
   const cautions = [
     accuracy !== null && !is_above_chance && "could be chance",
@@ -122,7 +122,9 @@ function model({ setup, status }) {
     const checks = status.state === "stopped" ? "confounds not checked" : "still checking for confounds";
     return [cautions.length ? "warning" : "neutral", value, [checks, ...cautions].join("; ")];
   }
-  return cautions.length ? ["warning", value, cautions.join("; ")] : ["good", value, accuracy === null ? "no warnings" : "balanced; no warnings"];
+  if (cautions.length) return ["warning", value, cautions.join("; ")];
+  if (unchecked.length) return ["neutral", value, `${unchecked.map(({ code }) => code).join(", ")} not ruled out`];
+  return ["good", value, accuracy === null ? "no warnings" : "balanced; no warnings"];
 }
 
 function latency({ trials }) {
