@@ -21,6 +21,8 @@ from tests.windows import CTRL_C, send_console_event
 
 # Only a failing test waits this long. `demo` trains first, which takes over 30 s on busy cores.
 PATIENCE_S = 90
+# A busy machine may take over a second for what a test pushes at once, and would withhold it.
+ANY_AGE = "--max-age", "inf"
 
 
 # Below the ports that the system hands out, one of which could be taken before a service binds it.

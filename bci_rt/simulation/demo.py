@@ -38,7 +38,8 @@ def demo_model(simulation: Simulation, progress: Callable[[str, float], None]) -
     is_imagery = simulation.task == "imagery"
     n_each = _IMAGERY_PER_CLASS if is_imagery else _TRIALS_PER_CLASS
     calibration = simulation.model_copy(update={"trials": n_each * len(simulation.roles.classes)})
-    settings = Settings(**vars(simulation.roles), **demo_options(simulation))
+    roles = simulation.roles
+    settings = Settings(classes=roles.classes, trial=roles.trial, **demo_options(simulation))
     return train_model([simulate(calibration)], settings, progress)
 
 

@@ -20,8 +20,7 @@ from bci_rt.decoding.discriminative import select_features
 from bci_rt.decoding.recipes import RECIPES
 from bci_rt.decoding.verdict import verdict_fields
 from bci_rt.evaluation.assessment import assess
-from bci_rt.evaluation.controls import run_controls
-from bci_rt.evaluation.study import Study, quietly
+from bci_rt.evaluation.study import Study
 from bci_rt.evaluation.training import train_model
 from bci_rt.simulation.simulator import simulate
 from tests.support import assert_refused, cli, in_memory, replayed, to_raw, write_xdf
@@ -141,9 +140,8 @@ def test_noise_stays_at_chance():
 def test_the_controls(confound):
     classes, effect = FOUR[:3], float(confound in {None, "pre_cue"})
     recording = simulated(classes, n_channels=19, trials=150, effect=effect, confound=confound)
-    study = Study([recording], Settings(classes=classes))
-    findings = run_controls(study, study.cross_validate(), quietly)
-    raised = [one.control.code for one in findings if one.control.result == "raised"]
+    model = train_model([recording], Settings(classes=classes))
+    raised = [control.code for control in model.controls if control.result == "raised"]
     assert confound in raised if confound else not raised
 
 
@@ -219,7 +217,10 @@ def test_the_classes_may_be_the_event_id_of_epochs(four):
 def test_a_rest_class_does_not_hide_real_gaze(real_data):
     paths = [real_data / f"eegmmidb/S001R{run:02}.edf" for run in (4, 8, 12)]
     options = {"left": "T1", "right": "T2", "classes": {"rest": "T0"}, "window": (0.5, 3.5)}
-    with pytest.warns(UserWarning, match="For left against right, the electrodes by the eyes"):
+    with (
+        pytest.warns(UserWarning, match="against rest, the occipital electrodes alone"),
+        pytest.warns(UserWarning, match="For left against right, the electrodes by the eyes"),
+    ):
         bci_rt.train(paths, recipe="riemann", **options)
 
 

@@ -7,6 +7,7 @@ import pytest
 
 from bci_rt.core.settings import Settings, Simulation
 from bci_rt.evaluation.assessment import assess
+from bci_rt.evaluation.controls.muscle import high_share
 from bci_rt.io.recordings.alignment import with_aux_channels
 from bci_rt.report.evaluation import evaluation_page
 from bci_rt.report.methods import evaluation_methods
@@ -88,6 +89,15 @@ def test_emg_that_is_dead_clears_nothing(lost, value):
     )
     assert controls["muscle"].result == "inconclusive"
     assert found.verdict == "Above chance, but muscles could not be ruled out."
+
+
+@pytest.mark.parametrize(("confound", "result"), [(None, "passed"), ("temporalis", "inconclusive")])
+def test_a_filter_bank_is_in_doubt_only_if_its_high_bands_decode(confound, result):
+    size = {"sfreq": 250, "n_channels": 32 if confound else 8, "seed": 1, "sensors": False}
+    recording = simulated(task="imagery", effect=1, confound=confound, **size)
+    found, controls = assessed(recording, recipe="csp", window=(0.5, 3.5))
+    assert high_share(found.model) > 0.1
+    assert controls["muscle"].result == result
 
 
 @pytest.mark.parametrize("recipe", ["f2", "riemann"])

@@ -12,7 +12,7 @@ import pyxdf
 from pythonosc.osc_message import OscMessage
 
 from bci_rt import read_run
-from tests.lab import PATIENCE_S, replay_of, stopped, without_session
+from tests.lab import ANY_AGE, PATIENCE_S, replay_of, stopped, without_session
 from tests.support import ROOT, assert_refused, cli
 
 
@@ -29,6 +29,7 @@ def test_a_self_paced_run_needs_no_markers_and_replays_bit_for_bit(
 ):
     lab.offer_eeg(imagery.layout.names, imagery.layout.sfreq_hz)
     words = "--self-paced", "--state-rate", 4, "--record", (path := tmp_path / "a.xdf")
+    words += ANY_AGE
     process = lab.run(imagery_path, *words, "--osc", udp.getsockname()[1], markers=False)
     lab.wait_for_readers()
     lab.stream(imagery)
@@ -78,7 +79,7 @@ def test_an_early_answer_comes_before_the_window_ends(lab, imagery_path, imagery
 def test_a_calibration_goes_over_to_self_paced_control(lab, imagery_calibration, imagery, tmp_path):
     words = "--calibrate", 45, "--class", "rest", "--window", 0.5, 3.5, "--recipe", "csp"
     words += "--self-paced", "--false-activations", 2, "--record", (path := tmp_path / "a.xdf")
-    process = lab.connect(None, imagery_calibration, *words)
+    process = lab.connect(None, imagery_calibration, *words, *ANY_AGE)
     lab.push_markers(imagery_calibration.markers)
     lab.push_samples(imagery_calibration)
     lab.wait_for_status(lambda status: status["n_models"] == 1)
@@ -105,7 +106,7 @@ def test_the_csharp_example_gets_a_runs_predictions(lab, model_path, session, tm
     udp.close()
     receiver = lab.start(port, command=["mono", program])
     assert receiver.stdout.readline() == "listening\n"
-    lab.connect(model_path, session, "--osc", port, "--state-rate", 1)
+    lab.connect(model_path, session, "--osc", port, "--state-rate", 1, *ANY_AGE)
     lab.push_markers(session.markers)
     lab.push_samples(session)
     expected = [

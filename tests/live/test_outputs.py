@@ -13,7 +13,7 @@ import zmq
 
 from bci_rt.core.markers import Marker
 from bci_rt.io.zeromq import Publisher, request_address
-from tests.lab import PATIENCE_S, ended, flood, replay_of, stopped, without_session
+from tests.lab import ANY_AGE, PATIENCE_S, ended, flood, replay_of, stopped, without_session
 from tests.support import answers, assert_refused, replayed
 
 BAD_REQUESTS = [
@@ -138,7 +138,7 @@ def test_predictions_as_an_lsl_stream_that_is_not_taken_for_markers(
 
 
 def test_state_scores_the_newest_window_and_never_an_old_one(lab, model, model_path, session):
-    lab.connect(model_path, session, "--state-rate", 20)
+    lab.connect(model_path, session, "--state-rate", 20, *ANY_AGE)
     stop = 1500
     lab.push_samples(session, np.s_[:stop])
     last_s = lab.start_s + session.stamps_s[stop - 1]

@@ -37,7 +37,7 @@ def test_the_page_opens_with_the_verdict_stands_alone_and_keeps_names_as_text(
     result = cli("evaluate", path, "--protocol", "paper", "--permutations", 19, *outputs, "--json")
     summary, page = json.loads(result.stdout), Parsed(tmp_path / "r.html")
     assert page.texts[:2] == [summary["verdict"], name]
-    assert "the eyes could not be ruled out" in summary["verdict"]
+    assert "the eyes and muscles could not be ruled out" in summary["verdict"]
     assert (summary["warnings"], "Not checked (eyes)" in result.stderr) == ([], True)
     assert "b" not in {tag for tag, _ in page.tags}
     links = [one for _, one in page.tags if "src" in one or "href" in one]

@@ -14,7 +14,7 @@ from bci_rt.core.settings import Settings
 from bci_rt.io.recordings import open_recording
 from bci_rt.io.recordings.xdf_writer import XdfWriter
 from bci_rt.io.stream_info import StreamSummary, marker_streams
-from tests.lab import PATIENCE_S, replay_of, stopped, without_session
+from tests.lab import ANY_AGE, PATIENCE_S, replay_of, stopped, without_session
 from tests.support import ROOT, samples_of
 
 expect = pytest.importorskip("playwright.sync_api").expect
@@ -125,7 +125,9 @@ def test_a_self_paced_run_gives_decisions_without_marks(
     lab, site, origin, foreign_page, imagery_path, imagery
 ):
     lab.offer_eeg(imagery.layout.names, imagery.layout.sfreq_hz)
-    lab.run(imagery_path, *site.flags, "--self-paced", "--allow-origin", origin, markers=False)
+    lab.run(
+        imagery_path, *site.flags, "--self-paced", *ANY_AGE, "--allow-origin", origin, markers=False
+    )
     lab.wait_for_readers()
     site.wait_until(is_up=True)
     foreign_page.goto(origin)

@@ -5,7 +5,7 @@ import psutil
 import pytest
 from scipy.stats import binomtest
 
-from tests.lab import flood, replay_of, stopped, without_session
+from tests.lab import ANY_AGE, flood, replay_of, stopped, without_session
 from tests.support import changed, samples_of
 
 expect = pytest.importorskip("playwright.sync_api").expect
@@ -118,7 +118,7 @@ def test_lost_electrodes_in_the_messages_on_the_page_and_in_the_replay(
     lab, site, open_page, model_path, session, tmp_path
 ):
     words = "--record", (path := tmp_path / "a.xdf"), "--state-rate", 5, "--min-confidence", 0.51
-    process = lab.connect(model_path, session, *site.flags, *words, "--exclude", "Pz")
+    process = lab.connect(model_path, session, *site.flags, *words, *ANY_AGE, "--exclude", "Pz")
     lab.stream(session)
     page = open_page()
     expect(page.locator("#eeg")).to_contain_text("repairing Pz")

@@ -9,7 +9,7 @@ import pytest
 from bci_rt import load_model
 from bci_rt.core.settings import Settings
 from bci_rt.io.recordings import open_recording
-from tests.lab import replay_of, stopped, without_session
+from tests.lab import ANY_AGE, replay_of, stopped, without_session
 
 expect = pytest.importorskip("playwright.sync_api").expect
 Participant = pytest.importorskip("scripts.benchmarks.browser").Participant
@@ -307,7 +307,7 @@ def test_imagery_moves_the_cursor_in_the_demo_and_the_monitor_draws_it(lab, site
 def test_without_a_state_the_cursor_stands_still(lab, site, open_page, imagery_path, imagery):
     lab.offer_eeg(imagery.layout.names, imagery.layout.sfreq_hz)
     lab.stream(imagery, lambda chunk: chunk * [1, 0, 0, 1, 1, 1, 1, 1])  # beyond repair
-    lab.run(imagery_path, *site.flags, "--state-rate", 10, markers=False)
+    lab.run(imagery_path, *site.flags, "--state-rate", 10, *ANY_AGE, markers=False)
     page = open_page(f"task?{QUICK}&task=cursor&practice=0&trials=1&imagine=1&fullscreen=0")
     expect(page.locator("#cautions")).to_contain_text("draws the gaze")
     page.click("#start")
@@ -318,7 +318,7 @@ def test_without_a_state_the_cursor_stands_still(lab, site, open_page, imagery_p
 
 def test_a_self_paced_run_has_decisions_and_no_task(lab, site, open_page, imagery_path, imagery):
     lab.offer_eeg(imagery.layout.names, imagery.layout.sfreq_hz)
-    lab.run(imagery_path, *site.flags, "--self-paced", "--max-age", "inf", markers=False)
+    lab.run(imagery_path, *site.flags, "--self-paced", *ANY_AGE, markers=False)
     lab.wait_for_readers()
     first_s = next(one.time_s for one in imagery.markers if one.text == "left")
     lab.start_s -= first_s + 5
@@ -369,6 +369,7 @@ def test_the_cursor_follows_a_calibration_with_early_answers(
     lab.offer_eeg(imagery.layout.names, imagery.layout.sfreq_hz)
     lab.stream(imagery)
     words = "--calibrate", 10, "-o", tmp_path / "m.json", "--state-rate", 10, "--early", 0.5
+    words += ANY_AGE
     lab.run(None, *words, "--window", 0, 0.5, "--sliding", 0.25, *site.flags, markers=False)
     page = open_page(f"task?{QUICK}&task=cursor&imagine=0.1&practice=0&trials=2&fullscreen=0")
     page.click("#start")

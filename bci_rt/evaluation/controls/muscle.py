@@ -5,22 +5,24 @@ Muscles and the brain both make broadband power, so only EMG can clear a model t
 
 from dataclasses import replace
 from functools import partial
+from itertools import combinations
 
 import numpy as np
 from scipy.stats import mannwhitneyu
 
-from bci_rt.core.errors import listing
+from bci_rt.core.errors import InputError, listing
 from bci_rt.decoding.decoder import Parameters
 from bci_rt.decoding.model import Control, ModelFile
 from bci_rt.decoding.recipes.csp import BandPower
 from bci_rt.decoding.recipes.slow import Slow
 from bci_rt.evaluation.controls.broadband import BAND_HZ, check_broadband
 from bci_rt.evaluation.controls.finding import Finding, by_pairs, percent, result_of
-from bci_rt.evaluation.controls.subject import Subject
+from bci_rt.evaluation.controls.subject import Classifier, Subject
 from bci_rt.evaluation.emg import Emg, cross_validate_emg
 from bci_rt.evaluation.study import HeldOut, Study
 
 _LEANING = 1 / 3  # of a classifier's evidence
+_ANY_SIGN = 0.1  # a lenient p, because it leads to doubt and not to a warning
 _LEAST_COVERED = 0.8  # of the trials, for the EMG to clear a model
 
 
@@ -37,7 +39,7 @@ def check_muscle(subject: Subject) -> Finding:
     if rim.control.result == "not_run":
         return _joined([rim], "not_run", _remedy(study, emg))
     models = {name: own.model for name, own in subject.classifiers.items()}
-    leaning = [name for name, model in models.items() if high_share(model) >= _LEANING]
+    leaning = [name for name, own in subject.classifiers.items() if _leans_high(study, own)]
     has_band = any(not isinstance(model.classifier, Slow) for model in models.values())
     if not (leaning or (differs and has_band)):
         return _joined([rim], "passed", f" The evidence lies below {BAND_HZ[0]:g} Hz.")
@@ -46,6 +48,22 @@ def check_muscle(subject: Subject) -> Finding:
         why = "The pipeline may rest on"
     doubt = f" {why} power above {BAND_HZ[0]:g} Hz, which muscles make too."
     return _joined([rim], "inconclusive", doubt, _remedy(study, emg))
+
+
+def _leans_high(study: Study, own: Classifier) -> bool:
+    if high_share(own.model) < _LEANING:
+        return False
+    classifier = own.model.classifier
+    if not isinstance(classifier, BandPower) or classifier.bands_hz[0][0] >= BAND_HZ[0]:
+        return True
+    # Spatial filters overfit, so even a band of noise gets weight. Only held-out trials can tell.
+    high_hz = BAND_HZ[0], classifier.bands_hz[-1][1]
+    try:
+        held_out = study.varied(recipe="csp", band=high_hz).cross_validate()
+    except InputError:
+        return True
+    pairs = list(combinations(study.trial_set.classes, 2))
+    return any(held_out.beats_chance(pair, _ANY_SIGN / len(pairs)) for pair in pairs)
 
 
 def high_share(model: ModelFile) -> float:
