@@ -7,7 +7,7 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Annotated, Any, Literal, get_args
 
-from pydantic import BeforeValidator, ValidationError
+from pydantic import AfterValidator, BeforeValidator, ValidationError
 
 from bci_rt.core.analysis_options import AnalysisOptions
 from bci_rt.core.channels import UNITS, ChannelTypes, Reference, unit_name
@@ -140,6 +140,13 @@ class Simulation(Options):
     def roles(self) -> MarkerRoles:
         trial = (FLASH,) if self.task == "reaction" else ()
         return _roles(_chosen(self.classes, MarkerRoles()), trial)
+
+
+def _none_empty(names: tuple[str, ...]) -> tuple[str, ...]:
+    """Refuse an empty name, which would fit every stream that has no source ID."""
+    if not all(names):
+        raise ValueError("a stream's name cannot be empty")
+    return names
 
 
 class Description(Options):
@@ -346,7 +353,7 @@ class Settings(Options):
     eog: _Names = option(
         "streams", "A,B", "These channels are EOG, whatever their source says.", ()
     )
-    aux: Texts = option(
+    aux: Annotated[Texts, AfterValidator(_none_empty)] = option(
         "devices",
         "NAME",
         "Also take the LSL or XDF stream of this name or source ID, such as EMG or a photodiode. "

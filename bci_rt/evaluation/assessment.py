@@ -105,7 +105,10 @@ class Assessment:
         if self.is_above_chance:
             if self._doubts:
                 return f"Above chance, but {self._doubts}."
-            return "Above chance, and no control found a confound."
+            # EMG at the arms clears no jaw muscle, which may be all that the model reads.
+            has_emg = any("EMG" in finding.accuracies for finding in self.findings)
+            limit = " Muscles without an EMG electrode were not ruled out." * has_emg
+            return f"Above chance, and no control found a confound.{limit}"
         if shuffled and shuffled.p_value <= ALPHA:
             return (
                 f"Better than with shuffled labels (p = {shuffled.p_value:.2g}), but the "

@@ -55,7 +55,10 @@ def test_emg_that_gives_the_class_away_is_raised(is_apart):
 
 def test_a_movement_after_the_window_clears_the_model_for_those_muscles():
     found, controls = assessed(simulated())
-    assert found.verdict == "Above chance, and no control found a confound."
+    assert found.verdict == (
+        "Above chance, and no control found a confound. "
+        "Muscles without an EMG electrode were not ruled out."
+    )
     assert "Muscles without an electrode were not tested" in controls["muscle"].message
     assert "HEOG, VEOG" in controls["eyes"].message
     assert "the EMG in the window (sensors EMG left" in evaluation_methods(found)

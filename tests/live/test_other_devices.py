@@ -118,3 +118,7 @@ def test_a_played_simulation_gives_a_calibration_its_emg(lab, tmp_path):
     lab.run(None, "--calibrate", 30, "--aux", "sensors", "-o", tmp_path / "m.json")
     status = lab.wait_for_status(lambda status: "EMG" in json.dumps(status["calibration"]))
     assert "muscle" in {warning["code"] for warning in status["calibration"]["warnings"]}
+
+
+def test_a_device_needs_a_name(session_path):
+    assert_refused(cli("info", session_path, "--aux", ""), "--aux", "cannot be empty")
