@@ -163,8 +163,9 @@ def test_predictions_age_in_the_queue_and_in_the_socket(service, client, clocks,
 
 def test_a_reply_that_waited_in_the_socket_makes_nothing_look_fresh(service, client, clocks):
     service.predict()
-    client.wait(0.2)
-    service.serve(PATIENCE_S)
+    service.until(lambda: client.poll() or service.responder._socket.poll(0), serves=False)
+    service.serve()
+    assert client._fetcher.poll(1000 * PATIENCE_S)
     clocks.advance(MAX_AGE_S + 1)
     assert client.wait(0.2) is None
     assert service.until(lambda: client.poll() or client.n_stale) == 1

@@ -85,6 +85,7 @@ with open(f"{folder}/stranger.key", "w") as file:
     json.dump(knows_the_server, file)
 client = Client(address, key=f"{folder}/ours/client.key")
 strangers = [Client(address), Client(address, key=f"{folder}/stranger.key")]
+client.status(timeout=45)  # a mark that waited for the service to start would be too old
 answer = client.wait(20, onset=client.mark("left", timeout=30))
 refused = 0
 for stranger in strangers:
