@@ -176,6 +176,10 @@ class MarkerRoles:
         role = self.role(text)
         return role == TRIAL if self.trial else role is not None
 
+    def text_of_mark(self, given: str | float | None) -> str:
+        """Give a program's mark its text. Without one, it starts a trial of unknown class."""
+        return next(iter(self.trial), ANY_TRIAL) if given is None else marker_text(given)
+
     def on_screen(self, marker: Marker, sfreq_hz: float) -> Marker:
         """Move a marker that starts a trial to when its stimulus appeared. A key press stays."""
         if not (self.delay_s and self.starts_trial(marker.text)):

@@ -73,6 +73,10 @@ class Assessment:
         levels = sorted({*_CONFIDENCES, self.model.min_confidence})
         return [statistics.answered(self.trials, level) for level in levels]
 
+    @property
+    def has_tested_emg(self) -> bool:
+        return any("EMG" in finding.accuracies for finding in self.findings)
+
     def confounds(self, *results: str) -> list[str]:
         return [_CONFOUNDS[one.code] for one in self.model.controls if one.result in results]
 
@@ -106,8 +110,7 @@ class Assessment:
             if self._doubts:
                 return f"Above chance, but {self._doubts}."
             # EMG at the arms clears no jaw muscle, which may be all that the model reads.
-            has_emg = any("EMG" in finding.accuracies for finding in self.findings)
-            limit = " Muscles without an EMG electrode were not ruled out." * has_emg
+            limit = " Muscles without an EMG electrode were not ruled out." * self.has_tested_emg
             return f"Above chance, and no control found a confound.{limit}"
         if shuffled and shuffled.p_value <= ALPHA:
             return (

@@ -12,12 +12,10 @@ from bci_rt.core.arrays import Flags, Floats
 from bci_rt.core.auxiliary import AuxStream
 from bci_rt.core.recording import Recording
 from bci_rt.core.window import Window
-from bci_rt.decoding.decoder import winner
 from bci_rt.decoding.model import Validation
 from bci_rt.decoding.verdict import Verdict
 from bci_rt.dsp import emg as dsp
 from bci_rt.dsp.mains import without_mains
-from bci_rt.evaluation.accuracy import validation
 from bci_rt.evaluation.study import HeldOut, Study
 from bci_rt.io.recordings.alignment import eeg_as_stream, longest_step_s, segments
 
@@ -194,12 +192,9 @@ class MovementResult:
     @classmethod
     def of(cls, emg: Emg, held_out: HeldOut) -> "MovementResult":
         trial_set = held_out.trial_set
-        rows = np.flatnonzero([bool(movement and movement.is_still) for movement in emg.movements])
-        labels, still = trial_set.labels[rows], None
-        if len(np.unique(labels)) > 1:
-            is_correct = held_out.answered[rows] & (winner(held_out.scores[rows]) == labels)
-            reasons = [str(held_out.verdicts[at]) for at in rows[~held_out.answered[rows]]]
-            still = validation(trial_set.classes, labels, is_correct, reasons, held_out.folds)
+        is_still = np.array([bool(movement and movement.is_still) for movement in emg.movements])
+        has_classes = len(np.unique(trial_set.labels[is_still])) > 1
+        still = held_out.among(trial_set.classes, is_still) if has_classes else None
         return cls(emg, trial_set.window.end_s, still)
 
     @property

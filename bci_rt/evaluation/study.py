@@ -69,30 +69,31 @@ class HeldOut:
     def validation(self) -> Validation:
         return self.among(self.trial_set.classes)
 
-    def among(self, classes: Sequence[str]) -> Validation:
+    def among(self, classes: Sequence[str], only: Flags | None = None) -> Validation:
         """Count the trials of some classes, as if only those could be predicted."""
-        rows, labels, is_correct = self._hits(classes)
+        rows, labels, is_correct = self._hits(classes, only)
         reasons = [str(self.verdicts[at]) for at in rows[~self.answered[rows]]]
         return validation(classes, labels, is_correct, reasons, self.folds)
 
     def of_answered(self, classes: Sequence[str]) -> Validation:
         """Count as ``among`` does, but only the trials that got a prediction, if any did."""
-        rows, labels, is_correct = self._hits(classes)
-        if not (kept := self.answered[rows]).any():
-            return self.among(classes)
-        return validation(classes, labels[kept], is_correct[kept], [], self.folds)
+        rows, _, _ = self._hits(classes, self.answered)
+        return self.among(classes, self.answered if len(rows) else None)
 
     def beats_chance(self, classes: Sequence[str], alpha: float) -> bool:
         """Test the trials that got a prediction, so that lost ones cannot hide a confound."""
-        rows, labels, is_correct = self._hits(classes)
-        kept = self.answered[rows]
-        return bool(kept.any()) and Balanced.of(labels[kept], is_correct[kept]).p_value < alpha
+        rows, labels, is_correct = self._hits(classes, self.answered)
+        return len(rows) > 0 and Balanced.of(labels, is_correct).p_value < alpha
 
-    def _hits(self, classes: Sequence[str]) -> tuple[Indices, Indices, Flags]:
-        """Give the trials of these classes, their indices in those, and which were right."""
+    def _hits(self, classes: Sequence[str], only: Flags | None) -> tuple[Indices, Indices, Flags]:
+        """Give the trials of these classes, their indices in those, and which were right.
+
+        ``only`` has a flag for each trial, and leaves out the others.
+        """
         trial_set = self.trial_set
         columns = np.array([trial_set.classes.index(name) for name in classes])
-        rows, labels = np.nonzero(trial_set.labels[:, None] == columns)
+        is_own = trial_set.labels[:, None] == columns
+        rows, labels = np.nonzero(is_own if only is None else is_own & only[:, None])
         said = winner(self.scores[np.ix_(rows, columns)])
         return rows, labels, self.answered[rows] & (said == labels)
 

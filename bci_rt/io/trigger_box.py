@@ -12,7 +12,7 @@ from bci_rt.core.errors import Notify
 from bci_rt.core.markers import Marker
 from bci_rt.core.messages import Message, Prediction
 from bci_rt.core.recording import Pulse
-from bci_rt.io.serial_port import PortError, SerialPort
+from bci_rt.io.serial_port import BlockedError, PortError, SerialPort
 
 PULSE_S = 0.01
 AT_ONCE_S = 0.1  # a pulse that has waited longer is dropped, whatever --max-age allows
@@ -108,7 +108,7 @@ class TriggerBox:
             if not is_taken_back:
                 listener.pulsed(pulse)
         if is_taken_back:
-            raise PortError("is blocked")
+            raise BlockedError
 
     def _tend(self, work: Callable[[], None], listener: BoxListener) -> None:
         try:

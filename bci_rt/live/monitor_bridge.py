@@ -8,7 +8,6 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
-from typing import TypeVar
 
 from bci_rt.core.auxiliary import AuxTrace
 from bci_rt.core.errors import Notice
@@ -49,8 +48,6 @@ _MOST_WAITING = 1000
 _STALLED_S = 10.0
 _MOST_STARTS = 5
 _CLOSING_S = 0.2
-
-_Sent = TypeVar("_Sent", Prediction, SlidingScore)
 
 
 class MonitorBridge:
@@ -120,22 +117,13 @@ class MonitorBridge:
                 self._overview = Overview(event, self._check.faults())
             case Prediction() | Outcome():
                 has_model = self._session.engine.tally.has_model
-                message = self._stamped(event) if isinstance(event, Prediction) else event
-                self._answers.append(Answer(message, has_model, self._latency_s(event)))
-            case SlidingScore():
-                self._flowing.append(self._stamped(event))
-            case AuxTrace():
+                self._answers.append(Answer(event, has_model, self._latency_s(event)))
+            case SlidingScore() | AuxTrace():
                 self._flowing.append(event)
             case Marker():
                 self._waiting.append(event)
             case _:
                 self._waiting.append(Line(time.time(), event.message, isinstance(event, Notice)))
-
-    def _stamped(self, message: _Sent) -> _Sent:
-        """Let the pages tell the age of every message."""
-        if message.sent_s is None:
-            return replace(message, sent_s=self._session.clock(), age_s=0.0)
-        return message
 
     def _latency_s(self, message: Prediction | Outcome) -> float | None:
         if isinstance(message, Outcome) or message.reason not in NO_FAULT:

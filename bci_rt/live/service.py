@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any
 
 from bci_rt.core.channels import Layout
-from bci_rt.core.markers import ANY_TRIAL, REQUESTS, Marker, marker_text
+from bci_rt.core.markers import REQUESTS, Marker
 from bci_rt.core.messages import CalibrationStatus, State, Status
 from bci_rt.core.problems import Lasts
 from bci_rt.engine.scorer import WindowScorer
@@ -197,9 +197,7 @@ class LiveService:
             self.retrain()
         if not isinstance(request, Mark):
             return vars(self.status())
-        time_s, roles = arrived_s - request.ago, self.session.roles
-        given = request.marker
-        text = next(iter(roles.trial), ANY_TRIAL) if given is None else marker_text(given)
+        time_s, text = arrived_s - request.ago, self.session.roles.text_of_mark(request.marker)
         if not text:
             raise RefusedError("`marker` is empty. Give a text or a number, or leave it out.")
         if (onset_s := self.session.add_marker(Marker(time_s, text, stream=REQUESTS))) is None:

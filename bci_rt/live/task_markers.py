@@ -1,13 +1,11 @@
 """Taking the markers of the task page and of ``/client.js``, each once."""
 
 from bci_rt.core.markers import (
-    ANY_TRIAL,
     FLASH,
     HANDS,
     REQUESTS,
     TASK_PAGE,
     Marker,
-    marker_text,
     matches,
 )
 from bci_rt.live.events import EventBus
@@ -90,9 +88,8 @@ class TaskMarkerInput:
 
     def _mark(self, mark: ClientMark) -> tuple[str | None, float | None]:
         """Give the reason for refusing it, or else its onset."""
-        session, given = self._session, mark.text
-        text = next(iter(session.roles.trial), ANY_TRIAL) if given is None else marker_text(given)
-        if not text:
+        session = self._session
+        if not (text := session.roles.text_of_mark(mark.text)):
             return "The marker is empty. Give a text or a number, or leave it out.", None
         if (onset_s := session.add_marker(Marker(mark.time_s, text, stream=TASK_PAGE))) is None:
             return _STOPPED, None

@@ -85,7 +85,7 @@ def evaluation_methods(found: Assessment) -> str:
 def _controls(found: Assessment) -> Iterator[str]:
     controls, movements = found.model.controls, found.movements
     muscle = "the evidence lay below 30 Hz, and broadband power did not peak at the rim of the cap"
-    if any("EMG" in finding.accuracies for finding in found.findings) and movements:
+    if found.has_tested_emg and movements:
         muscle = (
             f"the EMG in the window ({listing(movements.emg.channels, 8)}) did not tell the class"
         )
