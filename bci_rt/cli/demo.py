@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Context, Exit, Option
 
 from bci_rt.cli import options, output
+from bci_rt.core.config import load_settings
 from bci_rt.core.errors import InputError
 from bci_rt.core.markers import FLASH
-from bci_rt.core.settings import DEFAULT_ADDRESS, Settings, Simulation, load_settings
+from bci_rt.core.settings import DEFAULT_ADDRESS, Settings, Simulation
 from bci_rt.io.lsl.library import set_scope
 from bci_rt.io.zeromq import Ports, open_ports
 from bci_rt.live.stop import Stop

@@ -11,9 +11,10 @@ from typing import Annotated, Any
 from typer import Argument, Context, Option
 
 from bci_rt.cli import output, panels
+from bci_rt.core.config import load_settings
 from bci_rt.core.errors import InputError, listing
 from bci_rt.core.option_types import Flag
-from bci_rt.core.settings import TABLES, Settings, load_settings
+from bci_rt.core.settings import TABLES, Settings
 
 Command = Callable[..., None]
 
@@ -150,7 +151,7 @@ def settings_from(context: Context, table: str | None = None) -> Settings:
         flags[table] = {
             name: given.pop(name) for name in TABLES[table].model_fields if name in given
         }
-    flags |= {name: given[name] for name in Settings.model_fields if name in given}
+    flags |= {name: given[name] for name in given.keys() & (Settings.model_fields - TABLES.keys())}
     settings = load_settings(Path(given["config"]) if "config" in given else None, **flags)
     if "recipe" in given or ("recipe" in context.params and ":" not in str(settings.recipe)):
         from bci_rt.decoding.recipes import find_recipe

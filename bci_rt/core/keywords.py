@@ -13,8 +13,9 @@ from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 
+from bci_rt.core.config import load_settings
 from bci_rt.core.errors import InputError, Notice, listing
-from bci_rt.core.settings import TABLES, Settings, flag_of, load_settings
+from bci_rt.core.settings import TABLES, Settings, flag_of
 
 _FLAG = re.compile(r"(?<![\w'-])(--[a-z][a-z-]*[a-z]|-o\b)")
 _NAMES = set(Settings.model_fields).union(*(table.model_fields for table in TABLES.values()))

@@ -1,18 +1,14 @@
 """Every option, declared once for the command line, the config file and Python."""
 
-import os
-import tomllib
+import re
 from dataclasses import replace
-from difflib import get_close_matches
-from pathlib import Path
 from typing import Annotated, Any, Literal, get_args
 
-from pydantic import AfterValidator, BeforeValidator, ValidationError
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from bci_rt.core.analysis_options import AnalysisOptions
 from bci_rt.core.channels import UNITS, ChannelTypes, Reference, unit_name
 from bci_rt.core.errors import InputError, listing
-from bci_rt.core.files import read_text
 from bci_rt.core.limits import MAX_REFRACTORY_S, MAX_SFREQ_HZ, MIN_SFREQ_HZ
 from bci_rt.core.markers import FLASH, HANDS, MAX_CLASSES, MAX_DELAY_S, MarkerRoles
 from bci_rt.core.option_types import (
@@ -26,11 +22,11 @@ from bci_rt.core.option_types import (
     Texts,
     option,
 )
+from bci_rt.core.task import TaskOptions
 
 CONFIG_VERSION = 3
 DEFAULT_ADDRESS = "tcp://127.0.0.1:5556"
 DEFAULT_WAIT_S = 15.0
-_BY_CLASS = "classes", "serial_code"  # tables whose keys are the user's names
 
 
 def _name_list(value: Any) -> Any:
@@ -58,6 +54,13 @@ def _reference(value: Any) -> Any:
     return word if word in {"average", "none", "auto"} else tuple(names)
 
 
+def _subject(value: Any) -> str:
+    name = str(value).removeprefix("sub-")
+    if not re.fullmatch("[A-Za-z0-9]{1,40}", name):
+        raise ValueError("an ID has only letters and digits, such as 07")
+    return name
+
+
 def _chosen(given: dict[str, tuple[str, ...]], usual: MarkerRoles) -> dict[str, tuple[str, ...]]:
     """Two or more classes stand by themselves. A single one joins the usual ones."""
     return given if len(given) > 1 else usual.classes | given
@@ -74,6 +77,7 @@ def _roles(classes: dict[str, tuple[str, ...]], trial: tuple[str, ...] = ()) -> 
 
 _Names = Annotated[tuple[str, ...], BeforeValidator(_name_list)]
 _Reference = Annotated[Reference, BeforeValidator(_reference)]
+_Subject = Annotated[str, BeforeValidator(_subject)]
 _Unit = Annotated[str, BeforeValidator(_unit)]
 _Word = Annotated[str, BeforeValidator(lambda one: str(one) if type(one) is int else one)]
 
@@ -309,6 +313,28 @@ class Settings(Options):
         ge=0,
         le=100_000,
     )
+    compare: _Names = option(
+        "some",
+        "A,B",
+        "Compare these recipes or pipelines (module:function) on the same folds.",
+        (),
+    )
+    test: Recordings = option(
+        "some",
+        "REC",
+        "Train on the other recordings, and test on this one. Repeatable.",
+        (),
+    )
+    across: Annotated[Literal["sessions", "people"] | None, Lowered] = option(
+        "some",
+        "sessions|people",
+        "Predict each session from the person's earlier ones, or each person from the others.",
+    )
+    subject: _Subject | None = option(
+        "some",
+        "ID",
+        "Whose session this is. A new model remembers that, and another person's is refused.",
+    )
     eeg: str | None = option(
         "streams", "NAME", "The name or source ID of the EEG stream, if there are several."
     )
@@ -420,6 +446,12 @@ class Settings(Options):
         ge=0,
         le=65535,
     )
+    texts: str | None = option(
+        "live",
+        "en|de|FILE.toml",
+        "The words of the task page: English (en, the default), German (de), or your own file.",
+        min_length=1,
+    )
     lsl_out: str | None = option(
         "live",
         "NAME",
@@ -473,6 +505,9 @@ class Settings(Options):
     simulate: Simulation = Simulation()
     analyze: AnalysisOptions = AnalysisOptions()
     export: Description = Description()
+    task: TaskOptions = TaskOptions()
+    #: For each person of a study, the keys that differ from those above.
+    subjects: dict[_Subject, dict[str, Any]] = Field(default_factory=dict)
 
     @property
     def channel_types(self) -> ChannelTypes:
@@ -501,90 +536,10 @@ TABLES: dict[str, type[Options]] = {
     "simulate": Simulation,
     "analyze": AnalysisOptions,
     "export": Description,
+    "task": TaskOptions,
 }
 
 
 def flag_of(name: str) -> str:
     flag = Settings.flags(name).get(name)
     return (flag and flag.name) or f"--{name.replace('_', '-')}"
-
-
-def load_settings(config: Path | None = None, **flags: Any) -> Settings:
-    """Merge a config file with flags, which win. A flag that is None was not given."""
-    values = _read_config(config) if config else {}
-    if config:
-        values |= _beside(config, _validate(values, config))
-    tables = {name: {**values.get(name, {}), **_given(flags.pop(name, {}))} for name in TABLES}
-    return _validate({**values, **_given(flags), **tables}, None)
-
-
-def _beside(config: Path, found: Settings) -> dict[str, Any]:
-    """Look for the files that a config names in its own folder first."""
-
-    def locate(name: str) -> str:
-        return str(path) if os.path.isfile(path := config.parent / name) else name  # noqa: PTH113
-
-    files = {
-        name: locate(one) for name in ("forward", "atlas") if (one := getattr(found.analyze, name))
-    }
-    module, colon, function = str(found.recipe).rpartition(":")
-    file = module.removesuffix(".py") + ".py"
-    return _given(
-        {
-            "recipe": f"{locate(file)}:{function}" if colon and locate(file) != file else None,
-            "analyze": found.analyze.model_dump(exclude_unset=True) | files,
-            "montage": found.montage and locate(found.montage),
-            "prior": tuple(map(locate, map(str, found.prior))),
-            "events": found.events and tuple(map(locate, found.events)),
-        }
-    )
-
-
-def _given(flags: dict[str, Any]) -> dict[str, Any]:
-    return {name: value for name, value in flags.items() if value is not None}
-
-
-def _read_config(path: Path) -> dict[str, Any]:
-    try:
-        values = _plain_keys(tomllib.loads(read_text(path, "config")), path)
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(
-            f"The config {path} is not valid TOML: {error}. Correct it there; "
-            'texts need straight quotes, as in left = "T1".'
-        ) from error
-    version = values.get("version")
-    if isinstance(version, int) and version > CONFIG_VERSION:
-        raise InputError(
-            f"The config {path} has format version {version}, and this bci-rt reads up to "
-            f"{CONFIG_VERSION}. Upgrade bci-rt."
-        )
-    return values
-
-
-def _plain_keys(table: dict[str, Any], path: Path) -> dict[str, Any]:
-    plain: dict[str, Any] = {}
-    for key, value in table.items():
-        name = key.lower().replace("-", "_")
-        if name in plain:
-            raise InputError(f"The config {path} sets {name} twice. Remove one of them.")
-        is_table = isinstance(value, dict) and name not in _BY_CLASS
-        plain[name] = _plain_keys(value, path) if is_table else value
-    return plain
-
-
-def _validate(values: dict[str, Any], config: Path | None) -> Settings:
-    try:
-        return Settings.model_validate(values)
-    except ValidationError as failure:
-        error = failure.errors()[0]
-    names = [part for part in error["loc"] if isinstance(part, str)]
-    if error["type"] == "extra_forbidden":
-        known = list(TABLES.get(names[0], Settings).model_fields)
-        close = get_close_matches(names[-1], known, n=1)
-        remedy = f"Did you mean {close[0]}?" if close else f"Use one of {listing(known)}."
-        raise InputError(f"The config {config} has the unknown key {'.'.join(names)}. {remedy}")
-    where = f"{'.'.join(names)} in {config}" if config else flag_of(names[-1])
-    problem = error["msg"].removeprefix("Value error, ").replace("Input", "it")
-    if names[-1] in {"window", "band", "baseline", "freqs"}:
-        problem = "it should be two finite numbers"
-    raise InputError(f"{where} cannot be {error['input']!r}: {problem}. Correct that value.")

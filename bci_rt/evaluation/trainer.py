@@ -17,7 +17,8 @@ _MARGIN_S = 0.005  # a trigger's time is read back with a smoother clock offset 
 
 def do_job(job: dict[str, Any]) -> Iterator[dict[str, Any]]:
     """Give a model's content, and then its ``FINDINGS``. A rehearsal gives nothing."""
-    from bci_rt.core.settings import Settings, load_settings
+    from bci_rt.core.config import load_settings
+    from bci_rt.core.settings import Settings
     from bci_rt.core.window import Window
     from bci_rt.decoding import skops_text
     from bci_rt.decoding.model import FINDINGS

@@ -18,8 +18,8 @@ from bci_rt.analysis.sources.head import TemplateHead
 from bci_rt.analysis.sources.maps import analyze_sources
 from bci_rt.analysis.trials import Trials
 from bci_rt.core.channels import name_key
+from bci_rt.core.config import load_settings
 from bci_rt.core.recording import Recording
-from bci_rt.core.settings import load_settings
 from bci_rt.evaluation.assessment import assess
 from bci_rt.evaluation.paper import spectra
 from bci_rt.io.recordings import as_recording

@@ -5,8 +5,8 @@ import sys
 import numpy as np
 import pytest
 
+from bci_rt.core.config import load_settings
 from bci_rt.core.markers import Marker
-from bci_rt.core.settings import load_settings
 from tests.lab import ended, without_session
 from tests.support import ROOT, assert_refused, changed, cli, samples_of, write_xdf
 

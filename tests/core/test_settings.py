@@ -1,7 +1,7 @@
 import pytest
 
+from bci_rt.core.config import load_settings
 from bci_rt.core.errors import InputError
-from bci_rt.core.settings import load_settings
 from bci_rt.core.window import Window
 from tests.support import ROOT, hands
 

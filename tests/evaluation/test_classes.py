@@ -14,8 +14,9 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 import bci_rt
+from bci_rt.core.config import load_settings
 from bci_rt.core.markers import MarkerRoles
-from bci_rt.core.settings import Settings, Simulation, load_settings
+from bci_rt.core.settings import Settings, Simulation
 from bci_rt.decoding.discriminative import select_features
 from bci_rt.decoding.recipes import RECIPES
 from bci_rt.decoding.verdict import verdict_fields

@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 from bci_rt import load_model
+from bci_rt.core.config import load_settings
 from bci_rt.core.run_options import RunOptions
-from bci_rt.core.settings import Settings, load_settings
+from bci_rt.core.settings import Settings
 from bci_rt.decoding.model import parse_model, read_model
 from bci_rt.engine.model_settings import like_model
 from bci_rt.io.keys import read_key

@@ -5,8 +5,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bci_rt.core.channels import Channel
+from bci_rt.core.config import load_settings
 from bci_rt.core.errors import InputError
-from bci_rt.core.settings import Settings, load_settings
+from bci_rt.core.settings import Settings
 from bci_rt.evaluation.cohort.people import find_people
 from bci_rt.io.electrodes import contradiction_deg, directions
 from bci_rt.io.recordings import settings_for_each
