@@ -26,6 +26,7 @@ _SAME_ONSET_S = 1e-6
 _ASK_TIME_S = (2.0, 0.05)  # as a rule, and while an age is in doubt
 _MOST_DRIFT = 1e-3  # of two clocks' rates; NTP steers each by up to 0.05 %
 _N_STALE_ONSETS = 1000
+_N_RECENT = 20
 
 
 class ServiceError(RuntimeError):
@@ -131,6 +132,7 @@ class Client:
         self._stale_onsets: deque[float] = deque(maxlen=_N_STALE_ONSETS)
         self._lacks_stamps = False
         self._seq = self._known_seq = 0
+        self._n_resumes: int | None = None
         self._skips_history = after == "now"
         if isinstance(after, str) and not self._skips_history:
             raise ValueError(f'after cannot be {after!r}. Give (session, seq) or "now".')
@@ -140,6 +142,7 @@ class Client:
         self._key = None if key is None else _read_key(Path(key))
         self._ready: deque[Prediction] = deque()
         self._held: dict[int, Prediction] = {}
+        self._recent: deque[Prediction] = deque(maxlen=_N_RECENT)  # which stepping back may repeat
         self._past: set[str] = set()
         self._latest: dict[str, dict[str, Any]] = {}
         self._heard_s = self._asked_s = self._asked_time_s = -math.inf
@@ -330,6 +333,8 @@ class Client:
     def _take(self, topic: str, content: dict[str, Any]) -> None:
         if not self._follow(content["session"]):
             return
+        if topic == "status":
+            self._follow_resumes(content.get("resumes", ()))
         self._heard_s, self._latest[topic] = time.monotonic(), content
         if topic in {"prediction", "state", "status"}:
             self._note_stamp(content, "now_s" if topic == "status" else "sent_s")
@@ -369,8 +374,20 @@ class Client:
             self.session = session
             self._seq = self._known_seq = self._n_unanswered = 0
             self._heard_s = self._asked_s = self._asked_time_s = -math.inf
-            self._latest = {}
+            self._latest, self._n_resumes = {}, None
         return session == self.session
+
+    def _follow_resumes(self, resumes: list[int]) -> None:
+        """Step back to where a resumed session goes on. A power cut can take its last trial."""
+        n_before, self._n_resumes = self._n_resumes, len(resumes)
+        if n_before is None or n_before == len(resumes):
+            return
+        self._seq = self._known_seq = min(self._seq, *resumes[n_before:])
+        self._held, self._latest = {}, {}
+        for prediction in tuple(self._ready):  # by the clock of before, which a reboot sets back
+            if not self._is_fresh(prediction.session, prediction.sent_s, prediction.age_s):
+                self._skip(prediction)
+        self._clocks.pop(str(self.session), None)
 
     def _offer(self, content: dict[str, Any]) -> None:
         if content["seq"] > self._seq:
@@ -382,7 +399,9 @@ class Client:
             self._held[content["seq"]] = Prediction(**values)
         while self._seq + 1 in self._held:
             self._seq += 1
-            self._ready.append(self._held.pop(self._seq))
+            if (prediction := self._held.pop(self._seq)) not in self._recent:
+                self._ready.append(prediction)
+                self._recent.append(prediction)
 
     def _ask(self) -> None:
         now_s = time.monotonic()

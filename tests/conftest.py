@@ -1,14 +1,17 @@
 import ctypes
 import gc
+import json
 import os
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from threadpoolctl import threadpool_limits
 
 from bci_rt.core.settings import Settings, Simulation
 from bci_rt.decoding.model import write_model
+from bci_rt.evaluation.trainer import do_job
 from bci_rt.evaluation.training import train_model
 from bci_rt.io.lsl.library import MACHINE_CONFIG, pylsl
 from bci_rt.simulation.simulator import simulate
@@ -109,6 +112,16 @@ def imagery_path(imagery_model, tmp_path_factory):
     path = tmp_path_factory.mktemp("imagery") / "model.json"
     write_model(imagery_model, path)
     return path
+
+
+@pytest.fixture
+def training_here(monkeypatch):
+    """Have a stepped run train in this process, and without its pauses."""
+    monkeypatch.setattr("bci_rt.live.calibration.time", SimpleNamespace(sleep=lambda seconds: None))
+    monkeypatch.setattr(
+        "bci_rt.live.calibration.results_of",
+        lambda job, stopped: do_job(json.loads(json.dumps(job))),
+    )
 
 
 @pytest.fixture

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from bci_rt.core.config import load_settings
 from bci_rt.core.journal import Connected
 from bci_rt.core.messages import Outcome, Prediction, SlidingScore
 from bci_rt.core.run_options import RunOptions
@@ -13,7 +14,7 @@ from bci_rt.core.settings import Settings
 from bci_rt.engine.health import LOOK_S
 from bci_rt.io.recordings import open_recording
 from bci_rt.io.zeromq import open_ports
-from bci_rt.live.plan import make_plan
+from bci_rt.live.planning import Arguments, plan_run
 from bci_rt.live.service import LiveService
 from bci_rt.live.stop import Stop
 from bci_rt.playback.replay import Replay
@@ -26,8 +27,8 @@ class SteppedRun:
     eeg, markers, has_markers, queuing_since_s = "amp", "cues", True, math.inf
     aux = ()
 
-    def __init__(self, plan, ports, outputs=()):
-        self.now_s = 0.0
+    def __init__(self, plan, ports, outputs=(), now_s=0.0):
+        self.now_s = now_s
         self.sent = []
         self.stop = Stop()
         self.service = LiveService(
@@ -50,6 +51,9 @@ class SteppedRun:
         pass
 
     def check(self):
+        pass
+
+    def note_other(self, name):
         pass
 
     def send(self, message):
@@ -91,14 +95,22 @@ class SteppedRun:
             if self.service.calibration:
                 self.service.calibration.step(self.stop)
 
+    def written(self):
+        """Give the recording as a crash would leave it now."""
+        recorder = self.service.storage.recorder
+        recorder.wait_until_written(lambda: False)
+        return recorder.path.read_bytes()
+
 
 @contextmanager
-def stepped_run(model, layout, path=None, **options):
-    plan = make_plan(Settings(**options), options, model, path, None, trust=False)
+def stepped_run(model, layout, path=None, *, now_s=0.0, **options):
+    own = {name: options.pop(name) for name in vars(Arguments()) if name in options}
+    plan = plan_run(load_settings(**options), options, Arguments(model=model, record=path, **own))
     with open_ports("0") as ports:
-        run = SteppedRun(plan, ports)
+        run = SteppedRun(plan, ports, now_s=now_s)
         try:
-            run.connect(layout)
+            if layout:
+                run.connect(layout)
             yield run
         finally:
             run.service.finish()

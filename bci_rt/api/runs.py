@@ -62,6 +62,14 @@ class Run(Described):
         """Each switching of ``--serial``: its ``time``, ``is_on`` and ``by``."""
         return [asdict(switched) for switched in self._log.switches]
 
+    @cached_property
+    def notes(self) -> list[dict[str, Any]]:
+        """Each of the operator's notes: its ``time``, ``text`` and ``sample``."""
+        return [
+            asdict(note) | {"sample": sample_at(self._recording, note.time)}
+            for note in self._log.notes
+        ]
+
     def _describe(self) -> tuple[str, Facts]:
         recording, layout = self._recording, self._recording.layout
         signal = f"{len(layout.channels)} channels at {layout.sfreq_hz:g} Hz"

@@ -6,7 +6,6 @@ from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import ExitStack
-from functools import partial
 from threading import Event, Thread
 from typing import Any, Self
 
@@ -15,10 +14,10 @@ from bci_rt.api.results import as_json
 from bci_rt.core.errors import InputError, Notice
 from bci_rt.core.keywords import as_path, naming_keywords, settings_of, warn
 from bci_rt.core.messages import Prediction, Status
-from bci_rt.core.settings import Settings
+from bci_rt.core.settings import RUN_FLAGS
 from bci_rt.live.events import News
 from bci_rt.live.launch import open_service
-from bci_rt.live.plan import make_plan
+from bci_rt.live.planning import Arguments, plan_run
 from bci_rt.live.requests import RefusedError
 from bci_rt.live.service import LiveService
 from bci_rt.live.stop import Stop
@@ -41,31 +40,34 @@ class Service:
         *,
         record: _Path | None = None,
         output: _Path | None = None,
+        resume: _Path | None = None,
+        study: _Path | None = None,
+        new_session: bool = False,
         key: _Path | None = None,
         allow_open_port: bool = False,
         trust: bool = False,
         **options: Any,
     ) -> None:
-        known = Settings.flags(
-            "live", "control", "lsl", "markers", "streams", "devices", "montage", "training"
-        )
-        settings = settings_of(options, known)
+        settings = settings_of(options, RUN_FLAGS)
         given = [name for name, value in options.items() if value is not None]
         if hasattr(model, "fit"):
             raise InputError(
                 "`model` is an estimator. Give it to `train` as `recipe`, and the result here."
             )
         source = model._content if isinstance(model, Model) else as_path(model, "model")
-        paths = as_path(record, "record"), as_path(output, "output")
-        self._plan = make_plan(settings, given, source, *paths, trust=trust)
-        self._stop, self._stack = Stop(), ExitStack()
-        self._open = partial(
-            open_service,
-            self._plan,
-            self._stop,
-            as_path(key, "key"),
+        arguments = Arguments(
+            model=source,
+            record=as_path(record, "record"),
+            output=as_path(output, "output"),
+            key=as_path(key, "key"),
+            resume=as_path(resume, "resume"),
+            study=as_path(study, "study"),
+            new_session=new_session,
             allow_open_port=allow_open_port,
+            trust=trust,
         )
+        self._plan = plan_run(settings, given, arguments)
+        self._stop, self._stack = Stop(), ExitStack()
         self._service: LiveService | None = None
         self._ended: Future[None] = Future()
         self._has_raised = False
@@ -78,7 +80,10 @@ class Service:
     def __enter__(self) -> Self:
         if self._service:
             raise InputError("A Service runs once. Make a new one for each run.")
-        self._service = service = self._stack.enter_context(self._open())
+        self._service = service = self._stack.enter_context(open_service(self._plan, self._stop))
+        earlier = (answer for answer, _ in service.session.history)
+        self._predictions += [answer for answer in earlier if isinstance(answer, Prediction)]
+        self._n_taken = len(self._predictions)
         self._notices += [event for event in service.bus.events if isinstance(event, Notice)]
         service.bus.listeners.append(self._take)
         Thread(target=self._run, args=[service], name="bci-rt", daemon=True).start()

@@ -36,16 +36,21 @@ def info(
         recording = open_recording(path, options.settings_from(context))
         found = inspect(recording, partial(show, stage))
     advice, command = advise(recording, found), None
-    lead = "Try"
+    lead, start_s = "Try", float(recording.stamps_s[0])
+    written = recording.run.notes if recording.run else ()
+    notes = [{"time_s": note.time - start_s, "text": note.text} for note in written]
     if advice.options is not None:
         words = ["bci-rt", "train", str(path), *_given(context), *advice.options]
         command = shell.command_line([*words, "-o", "model.json"])
         if shell.needs_cmd(words):
             lead = "Try in cmd.exe, not in PowerShell"
     if as_json:
-        output.result_json(asdict(found) | {"verdict": advice.verdict, "train_command": command})
+        more = {"verdict": advice.verdict, "train_command": command, "notes": notes}
+        output.result_json(asdict(found) | more)
         return
     _print(path.name, found)
+    for note in notes:
+        output.result(f"Note at {note['time_s']:.0f} s: {note['text']}")
     output.result(advice.verdict)
     if command:
         output.result(f"{lead}: {command}")

@@ -3,6 +3,7 @@
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import cache, partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Context, Option
@@ -61,6 +62,7 @@ def replay(
 
     settings = options.settings_from(context)
     options.check_positive("--speed", speed)
+    model_path = model_path or (Path(settings.model) if settings.model else None)
     model = read_model(model_path, trust=trust) if model_path else None
     service_key = read_key(key, "service") if key else None
     ports = None

@@ -1,20 +1,17 @@
 """The ``run`` command."""
 
+import sys
 from pathlib import Path
 from typing import Annotated
 
-from typer import Context, Option
+from typer import Context, Option, confirm
 
 from bci_rt.cli import options
-from bci_rt.core.settings import Settings
+from bci_rt.core.settings import RUN_FLAGS
 from bci_rt.live.stop import Stop
 
 
-@options.takes(
-    Settings.flags("live", "control", "lsl"),
-    Settings.flags("markers", "streams", "devices", "montage", "training"),
-    main=("calibrate", "monitor"),
-)
+@options.takes(RUN_FLAGS, main=("calibrate", "monitor", "subject"))
 def run(
     context: Context,
     model_path: options.ModelPath = None,
@@ -31,6 +28,24 @@ def run(
             help="Where --calibrate saves its model (default: beside the recording).",
         ),
     ] = None,
+    resume: Annotated[
+        Path | None,
+        Option(
+            metavar="REC.xdf",
+            help="Go on with the session in this recording, with its options, model and trials.",
+        ),
+    ] = None,
+    study: Annotated[
+        Path | None,
+        Option(
+            metavar="FOLDER",
+            help="Run the next session of --subject, with the options in this folder's study.toml.",
+        ),
+    ] = None,
+    new_session: Annotated[
+        bool,
+        Option("--new-session", help="With --study: leave an unfinished session as it is."),
+    ] = False,
     key: options.ServiceKey = None,
     allow_open_port: options.AllowOpenPort = False,
     trust: options.Trust = False,
@@ -44,22 +59,41 @@ def run(
 
     bci-rt run --calibrate 80 --recipe auto --monitor 8765
 
+    bci-rt run --study my-study --subject 07
+
     A model remembers its markers, window and recipe, so --model needs no training options.
     """
-    stop = Stop.on_signals()
+    # Ctrl-C must be able to end a question, and the reading of a long recording.
+    stop = None if resume or study else Stop.on_signals()
     from bci_rt.cli.view import showing
     from bci_rt.live.launch import open_service
-    from bci_rt.live.plan import make_plan
+    from bci_rt.live.planning import Arguments, plan_run
 
-    settings, given = options.settings_from(context), options.given_options(context)
-    plan = make_plan(settings, given, model_path, record, new_model_path, trust=trust)
-    source = (
-        "a model that is yet to be calibrated" if settings.calibrate else "a run without a model"
+    arguments = Arguments(
+        model=model_path,
+        record=record,
+        output=new_model_path,
+        key=key,
+        resume=resume,
+        study=study,
+        new_session=new_session,
+        allow_open_port=allow_open_port,
+        trust=trust,
     )
-    source = model_path.name if model_path and plan.model else source
+    settings, given = options.settings_from(context), options.given_options(context)
+    plan = plan_run(settings, given, arguments, _confirm if sys.stdin.isatty() else None)
+    source = "a run without a model"
+    if plan.model or (plan.past and plan.past.models):
+        source = model_path.name if model_path else "the session's model"
+    elif plan.settings.calibrate:
+        source = "a model that is yet to be calibrated"
     with (
-        open_service(plan, stop, key, allow_open_port=allow_open_port) as service,
+        open_service(plan, stop or Stop.on_signals()) as service,
         showing(service.bus, service.workers, f"{source} on {service.address}"),
     ):
         service.run()
     service.workers.raise_first()
+
+
+def _confirm(question: str) -> bool:
+    return confirm(question, default=True, err=True)

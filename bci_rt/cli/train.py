@@ -17,7 +17,8 @@ if TYPE_CHECKING:
 
 
 @options.takes(
-    Settings.flags("markers", "training", "streams", "devices", "files"), main=options.FIRST_OPTIONS
+    Settings.flags("markers", "training", "streams", "devices", "files", "subject"),
+    main=options.FIRST_OPTIONS,
 )
 def train(
     context: Context,

@@ -2,7 +2,9 @@
 
 import os
 import tomllib
+from collections.abc import Callable
 from difflib import get_close_matches
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -18,16 +20,17 @@ _BY_CLASS = "classes", "serial_code"  # tables whose keys are the user's names
 def load_settings(config: Path | None = None, **flags: Any) -> Settings:
     """Merge a config file with flags, which win. A flag that is None was not given.
 
-    With a ``subject``, the config's table for that person lies between the two.
+    With a ``subject``, the config's table for that person lies between the two. The files that a
+    config names are looked for in its own folder first.
     """
-    values = _read_config(config) if config else {}
+    values = _plain_keys(read_toml(config, "config", CONFIG_VERSION), config) if config else {}
     if config:
         shared = _validate(values, config)
         subject = _validate({"subject": flags.get("subject")}, None).subject or shared.subject
         for name, own in shared.subjects.items():
-            _validate(own, config, f"subjects.{name}.")
+            _validate(_over(values, own), config, f"subjects.{name}.")
         values = _over(values, _table_of(subject, shared))
-        values |= _beside(config, _validate(values, config))
+        values |= with_files(_validate(values, config), partial(found_in, config.parent))
     return _validate(_over(values, flags), None)
 
 
@@ -41,52 +44,55 @@ def _over(values: dict[str, Any], winners: dict[str, Any]) -> dict[str, Any]:
     return {**values, **_given(winners), **tables}
 
 
-def _beside(config: Path, found: Settings) -> dict[str, Any]:
-    """Look for the files that a config names in its own folder first."""
+def with_files(settings: Settings, move: Callable[[str], str | None]) -> dict[str, Any]:
+    """Give the options that may name files, with the name that ``move`` has for each, if any."""
 
-    def locate(name: str) -> str:
-        return str(path) if os.path.isfile(path := config.parent / name) else name  # noqa: PTH113
+    def file(name: Any) -> Any:
+        return (isinstance(name, str) and move(name)) or name
 
-    def locate_code(name: str) -> str:
-        module, colon, function = name.rpartition(":")
-        file = module.removesuffix(".py") + ".py"
-        return f"{locate(file)}:{function}" if colon and locate(file) != file else name
+    def code(name: object) -> object:
+        module, colon, function = name.rpartition(":") if isinstance(name, str) else ("", "", "")
+        moved = colon and move(module.removesuffix(".py") + ".py")
+        return f"{moved}:{function}" if moved else name
 
-    files = {
-        name: locate(one) for name in ("forward", "atlas") if (one := getattr(found.analyze, name))
+    analyze = settings.analyze.model_dump(exclude_unset=True)
+    analyze |= {name: file(analyze[name]) for name in analyze.keys() & {"forward", "atlas"}}
+    values = {
+        "recipe": code(settings.recipe),
+        "compare": tuple(map(code, settings.compare)),
+        "analyze": analyze,
+        "model": file(settings.model),
+        "montage": file(settings.montage),
+        "texts": file(settings.texts),
+        "prior": tuple(map(file, settings.prior)),
+        "test": tuple(map(file, settings.test)),
+        "events": settings.events and tuple(map(file, settings.events)),
     }
-    recipe = locate_code(str(found.recipe))
-    return _given(
-        {
-            "recipe": recipe if recipe != str(found.recipe) else None,
-            "compare": tuple(map(locate_code, found.compare)) or None,
-            "analyze": found.analyze.model_dump(exclude_unset=True) | files,
-            "montage": found.montage and locate(found.montage),
-            "texts": found.texts and locate(found.texts),
-            "prior": tuple(map(locate, map(str, found.prior))),
-            "test": tuple(map(locate, map(str, found.test))) or None,
-            "events": found.events and tuple(map(locate, found.events)),
-        }
-    )
+    return {name: values[name] for name in values.keys() & settings.model_fields_set}
+
+
+def found_in(folder: Path, name: str) -> str | None:
+    return str(path) if os.path.isfile(path := folder / name) else None  # noqa: PTH113
 
 
 def _given(flags: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in flags.items() if value is not None}
 
 
-def _read_config(path: Path) -> dict[str, Any]:
+def read_toml(path: Path, what: str, newest_version: int) -> dict[str, Any]:
+    """Read a file that a user has written. ``what`` names it in errors."""
     try:
-        values = _plain_keys(tomllib.loads(read_text(path, "config")), path)
+        values = tomllib.loads(read_text(path, what))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(
-            f"The config {path} is not valid TOML: {error}. Correct it there; "
+            f"The {what} {path} is not valid TOML: {error}. Correct it there; "
             'texts need straight quotes, as in left = "T1".'
         ) from error
     version = values.get("version")
-    if isinstance(version, int) and version > CONFIG_VERSION:
+    if isinstance(version, int) and version > newest_version:
         raise InputError(
-            f"The config {path} has format version {version}, and this bci-rt reads up to "
-            f"{CONFIG_VERSION}. Upgrade bci-rt."
+            f"The {what} {path} has format version {version}, and this bci-rt reads up to "
+            f"{newest_version}. Upgrade bci-rt."
         )
     return values
 
@@ -124,6 +130,8 @@ def _validate(values: dict[str, Any], config: Path | None, table: str = "") -> S
         raise InputError(f"The config {config} has the unknown key {key}. {remedy}")
     where = f"{key} in {config}" if config else flag_of(names[-1])
     problem = error["msg"].removeprefix("Value error, ").replace("Input", "it")
+    if names == ["task"] and error["type"] == "value_error":
+        raise InputError(f"In the table {where}, {problem}. Correct those values.")
     if names[-1] in {"window", "band", "baseline", "freqs"}:
         problem = "it should be two finite numbers"
     raise InputError(f"{where} cannot be {error['input']!r}: {problem}. Correct that value.")

@@ -17,6 +17,7 @@ from bci_rt.core.limits import MAX_CONFIG_BYTES
 
 _AS_WESTERN = "bci-rt-western"
 _HEAD_BYTES = 64
+_BEYOND_ANY_FILE = 2**40
 _UNSUPPORTED = {errno.ENOTSUP, errno.EOPNOTSUPP, errno.ENOTTY, errno.EINVAL}
 
 
@@ -92,6 +93,30 @@ def flush_to_disk(descriptor: int) -> None:
         else:
             return
     os.fsync(descriptor)
+
+
+def claim(descriptor: int) -> bool:
+    """Lock an open file until it is closed or its process ends. Tell whether nobody else had it.
+
+    Readers are not held up. A file system without locks lets every claim pass.
+    """
+    try:
+        if sys.platform == "win32":
+            import msvcrt
+
+            at = os.lseek(descriptor, 0, os.SEEK_CUR)
+            os.lseek(descriptor, _BEYOND_ANY_FILE, os.SEEK_SET)  # a locked byte cannot be read
+            try:
+                msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
+            finally:
+                os.lseek(descriptor, at, os.SEEK_SET)
+        else:
+            import fcntl
+
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError as error:
+        return not isinstance(error, BlockingIOError | PermissionError)
+    return True
 
 
 @contextmanager

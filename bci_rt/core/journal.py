@@ -27,9 +27,13 @@ class Started(RunOptions):
 
 @dataclass(frozen=True)
 class ModelUsed:
-    """A model took over. ``content`` is that of its file."""
+    """A model took over. ``content`` is that of its file.
+
+    If the run trained it, that was on its first ``n_trials`` labelled trials.
+    """
 
     content: dict[str, Any]
+    n_trials: int | None = None
 
 
 @dataclass(frozen=True)
@@ -92,4 +96,18 @@ class Stopped:
     """The run ended in good order."""
 
 
-Entry = Started | ModelUsed | Connected | ClockOffset | Samples | Marker | GaveUp | Stopped
+@dataclass(frozen=True)
+class Resumed:
+    """A new process goes on after prediction ``seq``. The trials under way are cut short.
+
+    From here on, the recording's times are ``shift_s`` ahead of the local clock, which a reboot
+    sets back.
+    """
+
+    seq: int
+    shift_s: int
+
+
+Entry = (
+    Started | ModelUsed | Connected | ClockOffset | Samples | Marker | GaveUp | Stopped | Resumed
+)

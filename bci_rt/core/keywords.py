@@ -19,9 +19,9 @@ from bci_rt.core.settings import TABLES, Settings, flag_of
 
 _FLAG = re.compile(r"(?<![\w'-])(--[a-z][a-z-]*[a-z]|-o\b)")
 _NAMES = set(Settings.model_fields).union(*(table.model_fields for table in TABLES.values()))
-_OF_FUNCTIONS = ("model", "record", "key", "allow_open_port", "report", "export", "config")
+_OF_FUNCTIONS = "record", "key", "allow_open_port", "report", "config", "resume", "study"
 _KEYWORDS = {flag_of(name): name for name in (*_NAMES, *_OF_FUNCTIONS)}
-_KEYWORDS |= {"--trust": "trust=True", "-o": "output"}
+_KEYWORDS |= {"--trust": "trust=True", "--new-session": "new_session=True", "-o": "output"}
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")

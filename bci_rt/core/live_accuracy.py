@@ -67,7 +67,7 @@ class Tally:
         if message.reason == "calibrating":
             return
         self.n_unanswered += message.label is None
-        if not self.has_model:  # a trial that a calibration lost is no fault of a model
+        if not self.has_model or message.reason == "cut_short":  # neither is a model's fault
             return
         if message.truth is None:
             self._unlabelled[message.seq] = message.label, message.reason

@@ -15,6 +15,7 @@ PROTOCOL_VERSION = 1
 Reason = Literal[
     "gap", "no_signal", "nan", "flat", "artifact", "late", "clock", "stopped", "calibrating",
     "other_class", "decoder_error", "decoder_slow", "unsure", "channel_lost", "stale",
+    "cut_short",
 ]  # fmt: skip
 #: The reasons of a trial on which nothing has failed.
 NO_FAULT = frozenset({None, "calibrating", "other_class", "unsure"})
@@ -165,7 +166,10 @@ class CalibrationStatus:
 
 @dataclass(frozen=True, kw_only=True)
 class Status(Message):
-    """How the service is doing, at ``now_s`` on its clock."""
+    """How the service is doing, at ``now_s`` on its clock.
+
+    ``resumes`` has, for each time that the session was resumed, the last ``seq`` before that.
+    """
 
     topic = "status"
     state: State
@@ -190,6 +194,7 @@ class Status(Message):
     now_s: float
     serial: SerialStatus | None = None
     aux: tuple[AuxStatus, ...] = ()
+    resumes: tuple[int, ...] = ()
 
 
 def decided_after_s(early_s: float | None, window_end_s: float | None) -> float:

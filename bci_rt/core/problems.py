@@ -57,6 +57,7 @@ PROBLEMS = {
     "recording": Problem(Lasts.FAULT, is_grave=True),
     "calibration": Problem(Lasts.FAULT),
     "monitor": Problem(Lasts.FAULT),
+    "task": Problem(Lasts.FAULT),
     "repaired": Problem(Lasts.SIGNAL),
     "beyond_repair": Problem(Lasts.SIGNAL, True, "Enough channels are good again."),
     "channel_lost": Problem(Lasts.SIGNAL, True, "The channels that the model needs are back."),

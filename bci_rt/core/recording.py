@@ -47,9 +47,18 @@ class Switched:
 
 
 @dataclass(frozen=True)
+class Note:
+    """What the operator wrote down at ``time``."""
+
+    time: float
+    text: str
+
+
+@dataclass(frozen=True)
 class RunLog:
     """What a recording of ``bci-rt run`` knows of that run. ``entries`` reads its journal.
 
+    Those entries and ``withheld`` have the times of the run's clock, and all else the recording's.
     ``decided_after_s`` is by prediction's number, from its onset to the end of its samples.
     """
 
@@ -65,6 +74,8 @@ class RunLog:
     version: int
     pulses: tuple[Pulse, ...] = ()
     switches: tuple[Switched, ...] = ()
+    notes: tuple[Note, ...] = ()
+    subject: str | None = None
 
     @property
     def roles(self) -> MarkerRoles:

@@ -502,6 +502,8 @@ class Settings(Options):
         gt=0,
         le=10,
     )
+    #: What ``run`` and ``replay`` take without ``--model``.
+    model: str | None = Field(default=None, min_length=1)
     simulate: Simulation = Simulation()
     analyze: AnalysisOptions = AnalysisOptions()
     export: Description = Description()
@@ -531,6 +533,10 @@ class Settings(Options):
 TRAINING_OPTIONS = tuple(Settings.flags("training"))
 #: Those of them that also apply to a finished model.
 DECODING_OPTIONS = ("exclude", "min_confidence")
+#: Those that ``run`` and ``Service`` take.
+RUN_FLAGS = Settings.flags(
+    "live", "control", "lsl", "markers", "streams", "devices", "montage", "training", "subject"
+)
 #: The options that one command has to itself.
 TABLES: dict[str, type[Options]] = {
     "simulate": Simulation,

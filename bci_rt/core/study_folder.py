@@ -30,6 +30,18 @@ class StudySession:
     def recording(self) -> Path:
         return self.folder / f"sub-{self.subject}_{self.name}.xdf"
 
+    @property
+    def is_begun(self) -> bool:
+        """Whether its folder holds anything. A run that got no signal leaves it empty."""
+        return any(self.folder.glob("[!.]*"))
+
+    @property
+    def models(self) -> list[Path]:
+        """Those that its run has saved, the newest last."""
+        name = re.compile(rf"{self.recording.stem}-model(?:-([0-9]+))?\.json")
+        found = filter(None, (name.fullmatch(path.name) for path in self.folder.glob("*.json")))
+        return [self.folder / model[0] for model in sorted(found, key=lambda at: int(at[1] or 1))]
+
 
 def is_study(folder: Path) -> bool:
     return (folder / CONFIG_NAME).is_file()

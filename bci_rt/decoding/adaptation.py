@@ -74,6 +74,9 @@ class Adaptation:
         self.factor = self._tempering(scores)
         return scores
 
+    def forget_times(self) -> None:
+        self._past.clear()
+
     def as_of(self, time_s: float) -> tuple[Floats | float, float]:
         """Give ``centre`` and ``factor`` without later trials, which a chunk may have held too."""
         return next((one[1:] for one in self._past if one[0] > time_s), (self.centre, self.factor))

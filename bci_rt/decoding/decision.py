@@ -98,6 +98,10 @@ class DecisionRule:
         if self.early and len(scores) == len(self.early.subwindows):
             self._early_adaptation(np.mean(scores, axis=0))
 
+    def forget_times(self) -> None:
+        """Keep what was learnt, but not when: the times to come may be on another clock."""
+        self._adaptation.forget_times()
+
     def as_of(self, time_s: float) -> Callable[[Verdict], Fields]:
         """Give the rule as it stood at ``time_s``. Using it teaches this one nothing."""
         return partial(self._decide_with, *self._adaptation.as_of(time_s))

@@ -134,6 +134,8 @@ class ModelFile(Part):
     format: Literal["bci-rt-model"] = "bci-rt-model"
     version: Literal[3] = 3
     recipe: str
+    #: The ID of the person on whom it was trained, if that was said.
+    subject: str | None = None
     #: In the order of the classifier's scores.
     classes: tuple[str, ...] = Field(min_length=2, max_length=MAX_CLASSES)
     markers: MarkerRoles
@@ -177,6 +179,11 @@ class ModelFile(Part):
         window, span_hz = self.window, self.classifier.span_hz(self.window)
         bins = band_bins(window.n_samples, self.sfreq_hz, span_hz).tolist() if span_hz else []
         return [index * (self.sfreq_hz / window.n_samples) for index in bins]
+
+    @property
+    def is_checked(self) -> bool:
+        """Whether its controls have run to their end."""
+        return all(warning.code != "unchecked" for warning in self.warnings)
 
     @property
     def most_repaired(self) -> int:

@@ -24,6 +24,13 @@ class Answers:
         self._withholding = withholding
         self._seq = 0
 
+    def go_on_from(self, earlier: "Answers", tally: Tally) -> None:
+        self.tally = tally
+        self.decided_after_s, self.without_signal = earlier.decided_after_s, earlier.without_signal
+
+    def number_after(self, seq: int) -> None:
+        self._seq = seq
+
     def predict(self, trial: Trial, fields: Fields, *, has_signal: bool = True) -> None:
         if trial.answer is None:
             window_end_s = trial.window.end_s

@@ -201,8 +201,11 @@ class TrialCutter:
         return lost
 
     def give_up(self, onset_s: float, reason: Reason) -> None:
-        if trial := next((one for one in self._pending if one.marker.time_s == onset_s), None):
+        if trial := self.pending_at(onset_s):
             self._close(trial, reason)
+
+    def pending_at(self, onset_s: float) -> Trial | None:
+        return next((trial for trial in self._pending if trial.marker.time_s == onset_s), None)
 
     def newest(self, n_samples: int) -> RawSamples | None:
         """Give a copy of the newest samples, if there are as many."""

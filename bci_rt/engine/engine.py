@@ -8,7 +8,7 @@ from functools import partial
 from bci_rt.core.arrays import Floats, RawSamples
 from bci_rt.core.channels import Layout
 from bci_rt.core.errors import Notice, Notify, listing
-from bci_rt.core.journal import ClockOffset, Connected, Entry, GaveUp, Samples, Stopped
+from bci_rt.core.journal import ClockOffset, Connected, Entry, GaveUp, Resumed, Samples, Stopped
 from bci_rt.core.limits import MAX_SFREQ_HZ
 from bci_rt.core.live_accuracy import Tally
 from bci_rt.core.markers import TRIAL, Marker, MarkerRoles
@@ -62,8 +62,9 @@ class Engine:
         options: RunOptions = NO_OPTIONS,
         submit: Callable[[StateJob], None] = lambda job: None,
         withholding: Withholding | None = None,
+        session: str | None = None,
     ) -> None:
-        self.session = new_session()
+        self.session = session or new_session()
         self.layout: Layout | None = None
         self.predictor: Predictor | None = None
         #: The one that compares the signal with training, and warns.
@@ -75,11 +76,18 @@ class Engine:
         self._rule = DecisionRule(())
         self._notify = notify
         self._window_s = window_s
+        self._await_source(roles)
+
+    def _await_source(self, roles: MarkerRoles) -> None:
+        """Forget all samples and markers. The models' state and the counts stay."""
+        self.layout = self.scorer = None
         self._triggers: list[tuple[int, TriggerDetector]] = []
         self._early_presses: list[Marker] = []
         self._cues_ride_on_eeg = False
-        stage = self._collecting(None)
-        self.cutter = TrialCutter(stage.window, roles, stage.sink, notify)
+        stage = self._stage(self.predictor, None)
+        self.cutter = TrialCutter(stage.window, roles, stage.sink, self._notify)
+        if self.predictor:
+            self.cutter.prefers_trigger = self.predictor.model.trigger is not None
 
     @property
     def tally(self) -> Tally:
@@ -121,6 +129,10 @@ class Engine:
     def overdue(self, now_s: float, *, signal_is_alive: bool) -> list[GaveUp]:
         return self.cutter.overdue(now_s, signal_is_alive=signal_is_alive)
 
+    def is_waiting_for(self, onset_s: float) -> bool:
+        """Tell whether that trial's window is still open."""
+        return self.cutter.pending_at(onset_s) is not None
+
     def clash(self, until_s: float) -> Notice | None:
         """Warn if two sources have sent different cues."""
         found = self.cutter.cues.sources.clash(until_s)
@@ -150,6 +162,14 @@ class Engine:
                 f"{listing(unknown)}. Such trials count as wrong."
             )
             self._notify(Notice("unknown_class", message))
+
+    def go_on_from(self, earlier: "Engine", tally: Tally) -> None:
+        """Take the adaptation of one that has followed the session, and the counts as published.
+
+        Call it after ``use`` with that engine's last model, and then apply ``Resumed``.
+        """
+        self._answers.go_on_from(earlier._answers, tally)
+        self._rule = earlier._rule
 
     def attach(self, layout: Layout, triggers: Sequence[str] = ()) -> None:
         """Start on a source, or refuse it. ``triggers`` name channels to take markers from."""
@@ -192,6 +212,16 @@ class Engine:
             case Stopped():
                 self._release_presses(math.inf)
                 self.cutter.flush("stopped")
+            case Resumed():
+                self.cut_short()
+                self._answers.number_after(entry.seq)
+                self._rule.forget_times()
+                self._await_source(self.roles)
+
+    def cut_short(self) -> None:
+        """Answer the trials that were under way when the run's process ended."""
+        self._release_presses(math.inf)
+        self.cutter.flush("cut_short")
 
     def _add_marker(self, marker: Marker) -> None:
         """Hold a key press back while a trigger before it may still be on its way in the EEG."""

@@ -91,6 +91,7 @@ def fitted_model(study: Study, held_out: HeldOut, sliding: Sliding | None) -> Mo
     trial_set, end = study.trial_set, model.window.n_samples
     return model.model_copy(
         update={
+            "subject": study.settings.subject or _subject_of(study.recordings),
             "slope": fit_slope(scores[answered], study.trial_set.labels[answered]),
             "usual_size": usual_size(study, scores[answered]),
             "min_confidence": study.settings.min_confidence or 0.0,
@@ -106,6 +107,12 @@ def fitted_model(study: Study, held_out: HeldOut, sliding: Sliding | None) -> Mo
             ),
         }
     )
+
+
+def _subject_of(recordings: Sequence[Recording]) -> str | None:
+    """Give the person, if the runs that made all these name the same one."""
+    subjects = {recording.run.subject if recording.run else None for recording in recordings}
+    return subjects.pop() if len(subjects) == 1 else None
 
 
 def with_findings(model: ModelFile, study: Study, findings: Sequence[Finding]) -> ModelFile:
@@ -149,7 +156,7 @@ def training_summary(model: ModelFile) -> dict[str, Any]:
         **{f"n_{hand}": found.counts.get(hand, 0) for hand in HANDS if found},
         **model.model_dump(
             include={"recipe", "classes", "reference", "adapt", "left_out", "warnings", "controls"}
-            | {"min_confidence", "prior", "essential"}
+            | {"min_confidence", "prior", "essential", "subject"}
         ),
         "members": {name: share for name, share, _ in model.classifier.parts()},
         "f2_accuracy": model.f2_validation.accuracy if model.f2_validation else None,

@@ -175,7 +175,8 @@ def collect_trials(
         )
         notify(Notice("unlabelled", message))
     if n_marked_bad:
-        message = f"{n_marked_bad} trial(s) were left out, as they touch a span that is marked BAD."
+        cause = "were cut short" if first.run else "touch a span that is marked BAD"
+        message = f"{n_marked_bad} trial(s) were left out, as they {cause}."
         notify(Notice("marked_bad", message))
     prior = tuple(trial for trial in trials if trial.run >= n_today)
     trials = [trial for trial in trials if trial.run < n_today]

@@ -39,9 +39,10 @@ class AuxSources:
         session: Session,
         bus: EventBus,
         backlog: Backlog,
+        first_number: int = 0,
     ) -> None:
         self._types, self._session, self._bus = settings.channel_types, session, bus
-        shared = settings, discovery, session, bus, backlog, count()
+        shared = settings, discovery, session, bus, backlog, count(first_number)
         self._devices = [_Device(name, *shared) for name in dict.fromkeys(settings.aux)]
         if self._devices and (settings.emg or settings.eog):
             session.record(settings.channel_types)

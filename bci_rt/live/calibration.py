@@ -6,8 +6,8 @@ import time
 from collections import Counter
 from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
-from dataclasses import astuple, replace
-from itertools import chain, count
+from dataclasses import asdict, astuple, replace
+from itertools import chain, count, islice, takewhile
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +17,14 @@ from bci_rt.core.messages import CalibrationStatus
 from bci_rt.core.settings import TRAINING_OPTIONS
 from bci_rt.core.window import DEFAULT_WINDOW_S, Window
 from bci_rt.decoding import skops_text
-from bci_rt.decoding.model import UNSETTLED, ModelFile, parse_model, write_model
+from bci_rt.decoding.model import (
+    UNSETTLED,
+    ModelFile,
+    is_same_model,
+    parse_model,
+    read_model,
+    write_model,
+)
 from bci_rt.decoding.recipes import find_recipe
 from bci_rt.engine.microvolts import MicrovoltReader
 from bci_rt.engine.model_settings import like_model
@@ -54,6 +61,24 @@ class Calibration:
         self._n_trained = 0
         self._is_asked = self._is_busy = self._owns_path = False
         self._unsaved: ModelFile | None = None
+        self._to_finish: ModelFile | None = None
+        if plan.past and (n_trials := next(reversed(plan.past.scan.n_trained), None)):
+            self._go_on_after(plan.past.models[-1], n_trials)
+
+    def _go_on_after(self, model: ModelFile, n_trials: int) -> None:
+        """Stand where the session stood when its last model had taken over."""
+        while self._trials.counts.total() < n_trials and self._trials.count_next(
+            needs_labels=False
+        ):
+            pass
+        retrain = self._plan.settings.retrain
+        self._n_due, self._n_trained = retrain and n_trials + retrain, n_trials
+        self._show_model(model, n_trials)
+        self._show(state="done", is_checking=not model.is_checked)
+        saved = takewhile(os.path.lexists, _numbered(self._first_path))
+        own_path = next((path for path in saved if _holds(path, model)), None)
+        self._path, self._owns_path = own_path or _free_path(self._first_path), bool(own_path)
+        self._unsaved = self._to_finish = model
 
     @property
     def is_training(self) -> bool:
@@ -94,13 +119,15 @@ class Calibration:
 
     def step(self, stopped: Callable[[], bool]) -> None:
         """Count the new trials, and if a model is due, train it and let it take over."""
-        if not self._is_due():
-            return
-        self._is_busy, self._is_asked = True, False
-        try:
-            self._replace_model(stopped)
-        finally:
-            self._is_busy = False
+        if model := self._to_finish:
+            self._to_finish = None
+            self._finish(model, stopped)
+        elif self._is_due():
+            self._is_busy, self._is_asked = True, False
+            try:
+                self._replace_model(stopped)
+            finally:
+                self._is_busy = False
         while self._unsaved and not self._save(self._unsaved) and not stopped():
             time.sleep(1.0)
 
@@ -136,6 +163,13 @@ class Calibration:
             if not self._trials.count_next(needs_labels=self._n_due is not None):
                 return False
 
+    def _finish(self, model: ModelFile, stopped: Callable[[], bool]) -> None:
+        """Save and check a model, if the session's earlier process did not get that far."""
+        self._save(model)
+        if not model.is_checked:
+            with closing(self._train(stopped)) as results:
+                self._await_controls(model.model_dump(mode="json"), islice(results, 1, None))
+
     def _replace_model(self, stopped: Callable[[], bool]) -> None:
         is_first, settings = self._is_first, self._plan.settings
         while not is_first and self._trials.count_next(needs_labels=False):
@@ -149,13 +183,15 @@ class Calibration:
                 if (content := next(results, None)) is None:
                     return
                 model = _model_of(content)
-                self._session.use_model(model, settings.pipeline_timeout, is_checked=False)
+                self._session.use_model(
+                    model, settings.pipeline_timeout, n_trials, is_checked=False
+                )
             except InputError as error:
                 self._report_failure(error, n_trials)
                 return
             self._bus.resolve("calibration")
             self._announce(model, n_trials)
-            if self._n_trained or not self._plan.new_model_path:
+            if self._n_trained or self._plan.past or not self._plan.new_model_path:
                 self._path = _free_path(self._first_path)
             self._n_trained, self._owns_path = n_trials, False
             self._save(model)
@@ -174,7 +210,8 @@ class Calibration:
         window = self._session.engine.window  # which an early answer leaves open
         time.sleep(_SETTLE_S + window.length_s * bool(self._plan.settings.early))
         self._recorder.wait_until_written(stopped)
-        source = {"path": str(self._recorder.path), "until_s": self._trials.until_s}
+        until_s = self._trials.until_s + self._session.shift_s
+        source = {"path": str(self._recorder.path), "until_s": until_s}
         yield from results_of(self._job() | source, stopped)
 
     def _job(self) -> dict[str, Any]:
@@ -194,7 +231,7 @@ class Calibration:
             "module_path": sys.path,
         }
 
-    def _announce(self, model: ModelFile, n_trials: int) -> None:
+    def _show_model(self, model: ModelFile, n_trials: int) -> None:
         found = model.validation
         assert found is not None
         self._show(
@@ -205,12 +242,15 @@ class Calibration:
             warnings=model.warnings,
             is_checking=True,
         )
+
+    def _announce(self, model: ModelFile, n_trials: int) -> None:
+        self._show_model(model, n_trials)
         for warning in model.warnings:
             if warning.code != "unchecked":
                 self._bus.post(warning)
         self._bus.tell(
-            f"The new model has taken over. Cross-validated accuracy: {found}. The controls for "
-            "confounds follow."
+            f"The new model has taken over. Cross-validated accuracy: {model.validation}. The "
+            "controls for confounds follow."
         )
 
     def _await_controls(self, content: dict[str, Any], results: Iterator[dict[str, Any]]) -> None:
@@ -225,8 +265,9 @@ class Calibration:
             return
         model = _model_of(content | findings)
         self._session.note_checked(model)
-        for warning in model.warnings[len(content["warnings"]) - 1 :]:
-            self._bus.post(warning)
+        for warning in model.warnings:
+            if asdict(warning) not in content["warnings"]:
+                self._bus.post(warning)
         for control in model.controls:
             if control.result in UNSETTLED:
                 self._bus.post(Notice(control.code, control.message))
@@ -256,10 +297,20 @@ class Calibration:
         return self._unsaved is None
 
 
+def _numbered(path: Path) -> Iterator[Path]:
+    """Give the path, and then ``name-2.json`` and so on."""
+    return chain([path], (path.with_stem(f"{path.stem}-{number}") for number in count(2)))
+
+
 def _free_path(path: Path) -> Path:
-    """Give the path, or if that is taken, the first free one of ``name-2.json`` and so on."""
-    others = (path.with_stem(f"{path.stem}-{number}") for number in count(2))
-    return next(one for one in chain([path], others) if not os.path.lexists(one))
+    return next(free for free in _numbered(path) if not os.path.lexists(free))
+
+
+def _holds(path: Path, model: ModelFile) -> bool:
+    try:
+        return is_same_model(model, read_model(path, trust=True).model_dump(mode="json"))
+    except InputError:
+        return False
 
 
 def _model_of(content: dict[str, Any]) -> ModelFile:

@@ -29,6 +29,7 @@ _FIRST_SAMPLES_S = 5.0  # some senders start only once they have a reader
 _TRANSIT_S = (0.05, 0.5)  # from sending to reading. Within these limits, the stamps tell
 _STALL_S = 1.0
 _LEAST_UNREAD_S = 0.25  # less is lost whenever a sender closes
+_WAITING, _AGAIN = "this run keeps waiting for it", "then resume again, or else start a new run"
 
 
 class EegSource(ReconnectingInlet):
@@ -56,6 +57,7 @@ class EegSource(ReconnectingInlet):
         self._accept = accept
         self._backlog = backlog
         self._twins = Twins()
+        self._recorded = plan.past.source.layout if plan.past and plan.past.source else None
         self._sent: Layout | None = None
         self._layout: Layout | None = None
         self._connected_s = self._subscribed_s = -math.inf
@@ -131,10 +133,13 @@ class EegSource(ReconnectingInlet):
             self._refused.add(stream.uid)
             return
         if self._sent is None or self._layout is None:
-            layout = self._placed(_corrected(inlet.layout, self._settings))
-            self.triggers, order = self._accept(layout), None
+            sent, layout = inlet.layout, self._placed(_corrected(inlet.layout, self._settings))
+            order = _order_as_before(layout, self._recorded, _AGAIN) if self._recorded else None
+            sent, layout = _reordered(sent, order), _reordered(layout, order)
+            self.triggers = self._accept(layout)
         else:
-            layout, order = self._layout, _order_as_before(inlet.layout, self._sent)
+            sent, layout = self._sent, self._layout
+            order = _order_as_before(inlet.layout, sent, _WAITING)
         inlet.subscribe()
         self._connected_s = self._subscribed_s = local_clock()
         try:
@@ -146,7 +151,7 @@ class EegSource(ReconnectingInlet):
                 connected = Connected(stream.name, layout, self.triggers, inlet.header)
                 self._session.connect(connected, self.offset_s)
                 self._subscribed_s = -math.inf
-                self._sent, self._layout = self._sent or inlet.layout, layout
+                self._sent, self._layout = sent, layout
                 self._connected(stream)
                 self._pump(inlet, order, stopped)
         finally:
@@ -234,7 +239,13 @@ def _corrected(layout: Layout, settings: Settings) -> Layout:
     return replace(layout, sfreq_hz=settings.sfreq or layout.sfreq_hz, channels=tuple(channels))
 
 
-def _order_as_before(now: Layout, before: Layout) -> Indices | None:
+def _reordered(layout: Layout, order: Indices | None) -> Layout:
+    if order is None:
+        return layout
+    return replace(layout, channels=tuple(layout.channels[column] for column in order))
+
+
+def _order_as_before(now: Layout, before: Layout, outlook: str) -> Indices | None:
     """Give the columns that restore the earlier order, and refuse any other change."""
     keys, old_keys = ([name_key(name) for name in one.names] for one in (now, before))
     if not math.isclose(now.sfreq_hz, before.sfreq_hz, rel_tol=1e-3):
@@ -254,5 +265,5 @@ def _order_as_before(now: Layout, before: Layout) -> Indices | None:
         change = f"with another unit for {listing(rescaled)}"
     raise InputError(
         f"{now.name} has returned {change}, and is neither decoded nor recorded. Restore the "
-        "amplifier's settings and restart its stream; this run keeps waiting for it."
+        f"amplifier's settings and restart its stream; {outlook}."
     )

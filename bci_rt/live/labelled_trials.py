@@ -23,7 +23,7 @@ class LabelledTrials:
         self.until_s = float("-inf")
         self._session = session
         self._bus = bus
-        self._answers: deque[Prediction | Outcome] = deque()
+        self._answers: deque[Prediction | Outcome] = deque(answer for answer, _ in session.history)
         self._has_labels = False
         self._lock = threading.Lock()
         bus.listeners.append(self._take)

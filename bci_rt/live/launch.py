@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 
 from bci_rt.core.errors import Notice
 from bci_rt.io.keys import read_key
@@ -17,11 +16,10 @@ from bci_rt.live.web_process import open_monitor
 
 
 @contextmanager
-def open_service(
-    plan: Plan, stop: Stop, key_path: Path | None, *, allow_open_port: bool
-) -> Iterator[LiveService]:
+def open_service(plan: Plan, stop: Stop) -> Iterator[LiveService]:
     """Give a service that has its ports, and has yet to ``run``."""
-    settings, key = plan.settings, read_key(key_path, "service") if key_path else None
+    settings, allow_open_port = plan.settings, plan.allow_open_port
+    key = read_key(plan.key_path, "service") if plan.key_path else None
     pulse_rules(plan)  # refuses bad options before anything is opened
     set_scope(settings.lsl_scope)
 

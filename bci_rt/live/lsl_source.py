@@ -32,7 +32,8 @@ class LslSource:
         self._backlog = backlog = Backlog(bus)
         self._eeg = eeg = EegSource(plan, discovery, session, bus, backlog, accept)
         self._markers = MarkerSources(settings, discovery, session, bus, backlog, eeg, task_url)
-        self._aux = AuxSources(settings, discovery, session, bus, backlog)
+        n_recorded = plan.past.ending.n_aux if plan.past else 0
+        self._aux = AuxSources(settings, discovery, session, bus, backlog, n_recorded)
 
     @property
     def eeg(self) -> str | None:

@@ -17,27 +17,23 @@ from bci_rt.core.settings import Settings
 from bci_rt.decoding.model import UNSETTLED, ModelFile
 from bci_rt.decoding.recipe import span
 from bci_rt.decoding.recipes import find_recipe
+from bci_rt.live import task_fit
 from bci_rt.live.events import AnyEvent, EventBus
+from bci_rt.live.page_requests import PageRequests
 from bci_rt.live.plan import Plan
 from bci_rt.live.session import Session
 from bci_rt.live.signal_check import SignalCheck
-from bci_rt.live.source import Source
-from bci_rt.live.task_markers import TaskMarkerInput
+from bci_rt.live.task_control import TaskControl
 from bci_rt.live.web_process import WebProcess
 from bci_rt.web.link import (
     Answer,
     Block,
-    ClientMark,
     Line,
     ModelFacts,
     Overview,
     Receipt,
-    Request,
-    SerialOff,
-    SerialOn,
     Setup,
     ToWeb,
-    Validity,
 )
 
 # It polls: woken by each prediction, it would set the browser to work while that one is under way.
@@ -60,14 +56,13 @@ class MonitorBridge:
         session: Session,
         bus: EventBus,
         check: SignalCheck,
-        source: Source,
+        task: TaskControl,
+        retrain: Callable[[], None],
     ) -> None:
-        self.task_input = TaskMarkerInput(session, bus, source, plan)
+        self.requests = PageRequests(plan, session, bus, task, retrain)
         #: Whether a page has ever been opened.
         self.is_visited = False
-        #: Switches the trigger box on or off, if the run has one.
-        self.switch_serial: Callable[[bool], None] | None = None
-        self._started_s = session.clock()
+        self._task = task
         self._web = web
         self._plan = plan
         recipe = find_recipe(plan.settings.recipe if plan.settings.calibrate else Settings().recipe)
@@ -75,13 +70,15 @@ class MonitorBridge:
         self._session = session
         self._bus = bus
         self._check = check
-        self._answers: list[Answer] = []
+        self._answers = [Answer(*earlier) for earlier in session.history]
         self._waiting: deque[Marker | Line | Receipt] = deque(maxlen=_MOST_WAITING)
         self._flowing: deque[SlidingScore | AuxTrace] = deque(maxlen=_MOST_WAITING)
         self._overview: Overview | None = None
         self._described: tuple[ModelFile, ModelFacts] | None = None
         self._sending_since_s = math.inf
         self._closing, self._closed = threading.Event(), threading.Event()
+        for event in bus.events:
+            self._take(event)
         bus.listeners.append(self._take)
 
     def run(self) -> None:
@@ -158,41 +155,14 @@ class MonitorBridge:
         try:
             for request in self._web.items:
                 self.is_visited = True
-                if request:
-                    self._waiting.append(self._handle(request))
+                if receipt := request and self.requests.handle(request):
+                    self._waiting.append(receipt)
         except Exception as error:  # noqa: BLE001 - `_serve` raises it
             failures.append(error)
 
-    def _handle(self, request: Request) -> Receipt:
-        page, number, content = request.page, request.number, request.content
-        match content:
-            case SerialOff():
-                return Receipt(page, number, self._switch(is_on=False))
-            case SerialOn(validity):
-                return Receipt(page, number, self._lapse(validity) or self._switch(is_on=True))
-            case ClientMark():
-                refusal = self._lapse(content.validity)
-                return self.task_input.take_from_client(page, number, content, refusal)
-            case _:
-                return self.task_input.take_from_task(page, number, content)
-
-    def _lapse(self, validity: Validity) -> str | None:
-        """Say why a request may not be carried out now. It may have waited in a page or a pipe."""
-        if validity.made_s < self._started_s:
-            return "It dates from before this service started."
-        if self._session.clock() > validity.until_s:
-            return "It reached the service too late."
-        return None
-
-    def _switch(self, *, is_on: bool) -> str | None:
-        if self.switch_serial is None:
-            return "This run has no trigger box."
-        self.switch_serial(is_on)
-        return None
-
     def _batches(self) -> Iterator[list[ToWeb]]:
         session = self._session
-        setup = overview = None
+        setup = task = overview = None
         n_answers, n_samples, samples_due_s, is_last = 0, session.samples.n_samples, 0.0, False
         while not is_last:
             is_last = self._closing.wait(_TICK_S)
@@ -201,9 +171,12 @@ class MonitorBridge:
             items: list[ToWeb] = []
             if setup != (setup := self._setup()):
                 items.append(setup)
+            if task != (task := self._task.view()):
+                items.append(task)
             if overview is not (overview := self._overview) and overview:
                 items.append(overview)
-            answers = self._answers[n_answers:]
+            # A client must know from the status where the session was resumed.
+            answers = self._answers[n_answers:] if overview else []
             n_answers += len(answers)
             items += [
                 *answers,
@@ -230,15 +203,19 @@ class MonitorBridge:
             session=self._session.id,
             roles=self._session.roles,
             classes=tuple(self._session.roles.classes),
-            end_marker=self.task_input.end_marker,
+            end_marker=task_fit.end_marker(self._session.roles),
             window_s=(model or self._session.started).window_s,
             band_hz=model.band_hz if model else self._planned_hz,
             model=facts,
             recording=plan.record_path.name if plan.record_path else None,
             is_simulated=plan.is_simulated,
-            tasks=self.task_input.tasks,
-            hold=self.task_input.hold,
-            owner=self.task_input.owner,
+            tasks=task_fit.fitting_tasks(plan, self._session),
+            targets=task_fit.targets(self._session.roles),
+            cautions=task_fit.cautions(plan, self._session),
+            task_options=plan.settings.task.model_dump(exclude_unset=True),
+            texts=plan.texts,
+            is_prepared=bool(plan.settings.texts or plan.settings.task.model_fields_set),
+            hold=self._task.hold,
             state_rate=self._session.started.state_rate,
             is_self_paced=self._session.is_self_paced,
             max_age_s=max_age_s and min(max_age_s, sys.float_info.max),  # JSON has no infinity
@@ -251,6 +228,7 @@ def _describe(model: ModelFile) -> ModelFacts:
         features=model.describe_features(),
         channels=model.classifier.channels,
         accuracy=found.estimate.accuracy if found else None,
+        interval=found.estimate[1:3] if found else None,
         is_above_chance=bool(found and found.above_chance),
         verdict=f"{found}, on {found.n_trials} trials" if found else "not known",
         warnings=model.warnings,

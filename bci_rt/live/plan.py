@@ -3,11 +3,11 @@
 import os
 import time
 from collections.abc import Collection
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from bci_rt.core.channels import Layout
-from bci_rt.core.errors import InputError, listing
+from bci_rt.core.errors import InputError, Notice, listing
 from bci_rt.core.files import check_writable
 from bci_rt.core.journal import Started
 from bci_rt.core.limits import MAX_SFREQ_HZ
@@ -24,6 +24,9 @@ from bci_rt.engine.feed import check_inside_epochs, check_markers
 from bci_rt.engine.model_settings import like_model, run_options
 from bci_rt.io.lsl.outlets import page_markers_name
 from bci_rt.io.recordings import open_prior
+from bci_rt.live.past import Past
+from bci_rt.live.stored_options import StoredOptions
+from bci_rt.web.texts import Texts, load_texts
 
 #: The options that decoding has no use for, each with its default.
 _FOR_PAGES_AND_FILES = {"aux": (), "emg": (), "eog": (), "montage": None}
@@ -35,6 +38,8 @@ class Plan:
 
     ``hold`` is a reason for which the task page may not start a task. ``earlier`` are the
     layouts of ``--prior``. ``insists`` is whether the model must do without ``--exclude``.
+    A run with ``stored`` options can be resumed, and one with a ``past`` is. ``news`` is for the
+    operator, at the start.
     """
 
     settings: Settings
@@ -46,9 +51,17 @@ class Plan:
     insists: bool = False
     earlier: tuple[Layout, ...] = ()
     montage: Montage | None = None
+    texts: Texts = field(default_factory=load_texts)
+    key_path: Path | None = None
+    allow_open_port: bool = False
+    stored: StoredOptions | None = None
+    past: Past | None = None
+    news: tuple[str | Notice, ...] = ()
 
     @property
     def started(self) -> Started:
+        if self.past:
+            return self.past.started
         window_s = self.model.window_s if self.model else self.settings.window or DEFAULT_WINDOW_S
         options = run_options(self.settings, self.model, insists=self.insists)
         return Started.with_options(self.roles, window_s, options)
@@ -68,10 +81,10 @@ def make_plan(
     new_model_path: Path | None,
     *,
     trust: bool,
+    past: Past | None = None,
 ) -> Plan:
     """``given`` names the options that are not from a config, which may serve `train` too."""
-    is_calibrating = settings.calibrate is not None
-    will_train = is_calibrating or settings.retrain is not None
+    is_calibrating, will_train = settings.calibrate is not None, trains(settings)
     only_training = [name for name in TRAINING_OPTIONS if name not in DECODING_OPTIONS]
     if not will_train and (unused := [name for name in only_training if name in given]):
         raise InputError(
@@ -80,8 +93,7 @@ def make_plan(
         )
     if is_calibrating and isinstance(model, Path) and not (new_model_path or model.exists()):
         model, new_model_path = None, model
-    if isinstance(model, Path):
-        model = read_model(model, trust=trust)
+    model = _open_model(model, settings.subject, trust=trust) if model else None
     if not (model or is_calibrating) and (
         will_train or (not record_path and settings.monitor is None)
     ):
@@ -90,7 +102,7 @@ def make_plan(
             "or --calibrate N to train on the run's first N trials. --record and --monitor "
             "also work without one."
         )
-    _check_mode(settings, model)
+    _check_mode(settings, given, model)
     if not (record_path or will_train or settings.monitor is not None):
         if unused := [name for name in _FOR_PAGES_AND_FILES if name in given]:
             raise InputError(
@@ -100,6 +112,7 @@ def make_plan(
         settings = settings.model_copy(update=_FOR_PAGES_AND_FILES)
     insists = "exclude" in given and not is_calibrating
     plan = Plan(settings, model, record_path, insists=insists, montage=_montage(settings))
+    plan = replace(plan, texts=load_texts(settings.texts), past=past)
     if not will_train:
         if new_model_path:
             raise InputError("-o is for the model of a calibration. Add --calibrate N, or drop it.")
@@ -112,7 +125,22 @@ def make_plan(
     if not (record_path and os.path.lexists(record_path)):  # or that is the error to give
         check_model_path(new_model_path)
     plan = replace(plan, settings=settings, new_model_path=new_model_path)
-    return replace(plan, earlier=_check_prior(settings, plan.roles))
+    return replace(plan, earlier=check_prior(settings, plan.roles))
+
+
+def _open_model(source: ModelFile | Path, subject: str | None, *, trust: bool) -> ModelFile:
+    model = read_model(source, trust=trust) if isinstance(source, Path) else source
+    if subject and model.subject and subject.casefold() != model.subject.casefold():
+        raise InputError(
+            f"{source if isinstance(source, Path) else 'That'} is the model of subject "
+            f"{model.subject}, and this is subject {subject}. Give that person's own model, or "
+            "correct --subject."
+        )
+    return model
+
+
+def trains(settings: Settings) -> bool:
+    return settings.calibrate is not None or settings.retrain is not None
 
 
 def _montage(settings: Settings) -> Montage | None:
@@ -123,9 +151,11 @@ def _montage(settings: Settings) -> Montage | None:
     return load_montage(settings.montage)
 
 
-def _check_mode(settings: Settings, model: ModelFile | None) -> None:
+def _check_mode(settings: Settings, given: Collection[str], model: ModelFile | None) -> None:
     """Refuse before the participant has done any trial."""
     run_options(settings, model, insists=False)
+    if "texts" in given and settings.monitor is None:
+        raise InputError("--texts is for the task page. Add --monitor PORT, or leave it out.")
     if settings.lsl_out and (own := page_markers_name(settings.lsl_out)) in (
         settings.markers or ()
     ):
@@ -158,7 +188,7 @@ def usual_model_path(record_path: Path | None) -> Path:
     return Path(time.strftime("model-%Y%m%d-%H%M%S.json"))
 
 
-def _check_prior(settings: Settings, roles: MarkerRoles) -> tuple[Layout, ...]:
+def check_prior(settings: Settings, roles: MarkerRoles) -> tuple[Layout, ...]:
     """Meet the faults of the earlier recordings before the participant has done any trial."""
     if not all(isinstance(one, str) for one in settings.prior):
         raise InputError("A calibration trains in another process. Give --prior as paths.")

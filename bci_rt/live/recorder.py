@@ -1,26 +1,26 @@
 """Appending a run to its file, behind a bounded queue, so that the disk delays no trial."""
 
-import io
 import os
-import tempfile
 import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 from bci_rt.core.arrays import Floats, RawSamples
 from bci_rt.core.auxiliary import AuxConnected, AuxSamples
 from bci_rt.core.channels import ChannelTypes
-from bci_rt.core.errors import IncompleteError, InputError, Notice
-from bci_rt.core.files import check_writable, flush_to_disk
+from bci_rt.core.errors import IncompleteError, Notice
+from bci_rt.core.files import flush_to_disk
 from bci_rt.core.journal import ClockOffset, Connected, ModelUsed, Samples, Started
 from bci_rt.core.markers import Marker
 from bci_rt.core.messages import RecordingStatus
-from bci_rt.io.lsl.library import pylsl
 from bci_rt.io.recordings.run_log import Lost
 from bci_rt.io.recordings.run_writer import Item, RunEncoder
 from bci_rt.live.events import EventBus
+from bci_rt.live.past import Past
+from bci_rt.live.recording_file import create, put_aside, reopen
 
 QUEUE_BYTES = 256 * 2**20
 _AUX_QUEUE_BYTES = 64 * 2**20
@@ -31,8 +31,14 @@ _SYNC_EVERY_S = 2.0
 _STALLED_S = 1.0
 _SYNC_STALLED_S = 10.0
 _RELEASE_S = 3.0
-# None is the folder for temporary files. The last is in memory, for a computer with one full disk.
-_FALLBACK_FOLDERS = (None, Path.home(), Path("/dev/shm"))
+
+
+class _Queued(NamedTuple):
+    """``time_s`` is for the file, and ``since_s`` tells how long the disk has let it wait."""
+
+    item: Item
+    time_s: float
+    since_s: float
 
 
 def _size(samples: RawSamples) -> int:
@@ -40,22 +46,26 @@ def _size(samples: RawSamples) -> int:
 
 
 class Recorder:
-    """Creates a new file. Run ``write`` and ``sync`` in a thread each, and ``close`` at the end.
+    """Writes a new file, or goes on with that of a ``past``.
+
+    Run ``write`` and ``sync`` in a thread each, and ``close`` at the end.
 
     While the disk takes nothing, the queue fills. Once it is full, new samples are dropped and
     counted, and everything else is still kept.
     """
 
-    def __init__(self, path: Path, bus: EventBus) -> None:
+    def __init__(
+        self, path: Path, bus: EventBus, clock: Callable[[], float], past: Past | None = None
+    ) -> None:
         self.path = path
-        self._file = _create(path)
+        self._file = reopen(path, past.ending) if past else create(path)
         self._bus = bus
-        self._clock = pylsl().local_clock
-        self._encoder = RunEncoder()
-        self._queue: deque[tuple[Item, float]] = deque()
-        self._batch: list[tuple[Item, float]] = []
+        self._run_clock, self._clock = clock, time.monotonic
+        self._encoder = RunEncoder(past.ending if past else None)
+        self._queue: deque[_Queued] = deque()
+        self._batch: list[_Queued] = []
         self._unwritten = memoryview(b"")
-        self._preamble: dict[type | int, tuple[Item, float]] = {}
+        self._preamble: dict[type | int, _Queued] = {}
         self._sfreq_hz = 1.0
         # Each counter has one thread that writes it.
         self._n_queued = self._n_saved = self._n_lost = self._n_lost_logged = 0
@@ -66,6 +76,18 @@ class Recorder:
         self._syncing_since_s: float | None = None
         self._closing, self._written = threading.Event(), threading.Event()
         self._synced = threading.Event()
+        if past:
+            self._go_on(past)
+
+    def _go_on(self, past: Past) -> None:
+        for answer in past.missing:  # in the recording's time, so before any `Resumed`
+            self._encoder.add(answer, past.ending.last_s)
+        self._has_markers = True  # the file is never removed
+        self._n_queued = self._n_saved = len(past.scan.stamps_s)
+        self._sfreq_hz = past.source.layout.sfreq_hz if past.source else 1.0
+        self._preamble[Started] = self._queued(past.started)
+        if models := past.scan.models:
+            self._preamble[ModelUsed] = self._queued(ModelUsed(models[-1]))
 
     def add(self, item: Item) -> None:
         if self._closing.is_set():
@@ -75,7 +97,7 @@ class Recorder:
         if isinstance(item, AuxSamples) and not self._has_room_for(item):
             return
         self._has_markers |= isinstance(item, Marker)
-        self._queue.append((item, self._clock()))
+        self._queue.append(self._queued(item))
 
     def add_samples(self, samples: RawSamples, stamps_s: Floats) -> None:
         """Queue a copy. Only one thread at a time may call this."""
@@ -88,9 +110,12 @@ class Recorder:
             return
         if is_dropping:
             self._log_loss()
-        self._queue.append((Samples(samples.copy(), stamps_s.copy()), self._clock()))
+        self._queue.append(self._queued(Samples(samples.copy(), stamps_s.copy())))
         self._n_queued += len(samples)
         self._bytes_queued += _size(samples)
+
+    def _queued(self, item: Item) -> _Queued:
+        return _Queued(item, self._run_clock(), self._clock())
 
     def _has_room_for(self, item: AuxSamples) -> bool:
         """Count other devices apart, so that they never cost EEG."""
@@ -216,21 +241,21 @@ class Recorder:
             faults.append(f"{self._n_aux_lost} samples of other devices found no room")
         if (self._batch or self._queue) and not self.is_empty:
             left_s = (self._n_queued - self._n_saved) / self._sfreq_hz
-            faults.append(f"its last {left_s:.1f} s are {_put_aside(self.path, self._rest)}")
+            faults.append(f"its last {left_s:.1f} s are {put_aside(self.path, self._rest)}")
         if self._is_deleted:
-            faults.append(f"it was deleted, and is {_put_aside(self.path, self._content)}")
+            faults.append(f"it was deleted, and is {put_aside(self.path, self._content)}")
         if faults:
             raise IncompleteError(f"The recording {self.path} is incomplete: {'; '.join(faults)}.")
 
     def _log_loss(self) -> None:
-        self._queue.append((Lost(self._n_lost - self._n_lost_logged), self._clock()))
+        self._queue.append(self._queued(Lost(self._n_lost - self._n_lost_logged)))
         self._n_lost_logged = self._n_lost
 
     def _oldest_s(self) -> float:
         """Give when the oldest item came that is not in the file yet."""
         for items in (self._batch, self._queue, self._batch):  # one may be moving between them
             try:
-                return items[0][1]
+                return items[0].since_s
             except IndexError:
                 continue
         return float("inf")
@@ -241,7 +266,8 @@ class Recorder:
             if not self._unwritten:
                 for _ in range(min(len(self._queue), _BATCH_ITEMS)):
                     self._batch.append(self._queue[0])
-                    self._encoder.add(*self._queue.popleft())
+                    item, time_s, _ = self._queue.popleft()
+                    self._encoder.add(item, time_s)
                 self._unwritten = memoryview(self._encoder.take())
             try:
                 while self._unwritten:
@@ -254,23 +280,23 @@ class Recorder:
         return True
 
     def _settle_batch(self) -> None:
-        for item, time_s in self._batch:
-            if isinstance(item, Samples):
+        for queued in self._batch:
+            if isinstance(item := queued.item, Samples):
                 self._n_saved += len(item.values)
                 self._bytes_saved += _size(item.values)
             elif isinstance(item, AuxSamples):
                 with self._aux_lock:
                     self._aux_bytes -= _size(item.values)
             elif isinstance(item, AuxConnected):
-                self._preamble[item.number] = item, time_s
+                self._preamble[item.number] = queued
             elif isinstance(item, Started | ModelUsed | Connected | ClockOffset | ChannelTypes):
-                self._preamble[type(item)] = item, time_s
+                self._preamble[type(item)] = queued
         self._batch = []
 
     def _rest(self) -> Iterator[bytes]:
         """Give what the disk did not take, as a recording of its own."""
         encoder = RunEncoder()
-        for item, time_s in [*self._preamble.values(), *self._batch, *self._queue]:
+        for item, time_s, _ in [*self._preamble.values(), *self._batch, *self._queue]:
             encoder.add(item, time_s)
             yield encoder.take()
         encoder.end()
@@ -285,38 +311,3 @@ class Recorder:
         link = Path(f"/proc/self/fd/{self._file.fileno()}")
         if not self.path.exists() and link.is_symlink() and link.readlink().exists():
             self.path = link.readlink()
-
-
-def _put_aside(path: Path, content: Callable[[], Iterator[bytes]]) -> str:
-    """Write to the first folder that has room, and say where it went."""
-    cause = None
-    for folder in _FALLBACK_FOLDERS:
-        name = None
-        try:
-            descriptor, name = tempfile.mkstemp(".xdf", f"{path.stem[:100]}-rest-", folder)
-            with os.fdopen(descriptor, "wb") as file:
-                file.writelines(content())
-        except OSError as error:
-            cause = error.strerror
-            if name:
-                Path(name).unlink()
-        else:
-            return f"in {name} instead: move that file to a safe place"
-    return f"lost, as no folder could take it ({cause})"
-
-
-def _create(path: Path) -> io.FileIO:
-    if path.suffix.lower() != ".xdf":
-        raise InputError(f"Runs are recorded as XDF. Give --record {path.stem}.xdf.")
-    if not os.path.lexists(path):
-        check_writable(path)
-    try:
-        return path.open("xb+", buffering=0)
-    except FileExistsError:
-        raise InputError(
-            f"{path} exists, and a recording is never overwritten. Give --record another name."
-        ) from None
-    except OSError as error:
-        raise InputError(
-            f"Cannot create {path}: {error.strerror}. Give --record a name in another folder."
-        ) from error

@@ -68,10 +68,14 @@ class SerialControl:
         self._has_monitor = plan.settings.monitor is not None
         self._name = f"The trigger box on {box.port.name}"
         self._lock = threading.Lock()
-        self._n_pulses = 0
+        self._n_pulses = len(plan.past.scan.pulses) if plan.past else 0
         self._has_ended = self._is_off_by_chance = False
         box.clock = session.clock
-        self._set(is_on=True, by="start")
+        switches = [own for own in plan.past.scan.switches if own.by != "end"] if plan.past else []
+        if switches and not switches[-1].is_on:
+            self._hold(switches[-1].by, "it was off before the run was resumed", "start a new run")
+        else:
+            self._set(is_on=True, by="start")
         codes = listing(f"{code} for {name}" for name, code in self._rules.codes.items())
         bus.tell(f"{self._name} gets {codes}, with a pause of {self._rules.pause_s:g} s.")
         if plan.model and (found := plan.model.validation) and not found.above_chance:

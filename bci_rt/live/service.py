@@ -14,10 +14,11 @@ from bci_rt.engine.scorer import WindowScorer
 from bci_rt.engine.triggers import live_triggers
 from bci_rt.io.lsl.library import pylsl
 from bci_rt.io.outputs import Output
+from bci_rt.io.recordings.run_log import Launched
 from bci_rt.io.trigger_box import TriggerBox
 from bci_rt.io.zeromq import Ports
 from bci_rt.live.calibration import Calibration
-from bci_rt.live.events import EventBus
+from bci_rt.live.events import EventBus, News
 from bci_rt.live.lsl_source import LslSource
 from bci_rt.live.monitor_bridge import MonitorBridge
 from bci_rt.live.plan import Plan
@@ -28,6 +29,7 @@ from bci_rt.live.signal_check import SignalCheck
 from bci_rt.live.source import OpenSource
 from bci_rt.live.stop import Stop
 from bci_rt.live.storage import Storage
+from bci_rt.live.task_control import TaskControl
 from bci_rt.live.tuning import tuned_for_latency
 from bci_rt.live.web_process import WebProcess
 from bci_rt.live.workers import Workers
@@ -65,13 +67,21 @@ class LiveService:
         self._stop = stop
         self._drained = Stop()
         self._has_run = False
-        self.storage = Storage(plan.record_path, bus, for_calibration=bool(plan.new_model_path))
-        recorder, clock = self.storage.recorder, clock or pylsl().local_clock
+        path, past, clock = plan.record_path, plan.past, clock or pylsl().local_clock
+        self.storage = Storage(path, bus, clock, past, for_calibration=bool(plan.new_model_path))
+        recorder = self.storage.recorder
         self.session = session = Session(
-            plan.started, ports.publisher, bus, clock, recorder, outputs
+            plan.started, ports.publisher, bus, clock, recorder, outputs, past
         )
-        if model:
+        for news in plan.news:
+            bus.post(News(news) if isinstance(news, str) else news)
+        if past:
+            session.go_on(past, settings.pipeline_timeout)
+        elif model:
             session.use_model(model, settings.pipeline_timeout)
+        if plan.stored:
+            unix_s = time.time() - clock() - session.shift_s
+            session.record(Launched(session.id, settings.subject, unix_s, plan.stored.model_dump()))
         self.calibration = None
         if (model or plan.new_model_path) and recorder:
             self.calibration = Calibration(plan, session, recorder, bus)
@@ -79,12 +89,15 @@ class LiveService:
         self.signal_check = check = SignalCheck(session, bus)
         open_source = open_source or partial(LslSource, plan, self.monitor_url)
         self._source = source = open_source(session, bus, self._accept)
-        self.bridge = MonitorBridge(web, plan, session, bus, check, source) if web else None
+        self.task = task = TaskControl(plan, session, bus, source, self._calibration_status)
+        self.bridge = None
+        if web:
+            self.bridge = MonitorBridge(web, plan, session, bus, check, task, self.retrain)
         self.serial = None
         if box := next((output for output in outputs if isinstance(output, TriggerBox)), None):
             self.serial = SerialControl(box, plan, session, bus, recorder, self._publish_change)
             if self.bridge:
-                self.bridge.switch_serial = self.serial.switch
+                self.bridge.requests.switch_serial = self.serial.switch
         self._status = self._compose_status("waiting")
         self._status_due_s = -math.inf
 
@@ -132,6 +145,7 @@ class LiveService:
             self._source.drain()
             self._drained.request()
             self.workers.wait_for("serial", _LAST_PULSE_S)  # which the recording must have
+            self.task.cut_short()
             self.session.close()
         finally:
             is_saved = self.calibration is not None and self.calibration.has_saved
@@ -259,4 +273,5 @@ class LiveService:
             now_s=session.clock(),
             serial=self.serial.status if self.serial else None,
             aux=self._source.aux,
+            resumes=session.resumes,
         )

@@ -11,14 +11,17 @@ from bci_rt.core.journal import (
     ClockOffset,
     Connected,
     Entry,
+    GaveUp,
     ModelChecked,
     ModelUsed,
+    Samples,
     Started,
     Stopped,
 )
 from bci_rt.core.markers import FLASH, TASK_PAGE, Marker, MarkerRoles
 from bci_rt.core.messages import Message, Outcome, Prediction, SlidingScore
 from bci_rt.core.problems import Lasts
+from bci_rt.core.timeline import as_recorded, moved
 from bci_rt.decoding.model import FINDINGS, ModelFile
 from bci_rt.decoding.predictor import Predictor, compile_here
 from bci_rt.engine.engine import Engine
@@ -28,6 +31,7 @@ from bci_rt.io.zeromq import Publisher
 from bci_rt.live.diagnostics import CueDiagnostics, Lags, SampleDiagnostics
 from bci_rt.live.events import EventBus
 from bci_rt.live.freshness import Freshness
+from bci_rt.live.past import Past
 from bci_rt.live.pipeline_pool import Pipelines
 from bci_rt.live.recorder import Recorder
 from bci_rt.live.state_worker import StateWorker
@@ -62,6 +66,7 @@ class Session:
         clock: Clock,
         recorder: Recorder | None = None,
         outputs: Sequence[Output] = (),
+        past: Past | None = None,
     ) -> None:
         self.started = started
         self.clock = clock
@@ -73,10 +78,17 @@ class Session:
         )
         self.states = StateWorker(bus, self._publish_state, freshness, clock)
         roles, submit = started.roles, self.states.submit
+        known_id = past.launched.session if past else None
         self.engine: Engine = Engine(
-            roles, self._publish, bus.report, started.window_s, started, submit, freshness
+            roles, self._publish, bus.report, started.window_s, started, submit, freshness, known_id
         )
         self.n_models = 0
+        #: How far the recording's times are ahead of the clock.
+        self.shift_s = 0
+        #: The last prediction's number before each resuming.
+        self.resumes: tuple[int, ...] = ()
+        #: The answers from before that, on this clock, each with whether there was a model.
+        self.history: list[tuple[Prediction | Outcome, bool]] = []
         #: The model in use with its controls, or None while a calibration is still running those.
         self.checked_model: ModelFile | None = None
         #: Each is called under the lock, just before a model takes over.
@@ -89,8 +101,26 @@ class Session:
         self._outputs = outputs
         self._pipelines = Pipelines(bus.report)
         self._sent_s: dict[int, float | None] = {}
+        self._unrecorded: list[Item] | None = None
         self.is_closed = False
-        self._apply(started)
+        if past is None:
+            self._apply(started)
+
+    def go_on(self, past: Past, time_limit_s: float) -> None:
+        """Take up the session where its recording ends, before anything else reaches it."""
+        scan, resumed = past.scan, past.resumed(self.clock())
+        if past.models:
+            model = past.models[-1]
+            self.use_model(model, time_limit_s, is_checked=model.is_checked, is_new=False)
+        self.engine.go_on_from(past.engine, scan.tally)
+        self._apply(resumed)
+        self.n_models, self.shift_s = len(past.models), resumed.shift_s
+        self.resumes = (*(earlier.seq for earlier in scan.resumes), resumed.seq)
+        self.history = [(moved(answer, -self.shift_s), had) for answer, had in scan.answers]
+        self.published += [
+            answer.to_frame() for answer, _ in self.history if isinstance(answer, Prediction)
+        ]
+        self.cues.has_trials = bool(scan.predictions)
 
     @property
     def id(self) -> str:
@@ -122,12 +152,21 @@ class Session:
     def starts_trial(self, text: str) -> bool:
         return not self.is_self_paced and self.roles.starts_trial(text)
 
-    def use_model(self, model: ModelFile, time_limit_s: float, *, is_checked: bool = True) -> None:
+    def use_model(
+        self,
+        model: ModelFile,
+        time_limit_s: float,
+        n_trials: int | None = None,
+        *,
+        is_checked: bool = True,
+        is_new: bool = True,
+    ) -> None:
+        """``n_trials`` are those of this run that it was trained on."""
         # Compiled here, outside the lock.
         started = self.started
         pool = self._pipelines.open(model, time_limit_s, has_states=bool(started.state_rate))
         predictor = Predictor(model, pool.compile if pool else compile_here)
-        entry = ModelUsed(model.model_dump(mode="json"))
+        entry = ModelUsed(model.model_dump(mode="json"), n_trials)
         if started.self_paced or started.early:
             predictor.sliding  # noqa: B018
         if started.state_rate:
@@ -142,7 +181,8 @@ class Session:
             self.checked_model = model if is_checked else None
             self._pipelines.use(pool, self.engine.newest_s + self.engine.window.length_s)
             self.engine.use(predictor)
-            self._apply(entry)
+            if is_new:
+                self._apply(entry)
             self.n_models += 1
 
     def note_checked(self, model: ModelFile) -> None:
@@ -179,6 +219,10 @@ class Session:
                 return
             engine, ages = self.engine, self._freshness.ages
             ages.wake(self.clock())
+            if shift_s := self.shift_s:
+                stamps_s = as_recorded(Samples(samples, stamps_s), shift_s).stamps_s
+            answers: list[Item] = []
+            self._unrecorded = answers
             try:
                 for marker in engine.add_samples(samples, stamps_s):
                     self._note(marker)
@@ -186,11 +230,16 @@ class Session:
                 now_s, newest_s = self.clock(), engine.newest_s
                 ages.count(len(samples) / engine.window.sfreq_hz, newest_s, now_s)
                 self.samples.count(len(samples), now_s - newest_s - ages.backlog_s)
+                self._unrecorded = None
                 if self._recorder:
+                    # In this order, a file that ends anywhere has the samples of all its answers.
                     self._recorder.add_samples(samples, stamps_s)
+                    for answer in answers:
+                        self._recorder.add(answer)
 
     def add_marker(self, marker: Marker) -> float | None:
         """Give the time at which it counts, or None once the session has closed."""
+        marker = as_recorded(marker, self.shift_s)
         with self.lock:
             self._note(marker)
             self._apply(marker)
@@ -200,6 +249,13 @@ class Session:
                 for output in self._outputs:
                     output.send(marker)
             return self.engine.onset_s if self.starts_trial(marker.text) else marker.time_s
+
+    def cut_short(self, onset_s: float) -> bool:
+        """Give up the trial at this onset, and tell whether its window was still open."""
+        with self.lock:
+            if is_open := self.engine.is_waiting_for(onset_s):
+                self._apply(GaveUp(onset_s, "cut_short"))
+            return is_open
 
     def expire(self, spare_from_s: float = math.inf) -> None:
         """Answer the trials whose samples are not coming, but none from ``spare_from_s`` on."""
@@ -301,6 +357,8 @@ class Session:
     def _pass_on(self, message: Prediction | Outcome | SlidingScore, *, is_recorded: bool) -> None:
         for output in self._outputs:
             output.send(message)
-        if self._recorder and is_recorded:
-            self._recorder.add(message)
+        if is_recorded and self._unrecorded is not None:
+            self._unrecorded.append(message)
+        elif is_recorded:
+            self.record(message)
         self._bus.post(message)

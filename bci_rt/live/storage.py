@@ -2,10 +2,12 @@
 
 import secrets
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
 
 from bci_rt.core.messages import RecordingStatus
 from bci_rt.live.events import EventBus
+from bci_rt.live.past import Past
 from bci_rt.live.recorder import Recorder
 from bci_rt.live.workers import Workers
 
@@ -13,13 +15,21 @@ from bci_rt.live.workers import Workers
 class Storage:
     """Owns the recorder, if there is one."""
 
-    def __init__(self, path: Path | None, bus: EventBus, *, for_calibration: bool) -> None:
+    def __init__(
+        self,
+        path: Path | None,
+        bus: EventBus,
+        clock: Callable[[], float],
+        past: Past | None = None,
+        *,
+        for_calibration: bool,
+    ) -> None:
         self._bus = bus
         self._is_temporary = path is None
         self._is_discarded = False
         if path is None and for_calibration:
             path = Path(tempfile.gettempdir(), f"bci-rt-calibration-{secrets.token_hex(4)}.xdf")
-        self.recorder = Recorder(path, bus) if path else None
+        self.recorder = Recorder(path, bus, clock, past) if path else None
         if self.recorder:
             bus.on_notice = self.recorder.add
             if self._is_temporary:

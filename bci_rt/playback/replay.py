@@ -9,10 +9,9 @@ from functools import cache
 from threadpoolctl import threadpool_limits
 
 from bci_rt.core.errors import InputError, Notice, Notify, listing
-from bci_rt.core.journal import Connected, ModelUsed, Samples, Withheld
+from bci_rt.core.journal import Connected, Resumed, Samples
 from bci_rt.core.markers import MarkerRoles
 from bci_rt.core.messages import (
-    DECODER_FAILURES,
     Outcome,
     Prediction,
     ReplayedPrediction,
@@ -21,11 +20,13 @@ from bci_rt.core.messages import (
 from bci_rt.core.recording import Progress, Recording, RunLog
 from bci_rt.core.run_options import NO_OPTIONS, RunOptions
 from bci_rt.core.settings import Settings
+from bci_rt.core.timeline import moved
 from bci_rt.decoding.model import ModelFile, is_same_model, parse_model
 from bci_rt.decoding.predictor import Predictor
 from bci_rt.engine.continuous import StateJob, detection_of
 from bci_rt.engine.engine import Engine
 from bci_rt.engine.feed import check_markers, feed
+from bci_rt.engine.following import follow, withheld_by_run
 from bci_rt.engine.scorer import WindowScorer
 from bci_rt.engine.timing import check_timing
 from bci_rt.engine.withholding import Withholding
@@ -73,6 +74,7 @@ class Replay:
         self._models: list[Predictor] = []
         self._withholding = Withholding()
         self._is_comparable = self._compares_states = False
+        self._shift_s = 0
         #: Once ``messages`` has ended: how many predictions and states equal the recorded ones.
         self.n_confirmed = self.n_confirmed_states = 0
         run = recording.run
@@ -160,7 +162,10 @@ class Replay:
         self._is_comparable = roles == started.roles and options.decides_like(started)
         self._compares_states = self._is_comparable and options.state_rate == started.state_rate
         if self._is_comparable:
-            self._withholding = Withholding(_withheld(run, of_states=self._compares_states))
+            withheld = withheld_by_run(
+                run.withheld, run.predictions, of_states=self._compares_states
+            )
+            self._withholding = Withholding(withheld)
         return self._new_engine(roles, started.window_s, options)
 
     def _with_model(self, model: ModelFile, roles: MarkerRoles, options: RunOptions) -> Engine:
@@ -180,7 +185,7 @@ class Replay:
     def _new_engine(
         self, roles: MarkerRoles, window_s: tuple[float, float], options: RunOptions
     ) -> Engine:
-        emit, submit = self._ready.append, self._score_state
+        emit, submit = self._emit, self._score_state
         return Engine(roles, emit, self._notify, window_s, options, submit, self._withholding)
 
     def _score_state(self, job: StateJob) -> None:
@@ -189,7 +194,10 @@ class Replay:
         state = job.score()
         if reason := self._withholding.reason("state", job.time_s):
             state = SlidingScore(session=state.session, time=state.time, reason=reason)
-        self._ready.append(state)
+        self._emit(state)
+
+    def _emit(self, message: Answer) -> None:
+        self._ready.append(moved(message, self._shift_s))
 
     def _ahead(self, steps: Iterator[float], progress: Progress | None) -> Iterator[_Batch]:
         """Give the messages with their time, once it is known which key presses follow them."""
@@ -219,29 +227,18 @@ class Replay:
 
     def _follow(self, run: RunLog) -> Iterator[float]:
         engine, layout = self.engine, self._recording.layout
-        n_samples, shown, models = 0, 0, iter(self._models)
-        for entry in run.entries():
-            if isinstance(entry, ModelUsed) and self._models:
-                engine.use(next(models))
-            elif isinstance(entry, Samples):
-                if engine.layout is None:  # damage took the entry that would have said so
-                    engine.apply(
-                        Connected("", layout, tuple(filter(None, [self._recording.trigger])))
-                    )
+        n_samples = shown = 0
+        source = Connected("", layout, tuple(filter(None, [self._recording.trigger])))
+        for entry in follow(engine, run.entries(), self._models, source):
+            if isinstance(entry, Samples):
                 n_samples += len(entry.values)
-            engine.apply(entry)
+            elif isinstance(entry, Resumed):
+                self._shift_s = entry.shift_s
             if self._ready or n_samples - shown >= _PROGRESS_EVERY_S * layout.sfreq_hz:
                 shown = n_samples
                 yield n_samples / layout.sfreq_hz
         engine.cutter.flush("no_signal")
         yield self._recording.duration_s
-
-
-def _withheld(run: RunLog, *, of_states: bool) -> Iterator[Withheld]:
-    yield from (entry for entry in run.withheld if of_states or not entry.what.startswith("state"))
-    for prediction in run.predictions:  # which is all that version 2 has
-        if prediction.reason and prediction.reason in DECODER_FAILURES:
-            yield Withheld("trial", prediction.onset, prediction.reason)
 
 
 def _with_models_trigger(recording: Recording, name: str | None, roles: MarkerRoles) -> Recording:

@@ -108,8 +108,7 @@ def open_demo(
     settings = plan.settings.model_copy(update=streams | demo_options(simulation))
     plan = replace(plan, settings=settings, is_simulated=True)
     service = LiveService(plan, ports, stop, web)
-    session, bridge = service.session, service.bridge
-    assert bridge
+    session = service.session
 
     def hear(event: AnyEvent) -> None:
         if isinstance(event, Marker):
@@ -120,9 +119,7 @@ def open_demo(
         stop.request()
 
     def take_part() -> None:
-        participant.run(
-            n_trials, lambda: session.samples.is_alive and not bridge.task_input.owner, stop
-        )
+        participant.run(n_trials, lambda: session.samples.is_alive and not service.task.owner, stop)
 
     service.bus.listeners.append(hear)
     service.workers.start("amplifier", amplify, is_vital=True)

@@ -13,14 +13,14 @@ from bci_rt.core.live_accuracy import Tally
 from bci_rt.core.markers import Marker
 from bci_rt.core.messages import SlidingScore, Status
 from bci_rt.core.problems import problem_of
-from bci_rt.web.link import Answer, Line, Overview, Receipt, Setup
+from bci_rt.web.link import Answer, Line, News, Overview, Receipt, Setup, TaskView
 
 _BATCH = 2000
 _WATCHED_S = 3.0
 _LONGEST_TEXT = 200
 
 TopicName = Literal[
-    "setup", "status", "presence", "answers", "receipt", "progress",
+    "setup", "status", "presence", "answers", "receipt", "task", "progress",
     "log", "markers", "channels", "cap", "traces", "states", "devices",
 ]  # fmt: skip
 #: How much of each topic a page has had.
@@ -59,6 +59,8 @@ def _presence(status: Status) -> dict[str, Any]:
         "has_stopped": status.state == "stopped",
         "has_signal": has_signal,
         "now_s": status.now_s,
+        "session": status.session,
+        "resumes": status.resumes,
     }
 
 
@@ -97,14 +99,15 @@ class Hub:
         self._changed.set()
         self._changed = asyncio.Event()
 
-    def take(
-        self, item: Setup | Overview | SlidingScore | Answer | Marker | Line | Receipt | AuxTrace
-    ) -> None:
+    def take(self, item: News) -> None:
         match item:
             case Setup():
-                self.owner, self.classes = item.owner, item.classes
+                self.classes = item.classes
                 keys = [name_key(name) for name in item.model.channels] if item.model else []
                 self.post("setup", vars(item) | {"model_keys": keys})
+            case TaskView():
+                self.owner = item.owner
+                self.post("task", item)
             case Overview(status, electrodes):
                 grave = [
                     notice.code for notice in status.problems if problem_of(notice.code).is_grave

@@ -2,7 +2,7 @@
 
 import pickle
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import IO, Any, Literal
 
 from bci_rt.core.arrays import RawSamples
@@ -11,10 +11,12 @@ from bci_rt.core.channels import Layout
 from bci_rt.core.errors import Notice
 from bci_rt.core.markers import Marker, MarkerRoles
 from bci_rt.core.messages import Outcome, Prediction, SlidingScore, Status
+from bci_rt.core.task import CursorOutcome, Phase, Task, TaskEnded, TrialResult
+from bci_rt.web.texts import Texts
 
 HOST = "127.0.0.1"
 
-Task = Literal["reaction", "imagery", "cursor"]
+CommandName = Literal["start", "pause", "end", "retrain", "note"]
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,7 @@ class ModelFacts:
     features: str
     channels: tuple[str, ...]
     accuracy: float | None
+    interval: tuple[float, float] | None
     is_above_chance: bool
     verdict: str
     warnings: tuple[Notice, ...]
@@ -36,10 +39,11 @@ class ModelFacts:
 
 @dataclass(frozen=True)
 class Setup:
-    """The facts of a run that seldom change. ``owner`` is the task page whose markers count.
+    """The facts of a run that seldom change.
 
-    ``end_marker`` is what the task page sends when the imagining ends. ``max_age_s`` is
-    ``--max-age``, if that was given.
+    ``end_marker`` is what the task page sends when the imagining ends. ``task_options`` are those
+    of the config. A run ``is_prepared`` if it has those or texts, so that its participant need not
+    see the form. ``max_age_s`` is ``--max-age``, if that was given.
     """
 
     session: str
@@ -52,11 +56,56 @@ class Setup:
     recording: str | None
     is_simulated: bool
     tasks: tuple[Task, ...]
+    targets: tuple[str, ...]
+    cautions: dict[str, list[str]]
+    task_options: dict[str, Any]
+    texts: Texts
+    is_prepared: bool
     hold: str | None
-    owner: str | None
     state_rate: float | None
     is_self_paced: bool
     max_age_s: float | None
+
+
+@dataclass(frozen=True)
+class NextTrial:
+    """What the task page shows next, after ``n_done`` of the ``count`` trials of its phase."""
+
+    phase: Phase
+    n_done: int
+    count: int
+    label: str
+    side: str
+    opens_block: bool
+
+
+@dataclass(frozen=True)
+class ShownTrial:
+    """A trial that was done, with what only the page saw of it."""
+
+    onset_s: float
+    outcome: CursorOutcome | None
+    response_s: float | None
+
+
+@dataclass(frozen=True)
+class TaskView:
+    """How far the task is. It has ``options`` once one has begun, and ``shown`` once it has ended.
+
+    ``owner`` is the page whose markers count. ``n_starts`` counts the operator's wishes to start.
+    ``steered`` are the cursor's classes, in the order of its two ends.
+    """
+
+    owner: str | None
+    is_paused: bool
+    n_starts: int
+    options: dict[str, Any] | None = None
+    steered: tuple[str, ...] = ()
+    is_ended: bool = False
+    next: NextTrial | None = None
+    n_shown: int = 0
+    outcomes: dict[str, int] = field(default_factory=dict)
+    shown: tuple[ShownTrial, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -139,15 +188,53 @@ class SerialOff:
 
 
 @dataclass(frozen=True)
+class Command:
+    """What the operator wants. Only a note has a ``text``."""
+
+    name: CommandName
+    text: str
+    validity: Validity
+
+
+@dataclass(frozen=True)
+class Begin:
+    """A task page wants to show the task with these options."""
+
+    options: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Cue:
+    """A task page has shown a trial's stimulus."""
+
+    time_s: float
+    phase: Phase
+    label: str
+
+
+#: What counts only from the page that owns the task.
+FromTask = Marker | Cue | TrialResult | TaskEnded
+
+
+@dataclass(frozen=True)
 class Request:
-    """What a page asks of the service. It repeats all but ``SerialOn`` until it has the receipt."""
+    """What a page asks of the service. It may repeat that until it has the receipt."""
 
     page: str
     number: int
-    content: Task | Marker | ClientMark | SerialOn | SerialOff
+    content: Begin | FromTask | ClientMark | Command | SerialOn | SerialOff
 
 
-ToWeb = Setup | Overview | SlidingScore | Answer | Marker | Line | Block | Receipt | AuxTrace
+@dataclass(frozen=True)
+class Left:
+    """A page's connection has closed."""
+
+    page: str
+
+
+#: What the pages can ask for. The samples are worked on first.
+News = Setup | TaskView | Overview | SlidingScore | Answer | Marker | Line | Receipt | AuxTrace
+ToWeb = News | Block
 
 
 def write(pipe: IO[bytes], item: object) -> None:

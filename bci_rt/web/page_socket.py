@@ -11,9 +11,21 @@ from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
 from bci_rt.core.live_accuracy import Tally
 from bci_rt.core.markers import TASK_PAGE, Marker, marker_text
 from bci_rt.core.messages import to_json
+from bci_rt.core.task import CursorOutcome, Phase, TaskEnded, TrialResult
 from bci_rt.io.lsl.library import pylsl
 from bci_rt.web.hub import Hub, Places, TopicName
-from bci_rt.web.link import ClientMark, Request, SerialOff, SerialOn, Task, Validity
+from bci_rt.web.link import (
+    Begin,
+    ClientMark,
+    Command,
+    CommandName,
+    Cue,
+    Left,
+    Request,
+    SerialOff,
+    SerialOn,
+    Validity,
+)
 
 _Page = Annotated[str, Field(min_length=1, max_length=40)]
 #: A page of another origin gets these, which hold nothing of the EEG but the predictions.
@@ -50,7 +62,31 @@ class _Expiring(_Request):
 
 class _Begin(_Request):
     type: Literal["begin"]
-    task: Task
+    options: dict[str, Any]
+
+
+class _Cue(_Request):
+    type: Literal["cue"]
+    time_s: float
+    phase: Phase
+    label: str = Field(max_length=100)
+
+
+class _Result(_Request):
+    type: Literal["result"]
+    is_done: bool
+    outcome: CursorOutcome | None = None
+    response_s: float | None = None
+
+
+class _End(_Request):
+    type: Literal["end"]
+
+
+class _Command(_Expiring):
+    type: Literal["command"]
+    name: CommandName
+    text: str = Field("", max_length=1000)
 
 
 class _Mark(_Request):
@@ -80,13 +116,15 @@ class _Progress(_Message):
 
 
 class _Score(_Message):
-    """A task's trials, which may span several runs: each true class and answer, with its count."""
+    """A task's trials: each true class and answer, with its count."""
 
     type: Literal["score"]
     trials: list[tuple[str, str | None, Annotated[int, Field(ge=1, le=10**9)]]]
 
 
-_AnyRequest = _Begin | _Mark | _ClientMark | _SerialOn | _SerialOff
+_AnyRequest = (
+    _Begin | _Cue | _Result | _End | _Command | _Mark | _ClientMark | _SerialOn | _SerialOff
+)
 _Any = _More | _Ping | _Progress | _Score | _AnyRequest
 _ANY: TypeAdapter[_Any] = TypeAdapter(Annotated[_Any, Field(discriminator="type")])
 
@@ -102,7 +140,15 @@ def _for_the_service(message: _AnyRequest) -> Request:
     request = partial(Request, message.page, message.number)
     match message:
         case _Begin():
-            return request(message.task)
+            return request(Begin(message.options))
+        case _Cue():
+            return request(Cue(message.time_s, message.phase, message.label))
+        case _Result():
+            return request(TrialResult(message.is_done, message.outcome, message.response_s))
+        case _End():
+            return request(TaskEnded())
+        case _Command():
+            return request(Command(message.name, message.text, message.validity))
         case _Mark():
             return request(Marker(message.time_s, marker_text(message.text), stream=TASK_PAGE))
         case _ClientMark():
@@ -120,7 +166,7 @@ class PageSocket:
         self,
         socket: web.WebSocketResponse,
         hub: Hub,
-        forward: Callable[[Request], None],
+        forward: Callable[[Request | Left], None],
         *,
         is_foreign: bool,
     ) -> None:
@@ -153,6 +199,8 @@ class PageSocket:
             if self._reply:
                 self._reply.cancel()
             self._post_progress("")
+            if self._requester and not self._is_foreign:
+                self._forward(Left(self._requester))
 
     async def _handle(self, message: _Any) -> None:
         match message:

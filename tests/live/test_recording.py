@@ -25,7 +25,7 @@ class Disk(io.FileIO):
         while self.name.with_name("stall").exists():
             time.sleep(0.01)
         return super().write(data)
-recorder._create = lambda path: Disk(path, "x+")
+recorder.create = lambda path: Disk(path, "x+")
 """
 
 

@@ -22,7 +22,7 @@ def bus():
 @pytest.fixture
 def storage(bus, tmp_path, monkeypatch):
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
-    storage = Storage(None, bus, for_calibration=True)
+    storage = Storage(None, bus, time.monotonic, for_calibration=True)
     storage.start(workers := Workers(bus, Stop()))
     storage.recorder.add(Marker(1.0, "left"))
     yield storage

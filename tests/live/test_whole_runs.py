@@ -16,10 +16,8 @@ import bci_rt
 from bci_rt.core.markers import PREDICTED, Marker
 from bci_rt.core.settings import Settings, Simulation
 from bci_rt.evaluation.as_run import live_result
-from bci_rt.evaluation.trainer import do_job
 from bci_rt.evaluation.training import train_model
 from bci_rt.io.recordings import open_recording
-from bci_rt.live import calibration
 from bci_rt.simulation.simulator import simulate
 from tests.stepped import check_replay, stepped_run
 from tests.support import IMAGERY, IMAGERY_OPTIONS, cli, in_memory, samples_of
@@ -95,13 +93,10 @@ def suffer(run, recording, mishap, draw, model_of):
         run.connect(recording.layout)
 
 
+@pytest.mark.usefixtures("training_here")
 @pytest.mark.parametrize("seed", SEEDS)
-def test_the_run_its_replay_its_rows_its_exports_and_its_counts_agree(seed, tmp_path, monkeypatch):
+def test_the_run_its_replay_its_rows_its_exports_and_its_counts_agree(seed, tmp_path):
     case, path = drawn(seed), tmp_path / "run.xdf"
-    monkeypatch.setattr(calibration, "time", SimpleNamespace(sleep=lambda seconds: None))
-    monkeypatch.setattr(
-        calibration, "results_of", lambda job, stopped: do_job(json.loads(json.dumps(job)))
-    )
     simulation = IMAGERY | {"classes": "rest" if case.has_rest else {}}
     n_first = 18 if case.has_rest else 12
     n_trials = n_first + 12 if case.training else 12

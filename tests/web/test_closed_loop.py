@@ -29,7 +29,7 @@ def switch(bridge, is_on):
 def show(bridge, event):
     if isinstance(event, Status):
         last[:] = [event]
-        bridge.switch_serial = lambda is_on: switch(bridge, is_on)
+        bridge.requests.switch_serial = lambda is_on: switch(bridge, is_on)
         event = replace(event, serial=SerialStatus("/dev/ttyUSB0", switched[-1], 12))
     take(bridge, event)
 MonitorBridge._take = show

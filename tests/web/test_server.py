@@ -119,7 +119,7 @@ def test_a_port_in_use_is_refused_before_anything_is_made(lab, site, model_path,
 def test_a_pattern_that_would_take_the_pages_notes_for_cues_is_refused(lab, site, model_path):
     lab.run(model_path, *site.flags, "--left", "*left", markers=False)
     site.wait_until(is_up=True)
-    assert "use-left" in request(site, "one", 1, type="begin", task="imagery")
+    assert "use-left" in request(site, "one", 1, type="begin", options={"task": "imagery"})
 
 
 def test_markers_count_once_from_one_page_even_if_the_web_process_dies(
@@ -134,7 +134,7 @@ def test_markers_count_once_from_one_page_even_if_the_web_process_dies(
         return request(site, page, number, type="mark", text=text, time_s=pylsl.local_clock())
 
     assert "Another page" in mark("one", 1, "left")
-    assert request(site, "one", 2, type="begin", task="imagery") is None
+    assert request(site, "one", 2, type="begin", options={"task": "imagery"}) is None
     assert mark("one", 3, "left") is None
     lab.take("prediction", 1)
 
@@ -142,8 +142,8 @@ def test_markers_count_once_from_one_page_even_if_the_web_process_dies(
     lab.wait_for_problem("monitor", "started again")
     lab.wait_for_status(lambda status: not status["problems"])
     assert mark("one", 3, "left") is None
-    assert "do not fit" in request(site, "two", 1, type="begin", task="reaction")
-    assert request(site, "two", 2, type="begin", task="imagery") is None
+    assert "do not fit" in request(site, "two", 1, type="begin", options={"task": "reaction"})
+    assert request(site, "two", 2, type="begin", options={"task": "imagery"}) is None
     assert "Another page" in mark("one", 4, "left")
     assert mark("two", 3, "right") is None
     history = talk(site, lambda page: more(page, "answers", lambda items: len(items) == 2))
@@ -180,10 +180,12 @@ def test_the_plain_demo_stays_open_for_a_visitor(lab, site):
     options = "--sfreq", 500, "--n-channels", 8, "--trials", 2, "--publish", lab.address
     process = lab.start("demo", *options)
     site.url = next(line for line in process.stdout if line.startswith("Watch")).split()[1]
-    assert "still checking itself" in request(site, "one", 1, type="begin", task="imagery")
+    assert "still checking itself" in request(
+        site, "one", 1, type="begin", options={"task": "imagery"}
+    )
     assert any("The live scores equal a replay's" in line for line in process.stdout)
     assert any(site.url in line for line in process.stderr)
-    assert request(site, "one", 2, type="begin", task="reaction") is None
+    assert request(site, "one", 2, type="begin", options={"task": "reaction"}) is None
     assert stopped(process).returncode == 0
 
 

@@ -1,7 +1,6 @@
 import re
 import sys
 from collections import Counter
-from itertools import groupby
 
 import numpy as np
 import pytest
@@ -60,7 +59,7 @@ def test_a_whole_experiment_with_calibration_an_outage_and_feedback(
             person.go_on(title)
     assert {"Please wait", "Take a break"} <= set(screens)
     model = load_model(tmp_path / "day-model.json")
-    assert f"{100 * model.accuracy:.1f} %" in text
+    assert f"{100 * model.accuracy:.0f}\N{NO-BREAK SPACE}%" in text
 
     page.evaluate(
         """() => { window.said = []; new MutationObserver(() => said.push(message.textContent))
@@ -134,13 +133,18 @@ def test_slips_pauses_and_a_second_page_in_the_demo(lab, site, open_page):
     expect(said).to_be_hidden()
 
     other = open_page("task")
-    expect(other.locator("#cautions")).to_contain_text("started in another page")
-    other.click("#start")
-    expect(title_of(other)).to_have_text("Instructions")
+    expect(other.locator("#body")).to_contain_text("You have done 2 of 9 trials")
+    other.click("#go")
+    other.locator("#stage").wait_for()
+    other.keyboard.press("Escape")
     page.keyboard.press("Space")
     expect(page.locator("#body")).to_contain_text("Another page has taken over")
+    page.click("#go")
+    expect(title_of(other)).to_have_text("Paused")
+    wait_for("#cross.on")
+    page.keyboard.press("Escape")
     page.click("#end")
-    expect(page.locator("#body")).to_contain_text("1 trial had no key press in time")
+    expect(page.locator("#body")).to_contain_text("in time, which do not count: 1.")
     expect(page.locator("#body")).to_contain_text("The EEG was simulated")
     assert "All of this was simulated" in stopped(process).stdout
     last = lab.wait_for_state("stopped")
@@ -220,10 +224,10 @@ def test_a_service_that_is_restarted_to_calibrate_takes_the_page_back_to_that(
     page.keyboard.press("Space")
     expect(page.locator("#body")).to_contain_text("The service has been restarted")
     page.keyboard.press("Space")
+    person.go_on("Instructions")
     expect(page.locator("#body")).to_contain_text("You have done 1 of 10 trials")
     page.click("#end")
-    expect(page.locator(".figures")).to_contain_text("of 1;")
-    assert "counts as wrong" not in page.inner_text("#body")
+    expect(page.locator("#body")).to_contain_text("No trial was predicted")
 
 
 def test_with_feedback_off_the_participant_sees_no_accuracy(
@@ -245,24 +249,11 @@ def test_with_feedback_off_the_participant_sees_no_accuracy(
 
 
 def check_the_papers_design(page):
-    def draw(call, count):
-        return page.evaluate(
-            f"import('/static/task/order.js').then(m => [...m.{call}.take({count})])"
-        )
-
     page.goto(page.url.partition("?")[0] + "?order=blocks&feedback=Off")
     assert not page.is_checked("[name=feedback]")
+    assert not page.is_checked("[name=accuracy]")
     values = [page.input_value(f"[name={name}]") for name in ("wait_min", "wait_max", "trials")]
     assert values == ["3", "4", "240"]
-    for call, count, runs in (
-        ("mixed(240, hands)", 240, None),
-        ("blocks(240, 120, hands)", 240, [120, 120]),
-        ("blocks(80, 120, hands)", 80, [40, 40]),
-    ):
-        trials = draw(call.replace("hands", "['left', 'right']"), count)
-        assert set(Counter((one["label"], one["side"]) for one in trials).values()) == {count / 4}
-        lengths = [len(list(run)) for _, run in groupby(one["label"] for one in trials)]
-        assert lengths == runs if runs else 70 < len(lengths) < 170
 
 
 def check_the_clock(page):
@@ -373,7 +364,7 @@ def test_the_cursor_follows_a_calibration_with_early_answers(
     lab.run(None, *words, "--window", 0, 0.5, "--sliding", 0.25, *site.flags, markers=False)
     page = open_page(f"task?{QUICK}&task=cursor&imagine=0.1&practice=0&trials=2&fullscreen=0")
     page.click("#start")
-    expect(page.locator("#body")).to_contain_text("When it turns into LEFT or RIGHT")
+    expect(page.locator("#body")).to_contain_text("When it turns into a word")
     person = Participant(page)
     person.go_on("Instructions")
     expect(page.locator("#body")).to_contain_text("A target appears")

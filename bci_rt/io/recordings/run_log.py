@@ -9,10 +9,11 @@ from pydantic import TypeAdapter
 
 from bci_rt.core.channels import ChannelTypes
 from bci_rt.core.errors import Notice
-from bci_rt.core.journal import GaveUp, ModelChecked, ModelUsed, Started, Stopped, Withheld
+from bci_rt.core.journal import GaveUp, ModelChecked, ModelUsed, Resumed, Started, Stopped, Withheld
 from bci_rt.core.markers import roles_from_version_1
 from bci_rt.core.messages import to_json
-from bci_rt.core.recording import Pulse, Switched
+from bci_rt.core.recording import Note, Pulse, Switched
+from bci_rt.core.task import TaskBegun, TaskEnded, TaskEvent, TaskTrial, TrialResult
 
 SOURCE = "bci-rt-run"
 RECORDING_VERSION = 3
@@ -24,6 +25,19 @@ TEXT_STREAMS = {
 }
 STATE_STREAM = "bci-rt-states", "States"  # only in a run that has them
 FIRST_AUX = 100  # each connection to another device is a stream of its own
+
+
+@dataclass(frozen=True)
+class Launched:
+    """A process began to record ``session``, with ``options`` that only ``--resume`` reads.
+
+    ``unix_s`` is the calendar's time at the recording's time 0.
+    """
+
+    session: str
+    subject: str | None
+    unix_s: float
+    options: dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -78,6 +92,10 @@ Event = (
     | Notice
     | Pulse
     | Switched
+    | Launched
+    | Resumed
+    | Note
+    | TaskEvent
 )
 
 _KINDS: dict[str, type[Any]] = {
@@ -95,6 +113,13 @@ _KINDS: dict[str, type[Any]] = {
     "warning": Notice,
     "pulse": Pulse,
     "switched": Switched,
+    "launched": Launched,
+    "resumed": Resumed,
+    "note": Note,
+    "task_begun": TaskBegun,
+    "task_trial": TaskTrial,
+    "trial_result": TrialResult,
+    "task_ended": TaskEnded,
 }
 _NAMES = {kind: name for name, kind in _KINDS.items()}
 

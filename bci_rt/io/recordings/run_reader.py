@@ -11,12 +11,13 @@ from pathlib import Path
 from bci_rt.core.arrays import RawSamples
 from bci_rt.core.channels import Layout, describe_channels
 from bci_rt.core.errors import InputError, Notice, listing
-from bci_rt.core.journal import ClockOffset, Connected, Entry, Samples
+from bci_rt.core.journal import ClockOffset, Connected, Entry, Resumed, Samples
 from bci_rt.core.limits import check_rate
 from bci_rt.core.markers import DIRECT_SOURCES, Marker
 from bci_rt.core.messages import SlidingScore
 from bci_rt.core.recording import SIMULATED_SOURCE, Recording, RunLog
 from bci_rt.core.settings import Settings
+from bci_rt.core.timeline import moved
 from bci_rt.engine.timing import jump_problem
 from bci_rt.io.recordings import run_log
 from bci_rt.io.recordings.common import true_rate, with_trigger_markers
@@ -38,6 +39,7 @@ from bci_rt.io.recordings.xdf_aux import read_aux
 from bci_rt.io.recordings.xdf_chunks import (
     Damage,
     Tag,
+    chunk_size,
     read_chunks,
     row_type,
     stamped_rows,
@@ -72,7 +74,7 @@ def _version(path: Path) -> int | None:
 
 def read_run_recording(path: Path, settings: Settings) -> Recording:
     """Scan the file once. Its samples stay on the disk until they are asked for."""
-    file, scan, damage = _RunFile(path, settings), RunScan(), Damage()
+    file, scan, damage = RunFile(path, settings), RunScan(), Damage()
     for item in file.items(damage):
         scan.add(item)
     if scan.started is None or scan.connected is None or not scan.stamps_s:
@@ -100,7 +102,10 @@ def read_run_recording(path: Path, settings: Settings) -> Recording:
             _version(path) or RECORDING_VERSION,
             tuple(scan.pulses),
             tuple(scan.switches),
+            tuple(scan.notes),
+            scan.launched.subject if scan.launched else None,
         ),
+        bad_spans_s=tuple(scan.cut_until_s.items()),
     )
     recording = replace(recording, notices=_notices(recording, scan, damage))
     recording = with_types(_with_aux(recording, path, settings.aux, file.has_aux), scan.types)
@@ -134,17 +139,24 @@ def _from_chosen_sources(
     return with_trigger_markers(narrowed, None, [trigger] if trigger else [])
 
 
-class _RunFile:
+class RunFile:
+    """Reads the file as far as it went when this was made, since a run may still be appending."""
+
     def __init__(self, path: Path, settings: Settings) -> None:
         self._path = path
-        self._size = path.stat().st_size  # a run may still be appending
+        self.size = path.stat().st_size
         self._settings = settings
         self.has_aux = False
+        #: What the EEG's header says, once ``items`` has passed it.
+        self.eeg: Connected | None = None
+        #: The size of a last chunk that cannot be read, as when a power cut has left it zeros.
+        self.n_torn = 0
 
     def items(self, damage: Damage) -> Iterator[Item]:
         eeg: Connected | None = None
         row, source = row_type("float32", 1), ""
-        for tag, stream_id, body in read_chunks(self._path, self._size, damage):
+        for tag, stream_id, body in read_chunks(self._path, self.size, damage):
+            self.n_torn = 0
             try:
                 self.has_aux |= tag == Tag.SAMPLES and stream_id >= FIRST_AUX
                 if tag == Tag.SAMPLES and stream_id not in {EEG, STATES} and stream_id < FIRST_AUX:
@@ -154,7 +166,7 @@ class _RunFile:
                 elif stream_id != EEG:
                     continue
                 elif tag == Tag.STREAM_HEADER:
-                    eeg = _described(body, self._path.name)
+                    eeg = self.eeg = _described(body, self._path.name)
                     row = row_type(eeg.layout.dtype, len(eeg.layout.channels))
                 elif tag == Tag.SAMPLES and eeg:
                     yield Samples(*stamped_rows(body, row))
@@ -164,12 +176,19 @@ class _RunFile:
                 raise
             except (ValueError, KeyError, struct.error):
                 damage.n_places += 1
+                self.n_torn = chunk_size(body)
 
     def entries(self) -> Iterator[Entry]:
-        return (item for item in self.items(Damage()) if isinstance(item, Entry))
+        """Give the journal as the engine had it, on the run's own clock."""
+        shift_s = 0
+        for item in self.items(Damage()):
+            if isinstance(item, Resumed):
+                shift_s = item.shift_s
+            if isinstance(item, Entry):
+                yield moved(item, -shift_s) if isinstance(item, Samples | Marker) else item
 
     def states(self) -> Iterator[SlidingScore]:
-        for tag, stream_id, body in read_chunks(self._path, self._size, Damage()):
+        for tag, stream_id, body in read_chunks(self._path, self.size, Damage()):
             if (tag, stream_id) == (Tag.SAMPLES, STATES):
                 with suppress(ValueError, struct.error):
                     yield parse_message(SlidingScore.topic, stamped_text(body)[0])

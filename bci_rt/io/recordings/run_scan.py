@@ -15,6 +15,7 @@ from bci_rt.core.journal import (
     Entry,
     ModelChecked,
     ModelUsed,
+    Resumed,
     Samples,
     Started,
     Stopped,
@@ -23,9 +24,10 @@ from bci_rt.core.journal import (
 from bci_rt.core.live_accuracy import Tally
 from bci_rt.core.markers import Marker
 from bci_rt.core.messages import Outcome, Prediction, decided_after_s
-from bci_rt.core.recording import Pulse, Switched
+from bci_rt.core.recording import Note, Pulse, Switched
+from bci_rt.core.task import TaskBegun, TaskEvent, TaskTrial, TrialResult
 from bci_rt.core.window import DEFAULT_WINDOW_S, MAX_SECONDS
-from bci_rt.io.recordings.run_log import InferredUnit, Lost, MarkerSource
+from bci_rt.io.recordings.run_log import InferredUnit, Launched, Lost, MarkerSource
 
 Item = (
     Entry
@@ -40,6 +42,9 @@ Item = (
     | Pulse
     | Switched
     | ChannelTypes
+    | Launched
+    | Note
+    | TaskEvent
 )
 
 
@@ -47,22 +52,34 @@ class RunScan:
     """Takes the items in the order of the file."""
 
     def __init__(self) -> None:
+        self.launched: Launched | None = None
         self.started: Started | None = None
         self.connected: Connected | None = None
         self.stamps_s = array("d")
         self.markers: list[Marker] = []
         self.models: list[dict[str, Any]] = []
+        #: For each model, the number of trials that the run trained it on.
+        self.n_trained: list[int | None] = []
         self.predictions: list[Prediction] = []
         self.outcomes: list[Outcome] = []
         self.pulses: list[Pulse] = []
         self.switches: list[Switched] = []
+        self.notes: list[Note] = []
+        self.task_events: list[TaskEvent] = []
+        self.resumes: list[Resumed] = []
+        #: By onset, the end of each trial that was cut short.
+        self.cut_until_s: dict[float, float] = {}
+        #: The predictions and outcomes in their order, each with whether there was a model by then.
+        self.answers: list[tuple[Prediction | Outcome, bool]] = []
         self.decided_after_s: dict[int, float] = {}
         self.tally = Tally()
         self.withheld: list[Withheld] = []
         self.notices: dict[str, Notice] = {}
         self.types = ChannelTypes()
+        self.source = ""
         self.n_lost = 0
         self.is_closed = False
+        self._imagine_s = 0.0
         self._offsets: list[tuple[int, float]] = []
         #: The local time at which each model took over, and its window.
         self._windows_s: list[tuple[float, tuple[float, float]]] = []
@@ -78,17 +95,13 @@ class RunScan:
                 self._end_connection()
             case Marker():
                 self.markers.append(item)
-            case Prediction():
-                self.predictions.append(item)
-                self.decided_after_s[item.seq] = decided_after_s(item.early_s, self._end_s(item))
-                self.tally.add(item)
-            case Outcome():
-                self.outcomes.append(item)
-                self.tally.add(item)
+            case Prediction() | Outcome():
+                self._answer(item)
             case Withheld():
                 self.withheld.append(item)
             case ModelUsed():
                 self._use(item.content)
+                self.n_trained.append(item.n_trials)
             case ModelChecked() if self.models:
                 self.models[-1] |= item.findings
             case Started():
@@ -105,16 +118,60 @@ class RunScan:
                 self.notices[item.code] = item  # only the run could see these
             case Stopped():
                 self.is_closed = True
+            case Resumed():
+                self.resumes.append(item)
+                self.is_closed = False
+            case Launched():
+                self.launched = item
+            case MarkerSource():
+                self.source = item.name
+            case Note():
+                self.notes.append(item)
+            case _ if isinstance(item, TaskEvent):
+                self._follow_task(item)
+
+    @property
+    def shift_s(self) -> int:
+        """How far the times are now ahead of the run's clock."""
+        return self.resumes[-1].shift_s if self.resumes else 0
+
+    @property
+    def newest_s(self) -> float:
+        """The local time of the last sample so far."""
+        offset_s = self._offsets[-1][1] if self._offsets else 0.0
+        return self.stamps_s[-1] + offset_s if self.stamps_s else -math.inf
+
+    def _answer(self, message: Prediction | Outcome) -> None:
+        self.answers.append((message, self.tally.has_model))
+        self.tally.add(message)
+        if isinstance(message, Outcome):
+            self.outcomes.append(message)
+            return
+        self.predictions.append(message)
+        end_s = self._end_s(message)
+        self.decided_after_s[message.seq] = decided_after_s(message.early_s, end_s)
+        if message.reason == "cut_short":
+            self._cut(message.onset, end_s or 0.0)
+
+    def _follow_task(self, event: TaskEvent) -> None:
+        self.task_events.append(event)
+        if isinstance(event, TaskBegun) and event.options.get("task") != "reaction":
+            self._imagine_s = float(event.options.get("imagine") or 0.0)
+        elif isinstance(event, TrialResult) and not event.is_done:
+            trials = (past for past in reversed(self.task_events) if isinstance(past, TaskTrial))
+            if (trial := next(trials, None)) and trial.phase != "practice":
+                self._cut(trial.onset_s, self._imagine_s)
+
+    def _cut(self, onset_s: float, length_s: float) -> None:
+        self.cut_until_s[onset_s] = max(self.cut_until_s.get(onset_s, onset_s), onset_s + length_s)
 
     def _use(self, model: dict[str, Any]) -> None:
         self.models.append(model)
         self.tally.has_model = True
-        offset_s = self._offsets[-1][1] if self._offsets else 0.0
-        since_s = self.stamps_s[-1] + offset_s if self.stamps_s else -math.inf
         match model.get("window_s"):  # a damaged model is refused only once it is needed
             case [float() | int() as start_s, float() | int() as end_s]:
                 if abs(start_s) <= MAX_SECONDS and abs(end_s) <= MAX_SECONDS:
-                    self._windows_s.append((since_s, (start_s, end_s)))
+                    self._windows_s.append((self.newest_s, (start_s, end_s)))
 
     def _end_s(self, prediction: Prediction) -> float | None:
         """Give the end of a trial's window, which a new model leaves as it is once it has begun."""

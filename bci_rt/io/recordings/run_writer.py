@@ -2,15 +2,28 @@
 
 import io
 import math
+from collections.abc import Mapping
+from dataclasses import dataclass
 from datetime import datetime
 
 from bci_rt.core.auxiliary import AuxConnected, AuxSamples
 from bci_rt.core.channels import ChannelTypes
 from bci_rt.core.errors import Notice
-from bci_rt.core.journal import ClockOffset, Connected, Entry, ModelChecked, Samples, Withheld
+from bci_rt.core.journal import (
+    ClockOffset,
+    Connected,
+    Entry,
+    GaveUp,
+    ModelChecked,
+    Resumed,
+    Samples,
+    Withheld,
+)
 from bci_rt.core.markers import Marker
 from bci_rt.core.messages import Outcome, Prediction, SlidingScore
-from bci_rt.core.recording import Pulse, Switched
+from bci_rt.core.recording import Note, Pulse, Switched
+from bci_rt.core.task import TaskEvent
+from bci_rt.core.timeline import moved
 from bci_rt.engine.scale import rescaled
 from bci_rt.io.recordings import run_log
 from bci_rt.io.recordings.run_log import (
@@ -22,9 +35,11 @@ from bci_rt.io.recordings.run_log import (
     STATES,
     Connection,
     InferredUnit,
+    Launched,
     Lost,
     MarkerSource,
 )
+from bci_rt.io.recordings.xdf_chunks import Span
 from bci_rt.io.recordings.xdf_writer import XdfWriter
 from bci_rt.io.stream_info import FORMATS
 
@@ -43,10 +58,32 @@ Item = (
     | ChannelTypes
     | AuxConnected
     | AuxSamples
+    | Launched
+    | Note
+    | TaskEvent
 )
 
-_BOUNDARY_EVERY_S = 5.0
+BOUNDARY_EVERY_S = 5.0
 _WAIT_FOR_UNIT_S = 1.0
+
+
+@dataclass(frozen=True)
+class Ending:
+    """How a file ends, for whoever appends to it. Its first ``n_whole`` bytes are whole chunks.
+
+    ``source`` is that of its last marker. Nothing in it was written after ``last_s``.
+    """
+
+    size: int
+    n_whole: int
+    spans: Mapping[int, Span]
+    source: str
+    last_s: float
+
+    @property
+    def n_aux(self) -> int:
+        """How many numbers the connections to other devices have used up."""
+        return max(0, max(self.spans) + 1 - FIRST_AUX)
 
 
 class RunEncoder:
@@ -56,24 +93,24 @@ class RunEncoder:
     follows the first connection is held back until that is inferred, for a second at most.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, ending: Ending | None = None) -> None:
+        """Begin a file, or go on with the one that has this ``ending``."""
         self._buffer = io.BytesIO()
-        self._xdf = XdfWriter(
-            self._buffer, run_log.SOURCE, run_log.RECORDING_VERSION, datetime.now().astimezone()
-        )
-        self._has_eeg = False
+        header = run_log.SOURCE, run_log.RECORDING_VERSION, datetime.now().astimezone()
+        self._xdf = xdf = XdfWriter(self._buffer, *header, ending.spans if ending else None)
         self._held: list[tuple[Item, float]] = []
         self._factor: float | None = None
-        self._source = ""
+        self._source = ending.source if ending else ""
+        self._shift_s = 0
         self._boundary_due_s = -math.inf
-        self._text_streams = list(run_log.TEXT_STREAMS)
-        for stream_id, (name, kind) in run_log.TEXT_STREAMS.items():
-            self._xdf.add_stream(stream_id, name, kind, 0.0, "string")
+        if ending is None:
+            for stream_id, (name, kind) in run_log.TEXT_STREAMS.items():
+                xdf.add_stream(stream_id, name, kind, 0.0, "string")
 
     def add(self, item: Item, time_s: float) -> None:
         """Take an item that came at ``time_s`` on the local clock."""
         is_in_doubt = isinstance(item, Connected) and not item.layout.unit_is_certain
-        if not self._held and (self._has_eeg or not is_in_doubt):
+        if not self._held and (self._xdf.has_stream(EEG) or not is_in_doubt):
             self._encode(item, time_s)
             return
         self._held.append((item, time_s))
@@ -89,10 +126,15 @@ class RunEncoder:
 
     def _encode(self, item: Item, time_s: float) -> None:  # noqa: C901 - one case for each kind
         xdf = self._xdf
+        if isinstance(item, Resumed):
+            self._shift_s = item.shift_s
+        time_s += self._shift_s
+        if not isinstance(item, GaveUp | Withheld):  # these name a trial by its onset's last digit
+            item = moved(item, self._shift_s)
         if time_s >= self._boundary_due_s:
-            self._boundary_due_s = time_s + _BOUNDARY_EVERY_S
+            self._boundary_due_s = time_s + BOUNDARY_EVERY_S
             xdf.add_boundary()
-            for stream_id in self._text_streams:
+            for stream_id in filter(xdf.has_stream, (*run_log.TEXT_STREAMS, STATES)):
                 xdf.add_clock_offset(stream_id, time_s, 0.0)
         match item:
             case Samples():
@@ -126,16 +168,16 @@ class RunEncoder:
         self._xdf.add_samples(stream_id, item.values, item.stamps_s)
 
     def _add_state(self, state: SlidingScore, time_s: float) -> None:
-        if STATES not in self._text_streams:
-            self._text_streams.append(STATES)
+        if not self._xdf.has_stream(STATES):
             self._xdf.add_stream(STATES, *run_log.STATE_STREAM, 0.0, "string")
             self._xdf.add_clock_offset(STATES, time_s, 0.0)
         self._xdf.add_marker(STATES, Marker(time_s, state.to_json()))
 
     def _connect(self, item: Connected, time_s: float) -> None:
         layout = item.layout
-        if not self._has_eeg:  # every later connection has the same layout
-            self._has_eeg = True
+        if self._xdf.has_stream(EEG):  # every later connection has the same layout
+            self._xdf.expect(EEG, layout.dtype, len(layout.channels))
+        else:
             factor, channels = self._factor, layout.channels
             shape = layout.sfreq_hz, FORMATS[layout.dtype]
             channels = tuple(rescaled(channels, factor)) if factor else channels

@@ -64,6 +64,10 @@ def notes_of(recording: Recording, roles: MarkerRoles, notify: Notify) -> list[N
     ]
     notes += [Note(at, 0, "BAD boundary") for at in recording.splices]
     lengths_s = {start_s: end_s - start_s for start_s, end_s in recording.bad_spans_s}
+    for start_s, length_s in lengths_s.items() if recording.run else ():
+        if (sample := sample_at(recording, start_s)) is not None and sample < len(stamps_s):
+            n_samples = min(round(length_s * sfreq_hz), len(stamps_s) - sample)
+            notes.append(Note(sample, n_samples, "BAD_cut_short"))
     n_lost, codes = 0, trigger_codes(recording)
     for marker in recording.markers:
         if recording.splices and is_splice(marker.text) and not lengths_s.get(marker.time_s):

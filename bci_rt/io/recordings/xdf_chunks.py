@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import IntEnum
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -50,6 +50,18 @@ class Damage:
         return problems
 
 
+class Span(NamedTuple):
+    """The first and last stamps of some samples, and their number, as a footer gives them."""
+
+    first_s: float = 0.0
+    last_s: float = 0.0
+    n_samples: int = 0
+
+    def then(self, later: "Span") -> "Span":
+        first_s = self.first_s if self.n_samples else later.first_s
+        return Span(first_s, later.last_s, self.n_samples + later.n_samples)
+
+
 def row_type(dtype: DTypeLike, n_channels: int) -> np.dtype[np.void]:
     """Give the layout of a numeric sample that carries its stamp."""
     values = np.dtype(dtype).newbyteorder("<"), (n_channels,)
@@ -80,6 +92,17 @@ def read_chunks(path: Path, size: int, damage: Damage) -> Iterator[tuple[int, in
                 return
 
 
+def length_bytes(value: int) -> bytes:
+    width = 1 if value < 2**8 else 4 if value < 2**32 else 8
+    return bytes([width]) + value.to_bytes(width, "little")
+
+
+def chunk_size(body: memoryview) -> int:
+    """Give the whole size of a stream's chunk, as we write it."""
+    length = len(body) + struct.calcsize("<HI")
+    return len(length_bytes(length)) + length
+
+
 def _after_boundary(file: BinaryIO, start: int, size: int) -> int | None:
     for at in range(start, size, _SEARCH_BYTES):
         file.seek(at)
@@ -102,6 +125,16 @@ def stamped_rows(body: memoryview, row: np.dtype[np.void]) -> tuple[RawSamples, 
     if len(rows) != count or rows["flag"].tobytes().count(HAS_STAMP) != count:
         raise ValueError("not whole stamped rows")
     return rows["values"], rows["stamp"]
+
+
+def stamped_span(body: memoryview) -> Span:
+    """Read the span of samples that are equally long, and all carry their stamps."""
+    count, rest = _counted(body)
+    if not count or len(rest) < 9 * count:
+        raise ValueError("not stamped samples")
+    starts = 0, len(rest) - len(rest) // count
+    first_s, last_s = (struct.unpack_from("<d", rest, start + 1)[0] for start in starts)
+    return Span(first_s, last_s, count)
 
 
 def numeric_samples(body: memoryview, dtype: str, n_channels: int) -> tuple[RawSamples, Floats]:

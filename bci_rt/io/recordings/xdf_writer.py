@@ -3,7 +3,7 @@
 import re
 import struct
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import datetime
 from typing import BinaryIO
 from xml.etree import ElementTree
@@ -14,7 +14,15 @@ from bci_rt.core.arrays import Floats, RawSamples
 from bci_rt.core.channels import Channel
 from bci_rt.core.markers import Marker
 from bci_rt.core.recording import Progress, Recording
-from bci_rt.io.recordings.xdf_chunks import BOUNDARY_MARK, HAS_STAMP, MAGIC, Tag, row_type
+from bci_rt.io.recordings.xdf_chunks import (
+    BOUNDARY_MARK,
+    HAS_STAMP,
+    MAGIC,
+    Span,
+    Tag,
+    length_bytes,
+    row_type,
+)
 from bci_rt.io.stream_info import DTYPES, FORMATS, channel_texts
 
 SIMULATED = "bci-rt-simulated"  # the source, and the EEG stream's name, of a simulation
@@ -24,18 +32,30 @@ _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]"
 
 
 class XdfWriter:
-    """Appends chunks to an open file. The header says what made the data, and when."""
+    """Appends chunks to an open file. The header says what made the data, and when.
+
+    A file that has the streams ``earlier`` has its header too.
+    """
 
     def __init__(
-        self, file: BinaryIO, source: str, version: int = 1, date: datetime | None = None
+        self,
+        file: BinaryIO,
+        source: str,
+        version: int = 1,
+        date: datetime | None = None,
+        earlier: Mapping[int, Span] | None = None,
     ) -> None:
         self._file = file
-        self._spans: dict[int, tuple[float, float, int]] = {}
+        self._spans = dict(earlier or {})
         self._rows: dict[int, np.dtype[np.void]] = {}
-        file.write(MAGIC)
-        dated = {"datetime": date.isoformat(timespec="seconds")} if date else {}
-        header = _element(version="1.0", source=source, bci_rt_version=version, **dated)
-        self._chunk(Tag.FILE_HEADER, None, _xml(header))
+        if not earlier:
+            file.write(MAGIC)
+            dated = {"datetime": date.isoformat(timespec="seconds")} if date else {}
+            header = _element(version="1.0", source=source, bci_rt_version=version, **dated)
+            self._chunk(Tag.FILE_HEADER, None, _xml(header))
+
+    def has_stream(self, stream_id: int) -> bool:
+        return stream_id in self._spans
 
     def add_stream(
         self,
@@ -60,20 +80,24 @@ class XdfWriter:
     def add_header(self, stream_id: int, xml: bytes, dtype: str | None, n_channels: int) -> None:
         """Start a stream with its sender's own description. One of texts has no ``dtype``."""
         self._chunk(Tag.STREAM_HEADER, stream_id, xml)
-        self._spans[stream_id] = (0.0, 0.0, 0)
+        self._spans[stream_id] = Span()
         if dtype:
-            self._rows[stream_id] = row_type(dtype, n_channels)
+            self.expect(stream_id, dtype, n_channels)
+
+    def expect(self, stream_id: int, dtype: str, n_channels: int) -> None:
+        """Say what the samples of a stream are like."""
+        self._rows[stream_id] = row_type(dtype, n_channels)
 
     def add_samples(self, stream_id: int, samples: RawSamples, stamps_s: Floats) -> None:
         rows = np.empty(len(samples), self._rows[stream_id])
         rows["flag"], rows["stamp"], rows["values"] = HAS_STAMP, stamps_s, samples
-        self._chunk(Tag.SAMPLES, stream_id, _length(len(rows)) + rows.tobytes())
+        self._chunk(Tag.SAMPLES, stream_id, length_bytes(len(rows)) + rows.tobytes())
         self._count(stream_id, stamps_s[0], stamps_s[-1], len(rows))
 
     def add_marker(self, stream_id: int, marker: Marker) -> None:
         text = marker.text.encode()
-        sample = struct.pack("<Bd", HAS_STAMP, marker.time_s) + _length(len(text)) + text
-        self._chunk(Tag.SAMPLES, stream_id, _length(1) + sample)
+        sample = struct.pack("<Bd", HAS_STAMP, marker.time_s) + length_bytes(len(text)) + text
+        self._chunk(Tag.SAMPLES, stream_id, length_bytes(1) + sample)
         self._count(stream_id, marker.time_s, marker.time_s, 1)
 
     def add_clock_offset(self, stream_id: int, time_s: float, offset_s: float) -> None:
@@ -89,12 +113,11 @@ class XdfWriter:
             self._chunk(Tag.FOOTER, stream_id, _xml(info))
 
     def _count(self, stream_id: int, first_s: float, last_s: float, count: int) -> None:
-        earliest_s, _, before = self._spans[stream_id]
-        self._spans[stream_id] = (earliest_s if before else first_s, last_s, before + count)
+        self._spans[stream_id] = self._spans[stream_id].then(Span(first_s, last_s, count))
 
     def _chunk(self, tag: int, stream_id: int | None, body: bytes) -> None:
         head = struct.pack("<H", tag) + (b"" if stream_id is None else struct.pack("<I", stream_id))
-        self._file.write(_length(len(head) + len(body)) + head + body)
+        self._file.write(length_bytes(len(head) + len(body)) + head + body)
 
 
 def write_recording(
@@ -127,11 +150,6 @@ def write_recording(
                 stream_id, block, stream.stamps_s[done : (done := done + len(block))]
             )
     writer.end_streams()
-
-
-def _length(value: int) -> bytes:
-    width = 1 if value < 2**8 else 4 if value < 2**32 else 8
-    return bytes([width]) + value.to_bytes(width, "little")
 
 
 def _element(tag: str = "info", /, **children: object) -> ElementTree.Element:

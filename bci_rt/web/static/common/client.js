@@ -22,6 +22,7 @@ export class Client {
   #ready = [];
   /** The last prediction of each session, as a new connection repeats them all. */
   #lastSeq = new Map();
+  #nResumes = new Map();
   #nStale = 0;
 
   /** `wait` skips and counts a prediction whose last sample is older than `maxAge`. */
@@ -29,7 +30,10 @@ export class Client {
     const { maxAge = Infinity } = checkOptions("Client", options, ["maxAge"]);
     this.#maxAge = checkSeconds("maxAge", maxAge ?? Infinity, 0.001, Infinity);
     this.#connection = options[SHARED] ?? new Connection(() => ["answers"]);
-    this.#connection.listeners.add(({ answers = [] }) => this.#take(answers));
+    this.#connection.listeners.add(({ presence = [], answers = [] }) => {
+      for (const own of presence) this.#followResumes(own);
+      this.#take(answers);
+    });
   }
 
   /** Whether the service is awake and has EEG. */
@@ -105,6 +109,13 @@ export class Client {
       if (onset !== null) return false;
     }
     return null;
+  }
+
+  /** Steps back to where a resumed session goes on, since a power cut can take its last trial. */
+  #followResumes({ session, resumes }) {
+    const news = resumes.slice(this.#nResumes.get(session) ?? resumes.length);
+    this.#nResumes.set(session, resumes.length);
+    this.#lastSeq.set(session, Math.min(this.#lastSeq.get(session) ?? 0, ...news));
   }
 
   #take(answers) {

@@ -6,17 +6,19 @@ const NAME = "bci-rt-keys";
 const BEAT_MS = 200;
 const LOST_MS = 700;
 
+const isTyping = () => document.activeElement.matches("input");
+
 /** For the monitor. It takes only the keys that a running task has just asked for. */
 export function passKeysOn(clock) {
   const channel = new BroadcastChannel(NAME);
   let wanted = { codes: [], at_ms: 0 };
   channel.onmessage = ({ data }) => {
-    if (data.codes) wanted = { codes: data.codes, at_ms: performance.now() };
+    if (data.codes?.length) wanted = { codes: data.codes, at_ms: performance.now() };
   };
-  setInterval(() => channel.postMessage({ hasKeys: document.hasFocus() && clock.isSet }), BEAT_MS);
+  setInterval(() => channel.postMessage({ hasKeys: document.hasFocus() && clock.isSet && !isTyping() }), BEAT_MS);
   for (const type of ["keydown", "keyup"]) {
     const pass = (event) => {
-      if (!clock.isSet || !wanted.codes.includes(event.code) || performance.now() - wanted.at_ms > LOST_MS) return;
+      if (!clock.isSet || isTyping() || !wanted.codes.includes(event.code) || performance.now() - wanted.at_ms > LOST_MS) return;
       event.preventDefault();
       if (type === "keydown" && !event.repeat) channel.postMessage({ code: event.code, time_s: clock.toLsl(event.timeStamp) });
     };
@@ -24,7 +26,7 @@ export function passKeysOn(clock) {
   }
 }
 
-/** For the task. `onKey(code, time_ms)` gets the presses that the monitor passes on. */
+/** For the task. `onKey(code, time_ms)` gets the monitor's presses of the keys in `codes()`. */
 export class BorrowedKeys {
   #channel = new BroadcastChannel(NAME);
   #heard_ms = performance.now();
@@ -34,9 +36,9 @@ export class BorrowedKeys {
       this.#heard_ms = performance.now(); // the monitor needs a moment to say that it has the keys
     });
     this.#channel.onmessage = ({ data }) => {
-      if (data.code) return onKey(data.code, clock.fromLsl(data.time_s));
+      if (data.code) return codes().includes(data.code) && onKey(data.code, clock.fromLsl(data.time_s));
       if (data.hasKeys) this.#heard_ms = performance.now();
-      if (!data.codes) this.#channel.postMessage({ codes });
+      if (!data.codes) this.#channel.postMessage({ codes: codes() });
     };
   }
 

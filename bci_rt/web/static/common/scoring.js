@@ -17,6 +17,7 @@ export const REASONS = {
   decoder_error: "the pipeline failed",
   decoder_slow: "the pipeline was too slow",
   stale: "too old to use",
+  cut_short: "cut short",
 };
 
 export const BEING_CHECKED = "The checks for confounds, such as eye movements, muscle and drift, are still running.";
@@ -34,7 +35,7 @@ export const areHands = (classes) => classes.join() === "left,right";
 
 export const isCalibrating = (calibration) => Boolean(calibration) && calibration.state !== "done";
 
-export const isScored = (trial) => Boolean(trial.truth) && trial.reason !== "calibrating";
+export const isScored = (trial) => Boolean(trial.truth) && !["calibrating", "cut_short"].includes(trial.reason);
 
 export const answeredShare = ({ share_answered }) => `${percent(share_answered)} of the trials answered`;
 

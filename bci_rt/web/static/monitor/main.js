@@ -5,6 +5,7 @@ import { byId } from "../common/dom.js";
 import { passKeysOn } from "../common/keys.js";
 import { merge } from "../common/scoring.js";
 import { Cap } from "./cap.js";
+import { Controls } from "./controls.js";
 import { showDevices, takeTraces } from "./devices.js";
 import { showLog, showModel } from "./notes.js";
 import { showOverview } from "./overview.js";
@@ -14,7 +15,7 @@ import { SPAN_S, showSliding } from "./sliding.js";
 import { showSpectrum } from "./spectrum.js";
 import { Traces } from "./traces.js";
 
-const ALWAYS = ["setup", "status", "answers", "progress", "log", "markers", "channels"];
+const ALWAYS = ["setup", "task", "status", "answers", "progress", "log", "markers", "channels"];
 const MOST_LINES = 200;
 const MOST_MARKERS = 100;
 const TICK_MS = 200;
@@ -26,7 +27,7 @@ const TICK_MS = 200;
 const run = {};
 const forget = () =>
   Object.assign(run, {
-    setup: null, status: null, progress: null, cap: null, chosen: null,
+    setup: null, task: null, status: null, progress: null, cap: null, chosen: null,
     channels: [], log: [], markers: [], states: [], trials: new Map(), course: [], nUnanswered: 0, devices: new Map(),
   });
 forget();
@@ -41,6 +42,7 @@ const cap = new Cap(run, (index) => {
 });
 const connection = new Connection(() => (document.hidden ? ALWAYS : [...ALWAYS, "cap", "traces", "states", "devices"]));
 const serial = new SerialSwitch(run, connection);
+const controls = new Controls(run, connection);
 connection.listeners.add(take);
 passKeysOn(connection.clock);
 setInterval(() => {
@@ -62,7 +64,7 @@ function showCap() {
 
 function take(news, isFirst) {
   if (isFirst) forget();
-  for (const name of ["setup", "status", "progress", "channels"]) run[name] = news[name]?.[0] ?? run[name];
+  for (const name of ["setup", "task", "status", "progress", "channels"]) run[name] = news[name]?.[0] ?? run[name];
   run.log = [...run.log, ...(news.log ?? [])].slice(-MOST_LINES);
   run.markers = [...run.markers, ...(news.markers ?? [])].slice(-MOST_MARKERS);
   if (news.states) run.states = [...run.states, ...news.states].filter(({ time }) => time > news.states.at(-1).time - SPAN_S);
@@ -86,10 +88,11 @@ function take(news, isFirst) {
   if (isFirst || news.log) showLog(run);
   if (isFirst || news.setup || news.status || news.channels || news.cap) showCap();
   if (isFirst || news.setup || changed.length) results.show(changed);
-  if (isFirst || news.setup || news.status || news.progress || connection.state !== shownState) {
+  if (isFirst || news.setup || news.status || news.task || news.progress || connection.state !== shownState) {
     shownState = connection.state;
     showOverview(run, shownState);
     serial.show();
+    controls.show();
   }
   for (const piece of news.traces ?? []) traces.add(piece, unpack(piece.values));
   if (news.traces) traces.scroll();

@@ -1,46 +1,27 @@
-// The course of an experiment: instructions, practice, calibration, and trials with feedback.
+// Shows the task: instructions, breaks, trials and feedback. The service knows which trial is next.
 
-import { byId, html, milliseconds } from "../common/dom.js";
+import { byId, milliseconds } from "../common/dom.js";
 import { BorrowedKeys } from "../common/keys.js";
-import { REASONS, areHands, isCalibrating } from "../common/scoring.js";
-import { blocks, mixed } from "./order.js";
+import { isCalibrating } from "../common/scoring.js";
+import { instructions, steering } from "./instructions.js";
 import { Ended, ask, showOnly, sleep, waitWhile } from "./screens.js";
 import { KEYS, Stage } from "./stage.js";
 import { modelParts } from "./summary.js";
+import { ofClass, text } from "./texts.js";
 
 const SETTLE_MS = 1000;
 const WATCH_MS = 100;
-const OUTCOMES = { hit: "\u2713 Hit", miss: "\u2715 Miss", timeout: "Time is up" };
-
-const STEERING = [
-  "A target appears on the left or the right. Imagine opening and closing the hand on that side, and the cursor will move towards it.",
-  "Go on imagining until the target disappears, even after a hit. Do not follow the cursor with your eyes.",
-];
-
-const key = (name) => html("kbd", {}, name);
-const wordOf = (label) => (label === "left" || label === "right" ? `your ${label.toUpperCase()} hand` : label.toUpperCase());
-
-function imageryFor(classes) {
-  const feel = "Feel the movement, but do not make it.";
-  if (areHands(classes)) return [`When it turns into LEFT or RIGHT, imagine opening and closing that hand for as long as the word stays. ${feel}`];
-  const known = new Map([
-    ["left", "imagine opening and closing your left hand"],
-    ["right", "imagine opening and closing your right hand"],
-    ["feet", "imagine moving both feet"],
-    ["rest", "relax, and imagine nothing"],
-  ]);
-  const items = classes.map((label) => html("li", {}, `${label.toUpperCase()}: ${known.get(label) ?? "do as the experimenter has told you"}.`));
-  return [`When it turns into a word, do this for as long as the word stays. ${feel}`, html("ul", {}, ...items)];
-}
 
 export class Experiment {
-  /** The trials after the calibration, each with its `onset_s`. */
-  shown = [];
   #service;
   #options;
   #stage;
   #keys;
   #wantsPause = false;
+  /** The phase of the trial that this page showed last, and its trials since a break. */
+  #phase = null;
+  #sinceBreak = 0;
+  #announced = null;
 
   constructor(service, options) {
     this.#service = service;
@@ -50,77 +31,142 @@ export class Experiment {
       this.#wantsPause = true;
     };
     const needsKeys = options.task === "reaction";
-    this.#keys = new BorrowedKeys(service.clock, ["Space", "Escape", ...(needsKeys ? Object.keys(KEYS) : [])], (code, time_ms) => {
+    const codes = ["Space", "Escape", ...(needsKeys ? Object.keys(KEYS) : [])];
+    this.#keys = new BorrowedKeys(service.clock, () => (service.isTakenOver ? [] : codes), (code, time_ms) => {
       if (code === "Escape") pause();
       else if (code !== "Space") this.#stage.press(code, time_ms);
-      else if (byId("go").checkVisibility()) byId("go").click();
+      else goOn();
     });
+    service.onStart = () => service.isTakenOver || goOn();
     if (needsKeys) setInterval(() => this.#keys.areLost && pause(), WATCH_MS);
     addEventListener("keydown", ({ code }) => code === "Escape" && pause());
-    document.addEventListener("visibilitychange", pause);
     document.addEventListener("fullscreenchange", () => document.fullscreenElement || pause());
+    document.addEventListener("visibilitychange", () => {
+      pause();
+      if (document.hidden && service.isOwner) service.finishTrial({ is_done: false }); // a hidden page draws nothing
+    });
   }
 
   async run() {
     const service = this.#service;
-    const { practice, trials } = this.#options;
-    service.mark(`task-start ${new URLSearchParams(this.#options)}`, performance.now());
     try {
-      await this.#ask("Instructions", this.#instructions(), practice ? "Practise" : "Begin");
-      if (practice) {
-        await this.#phase("practice", practice, (done) => done < practice);
-        await this.#ask("That was the practice", ["From now on the trials count."], "Begin");
-      }
-      // A service that is restarted in between may calibrate anew.
-      do {
-        await this.#calibrate();
-        const count = trials - this.shown.length;
-        await this.#phase("trial", count, (done) => done < count && !isCalibrating(service.calibration));
-      } while (this.shown.length < trials);
+      if (service.isOwner) await this.#ask("instructions.title", this.#instructions(), this.#next?.phase === "practice" ? "practise" : "begin");
+      while (await this.#getReady()) await this.#runTrial(this.#next);
     } catch (error) {
       if (!(error instanceof Ended)) throw error;
     }
-    if (this.shown.length) await service.answerTo(this.shown.at(-1));
     this.#keys.close();
-    service.mark("task-end", performance.now());
+    await service.end();
     service.report("finished");
   }
 
-  /** The cursor needs a model, so a calibration is plain imagery. */
+  get #next() {
+    return this.#service.task.next;
+  }
+
+  /** The cursor needs a model and has two classes. A calibration's other trials are plain imagery. */
   get #task() {
     const { task } = this.#options;
-    return task === "cursor" && isCalibrating(this.#service.calibration) ? "imagery" : task;
+    const { setup, task: view } = this.#service;
+    const canSteer = setup.model && view.steered.includes(this.#next.label);
+    return task === "cursor" && !canSteer ? "imagery" : task;
   }
 
   get #canGoOn() {
-    return !this.#service.trouble && this.#service.isOwner;
+    const { trouble, isOwner, task } = this.#service;
+    return !trouble && isOwner && !task.is_paused && !task.is_ended;
+  }
+
+  get #isTraining() {
+    return this.#next?.phase === "calibration" && this.#service.calibration?.state === "training";
   }
 
   #instructions() {
-    const { task, order } = this.#options;
-    const still = html("p", {}, "Sit still, relax your face, and blink between trials. ", key("Esc"), " pauses.");
-    if (task !== "reaction") {
-      return [
-        "Rest both hands, and keep your eyes on the cross.",
-        ...(this.#task === "cursor" ? STEERING : imageryFor(this.#service.setup.classes)),
-        still,
-      ];
-    }
-    return [
-      html("p", {}, "Rest your left index finger on ", key("F"), " and your right one on ", key("J"), "."),
-      `${order === "mixed" ? "Each trial" : "Each block"} first names a hand. Then keep your eyes on the cross until a dot flashes beside it.`,
-      html("p", {}, "Press as fast as you can with the hand that was named, ", html("strong", {}, "whichever side the flash is on"), "."),
-      still,
-    ];
+    const { setup, task, calibration } = this.#service;
+    const steered = setup.model ? task.steered : [];
+    const isNamed = (label) => !steered.includes(label) && (!steered.length || isCalibrating(calibration));
+    return instructions(this.#options, setup.classes.filter(isNamed), steered);
   }
 
-  async #ask(title, parts, action) {
-    this.#service.report(title.toLowerCase());
-    await ask(title, parts, action);
+  async #ask(title, parts, action = "go_on", values = {}) {
+    this.#service.report(REPORTS[title] ?? "paused");
+    await ask(text(title, values), parts, text(`buttons.${action}`), () => this.#hasEnded);
     if (this.#options.fullscreen && !document.fullscreenElement) {
       await document.documentElement.requestFullscreen?.().catch(() => {}); // it works in a window too
     }
     this.#wantsPause = false;
+    this.#sinceBreak = 0;
+  }
+
+  get #hasEnded() {
+    const { task, isTakenOver } = this.#service;
+    return task.is_ended && !isTakenOver;
+  }
+
+  async #wait(report, title, words, goesOn) {
+    this.#service.report(report);
+    await waitWhile(text(title), text(words), () => goesOn() && !this.#hasEnded);
+  }
+
+  /** Shows whatever must come before the next trial, and tells whether there is one. */
+  async #getReady() {
+    const service = this.#service;
+    for (;;) {
+      if (this.#hasEnded) return false;
+      if (service.trouble) await this.#wait("waiting", "pauses.wait", "pauses.wait_text", () => service.trouble);
+      else if (!service.isOwner) await this.#takeOver();
+      else if (!this.#next) return false;
+      else if (service.task.is_paused) await this.#wait("paused by you", "pauses.title", "pauses.by_operator", () => service.task.is_paused);
+      else if (this.#isTraining) await this.#wait("waiting for the model", "parts.break", "parts.learning", () => this.#isTraining);
+      else if (await this.#announce(this.#next)) continue;
+      else if (this.#wantsPause) await this.#ask("pauses.title", [text("pauses.by_key"), ...this.#reminder]);
+      else if (!this.#stage.isWideEnough) await this.#ask("pauses.title", [text("pauses.too_small")]);
+      else if (this.#stage.isShown) return true;
+      else await this.#settle();
+    }
+  }
+
+  get #reminder() {
+    const isInBlock = this.#options.order === "blocks" && this.#next;
+    return isInBlock ? [text("parts.block_reminder", { name: ofClass(this.#next.label, "name") })] : [];
+  }
+
+  /** After a reload, a restart of the service, or a start in another page. */
+  async #takeOver() {
+    const service = this.#service;
+    const { task, hasBegun } = service;
+    const cause = !hasBegun ? "reloaded" : task.owner ? "other_page" : "restarted";
+    const progress = this.#next ? [progressOf(this.#next)] : [];
+    await this.#ask("pauses.title", [text(`pauses.${cause}`), ...progress, ...this.#reminder], "go_on_here");
+    // A new run starts the task afresh, but the participant has had the practice.
+    const options = service.task.options && !service.task.is_ended ? this.#options : { ...this.#options, practice: 0 };
+    if (await service.begin(options)) return this.#ask("pauses.refused", [text("pauses.ask")], "try_again");
+    this.#options = options;
+    if (service.task.n_shown) return;
+    this.#phase = this.#announced = null;
+    await this.#ask("instructions.title", this.#instructions(), "begin");
+  }
+
+  /** Shows the screen that opens a phase, a block or a break, and tells whether there was one. */
+  async #announce({ phase, n_done, count, label, opens_block }) {
+    const { stretch, accuracy, feedback } = this.#options;
+    const { setup, task } = this.#service;
+    const before = this.#phase;
+    this.#phase = phase;
+    if (before === "practice" && phase !== before) {
+      await this.#ask("parts.practised", [text("parts.counts")], "begin");
+    } else if (before === "calibration" && phase === "trial") {
+      const parts = [...((accuracy ?? feedback) ? modelParts(setup.model) : []), ...(this.#task === "cursor" ? steering(task.steered) : [])];
+      await this.#ask("parts.calibrated", parts.length ? parts : [text("parts.as_before")]);
+    } else if (opens_block && this.#announced !== `${phase} ${n_done}`) {
+      this.#announced = `${phase} ${n_done}`;
+      await this.#ask("parts.block", [text("parts.block_text")], "go_on", { name: ofClass(label, "name") });
+    } else if (this.#sinceBreak >= stretch && count - n_done !== 1) {
+      await this.#ask("parts.break", [progressOf({ n_done, count })]);
+    } else {
+      return false;
+    }
+    return true;
   }
 
   /** Leaves time to get the fingers back, and the eyes to the middle. */
@@ -130,89 +176,60 @@ export class Experiment {
     await sleep(Math.min(SETTLE_MS, 1000 * this.#options.rest));
   }
 
-  async #calibrate() {
+  async #runTrial(trial) {
     const service = this.#service;
-    const state = () => service.calibration?.state;
-    if (!isCalibrating(service.calibration)) return;
-    // The status is unknown for a moment after a reconnection.
-    while (!service.status || isCalibrating(service.calibration)) {
-      const { n_wanted = 0, n_trials = 0 } = service.calibration ?? {};
-      await this.#phase("calibration", n_wanted - n_trials, () => !service.status || state() === "collecting");
-      service.report("waiting for the model");
-      await waitWhile("Take a break", () => state() === "training" && (service.trouble ?? "The decoder is learning from your trials."));
+    const { phase, n_done, count } = trial;
+    service.report(`${phase} ${n_done + 1}${n_done < count ? ` of ${count}` : ""}`);
+    const result = await this.#stage.run(trial, this.#task);
+    if (result.cue) {
+      const { outcome = null, response_ms } = result;
+      await service.finishTrial({ is_done: true, outcome, response_s: result.key ? response_ms / 1000 : null });
+      this.#sinceBreak++;
+      const { error, onset } = (await service.settled(result.cue)) ?? {};
+      if (error && service.isOwner) return this.#ask("pauses.refused", [text("pauses.ask")], "try_again");
+      result.onset_s = onset;
     }
-    const { trials, feedback } = this.#options;
-    const result = feedback ? modelParts(service.setup.model) : [];
-    const next = this.#task === "cursor" ? STEERING : feedback ? [] : ["Go on as before."];
-    if (trials) await this.#ask("The calibration is done", [...result, ...next]);
+    if (!result.cue && !result.isEarly) return;
+    this.#stage.say(...(await this.#wordsOn(trial, result)));
+    await sleep(1000 * this.#options.rest);
   }
 
-  /** Runs trials for as long as `goesOn` of the number done. One that was cut short is done again. */
-  async #phase(name, count, goesOn) {
-    const { order, block, stretch } = this.#options;
-    const classes = this.#task === "cursor" ? ["left", "right"] : this.#service.setup.classes;
-    const coming = order === "blocks" ? blocks(count, block, classes) : mixed(count, classes);
-    let sinceBreak = 0;
-    for (let done = 0; goesOn(done); done++, sinceBreak++) {
-      const trial = coming.next().value;
-      if (trial.opensBlock) {
-        await this.#ask(`Now use ${wordOf(trial.label)}`, ["Keep to that for this whole block. Rest first, if you like."]);
-        sinceBreak = 0;
-      } else if (sinceBreak >= stretch && count - done !== 1) {
-        await this.#ask("Take a break", [`You have done ${done} of ${done < count ? count : "a few more"} trials in this part.`]);
-        sinceBreak = 0;
-      }
-      for (let result = {}; !result.onset_s; ) {
-        await this.#getReady(trial);
-        if (!goesOn(done)) return;
-        this.#service.report(`${name} ${done + 1}${done < count ? ` of ${count}` : ""}`);
-        result = await this.#stage.run(trial, name === "calibration" && this.#task === "cursor" ? "imagery" : this.#task, name === "practice");
-        if (result.onset_s && name === "trial") this.shown.push(result);
-        if (result.onset_s || result.isEarly) await this.#respond(trial, result, name);
-      }
-    }
-  }
-
-  async #getReady({ label }) {
+  async #wordsOn({ label, phase }, result) {
+    const { task, feedback, accuracy } = this.#options;
     const service = this.#service;
-    const reminder = this.#options.order === "blocks" ? [`This block is for ${wordOf(label)}.`] : [];
-    while (this.#wantsPause || !this.#canGoOn || !this.#stage.isShown) {
-      if (service.trouble) {
-        service.report("waiting");
-        await waitWhile("Please wait", () => service.trouble);
-      } else if (!service.isOwner) {
-        const cause = service.setup.owner ? "Another page has taken over." : "The service has been restarted.";
-        await this.#ask("Paused", [cause, ...reminder], "Continue here");
-        const refusal = await service.begin(this.#options.task);
-        if (refusal) await this.#ask("The task cannot go on", [refusal], "Try again");
-      } else if (this.#wantsPause) {
-        await this.#ask("Paused", ["A trial that was cut short will be done again. If Space does nothing, click this page.", ...reminder]);
-      } else {
-        await this.#settle();
-      }
-    }
-  }
-
-  async #respond({ label: hand }, result, phase) {
-    const { task, feedback, rest } = this.#options;
-    const stage = this.#stage;
-    if (result.isEarly) stage.say("Too early", "Wait for the flash.");
-    else if (task === "reaction" && !result.key) stage.say("Too slow", "Press F or J at the flash.");
-    else if (task === "reaction" && result.key !== hand) stage.say("Wrong hand", `This trial was for the ${hand} one.`);
-    else if (task === "reaction" && phase === "practice") stage.say("Good", milliseconds(result.response_ms / 1000));
-    else if (result.outcome) stage.say(OUTCOMES[result.outcome], feedback && phase === "trial" ? this.#score : "");
-    else if (feedback && phase === "trial" && this.#service.setup.model) stage.say(...feedbackOn(await this.#service.answerTo(result)));
-    await sleep(1000 * rest);
-  }
-
-  get #score() {
-    return `${this.shown.filter(({ outcome }) => outcome === "hit").length} of ${this.shown.length} hit`;
+    const both = (key, values) => [text(`feedback.${key}`), text(`feedback.${key}_text`, values)];
+    if (result.isEarly) return both("too_early");
+    if (task === "reaction" && !result.key) return both("too_slow");
+    if (task === "reaction" && result.key !== label) return both("wrong_hand", { name: ofClass(label, "name") });
+    if (task === "reaction" && phase === "practice") return [text("feedback.good"), milliseconds(result.response_ms / 1000)];
+    if (!feedback) return [];
+    if (result.outcome) return [text(`feedback.${result.outcome}`), (accuracy ?? feedback) && phase !== "practice" ? hitsOf(service.task.outcomes) : ""];
+    return phase !== "practice" && service.setup.model ? feedbackOn(await service.answerTo(result)) : [];
   }
 }
 
+/** What the monitor says while each screen is shown. */
+const REPORTS = {
+  "instructions.title": "instructions",
+  "parts.practised": "after the practice",
+  "parts.calibrated": "after the calibration",
+  "parts.block": "before a block",
+  "parts.break": "in a break",
+  "pauses.refused": "cannot go on; see the log",
+};
+
+function goOn() {
+  if (byId("go").checkVisibility()) byId("go").click();
+}
+
+const progressOf = ({ n_done, count }) => (n_done < count ? text("parts.progress", { done: n_done, count }) : text("parts.a_few_more"));
+
+const hitsOf = ({ hit = 0, miss = 0, timeout = 0 }) => text("feedback.hits", { hits: hit, count: hit + miss + timeout });
+
 function feedbackOn(answer) {
-  if (!answer?.label) return ["No prediction", answer ? (REASONS[answer.reason] ?? answer.reason) : "none came in time"];
-  const headline = `${answer.label === answer.truth ? "\u2713" : "\u2715"} Predicted ${answer.label.toUpperCase()}`;
-  if (typeof answer.lead_s !== "number") return [answer.truth ? headline : headline.slice(2)];
-  return [headline, `${milliseconds(Math.abs(answer.lead_s))} ${answer.lead_s >= 0 ? "before" : "after"} your key`];
+  if (answer?.reason === "calibrating") return [];
+  if (!answer?.label) return [text("feedback.none")];
+  const headline = text(answer.label === answer.truth ? "feedback.correct" : "feedback.wrong", { word: ofClass(answer.label, "word") });
+  if (typeof answer.lead_s !== "number") return [headline];
+  return [headline, text(answer.lead_s >= 0 ? "feedback.before_key" : "feedback.after_key", { time: milliseconds(Math.abs(answer.lead_s)) })];
 }

@@ -5,6 +5,7 @@ import { chooseOptions } from "./options.js";
 import { showScreen } from "./screens.js";
 import { Service } from "./service.js";
 import { summaryParts } from "./summary.js";
+import { text } from "./texts.js";
 
 const service = new Service();
 const options = await chooseOptions(service);
@@ -12,11 +13,11 @@ const experiment = new Experiment(service, options);
 window.onbeforeunload = (event) => event.preventDefault();
 try {
   await experiment.run();
-  const parts = options.feedback ? await summaryParts(experiment.shown, service) : ["The experimenter has the results, on the monitor."];
-  showScreen("Done. Thank you!", parts, { canEnd: false });
+  const showsResults = (options.accuracy ?? options.feedback) && service.task.is_ended;
+  showScreen(text("summary.title"), showsResults ? await summaryParts(service) : [text("summary.hidden")], { canEnd: false });
 } catch (error) {
-  service.report("the page has failed");
-  showScreen("The page has failed", [String(error), "The trials so far are with the service. Reload to go on."], { canEnd: false });
+  service.report(`the page has failed: ${String(error).slice(0, 120)}`);
+  showScreen(text("pauses.failed"), [text("pauses.reload")], { canEnd: false });
   throw error;
 } finally {
   window.onbeforeunload = null;

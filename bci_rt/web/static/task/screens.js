@@ -1,6 +1,7 @@
 // The screens between trials: instructions, breaks, waits and the summary.
 
 import { byId, html, setChildren, setText } from "../common/dom.js";
+import { text } from "./texts.js";
 
 /** Thrown when the experiment is ended by its button. */
 export class Ended extends Error {}
@@ -23,29 +24,32 @@ export function showScreen(title, parts, { action = null, canEnd = true } = {}) 
   setChildren(byId("body"), parts.map((part) => (typeof part === "string" ? html("p", {}, part) : part)));
   setText(byId("go"), action ?? "");
   byId("go").hidden = !action;
+  setText(byId("end"), text("buttons.end"));
   byId("end").hidden = !canEnd;
   showOnly("screen");
   if (action) byId("go").focus({ preventScroll: true });
 }
 
-export function ask(title, parts, action = "Continue") {
-  showScreen(title, parts, { action: `${action} (Space)` });
+/** Waits for the participant, or for the operator to have ended the task. */
+export function ask(title, parts, action, hasEnded) {
+  showScreen(title, parts, { action: text("buttons.with_space", { action }) });
+  let watch;
   return new Promise((resolve, reject) => {
     byId("go").onclick = resolve;
     byId("end").onclick = () => reject(new Ended());
+    watch = setInterval(() => hasEnded() && reject(new Ended()), POLL_MS);
     // Also after a stray click has taken the focus from the button.
     window.onkeyup = ({ code, target }) => {
       if (code === "Space" && target === document.body) resolve();
     };
-  });
+  }).finally(() => clearInterval(watch));
 }
 
-/** Shows `reason()` for as long as it gives one. */
-export async function waitWhile(title, reason) {
+export async function waitWhile(title, words, goesOn) {
   let isEnded = false;
   byId("end").onclick = () => (isEnded = true);
-  for (let text = reason(); text; text = reason()) {
-    showScreen(title, [text]);
+  showScreen(title, [words]);
+  while (goesOn()) {
     await sleep(POLL_MS);
     if (isEnded) throw new Ended();
   }

@@ -2,6 +2,7 @@
 
 import { byId, html } from "../common/dom.js";
 import { Cursor } from "./cursor.js";
+import { ofClass } from "./texts.js";
 
 const FLASH_MS = 60;
 const ECCENTRICITY = Math.tan((4 * Math.PI) / 180);
@@ -31,23 +32,34 @@ export class Stage {
 
   /** Tells whether the key was a response. */
   press(code, time_ms) {
-    const isResponse = Boolean(this.#onKey) && code in KEYS;
+    const isResponse = Boolean(this.#onKey) && this.isShown && code in KEYS;
     if (isResponse) this.#onKey(KEYS[code], time_ms);
     return isResponse;
   }
 
-  /** Gives `{onset_s, key, response_ms, outcome}`, or `{isEarly}` with no onset if the stimulus was not shown. */
-  async run(trial, task, isPractice) {
-    const mark = (text, time_ms = this.#frame_ms) => this.#service.mark(isPractice ? `practice-${text}` : text, time_ms);
+  /** Gives `{cue, key, response_ms, outcome}`, or `{isEarly}` with no cue if the stimulus was not shown. */
+  async run(trial, task) {
+    const prefix = trial.phase === "practice" ? "practice-" : "";
+    const mark = (text, time_ms = this.#frame_ms) => this.#service.mark(prefix + text, time_ms);
     this.say();
     try {
       if (task === "cursor") return await this.#steer(trial, mark);
       return await (task === "reaction" ? this.#react(trial, mark) : this.#imagine(trial, mark));
     } finally {
-      this.#onKey = null;
+      this.#onKey = task === "reaction" ? (key, time_ms) => mark(`late-${key}`, time_ms) : null;
       this.#service.onState = () => {};
       this.#show();
     }
+  }
+
+  /** Whether a flash would lie within the window. */
+  get isWideEnough() {
+    return this.#options.task !== "reaction" || (ECCENTRICITY + DIAMETER / 2) * this.#distance_px <= innerWidth / 2;
+  }
+
+  get #distance_px() {
+    const { distance, width } = this.#options;
+    return (distance / width) * (document.fullscreenElement ? innerWidth : screen.width);
   }
 
   get isShown() {
@@ -58,14 +70,16 @@ export class Stage {
     byId("message").replaceChildren(html("strong", {}, headline), detail);
   }
 
-  async #react({ label: hand, side }, mark) {
-    const { order, instruct, distance, width } = this.#options;
+  async #react(trial, mark) {
+    const { label: hand, side } = trial;
+    const { order, instruct } = this.#options;
     const { roles } = this.#service.setup;
-    const distance_px = (distance / width) * (document.fullscreenElement ? innerWidth : screen.width);
+    const distance_px = this.#distance_px;
     byId("flash").style.setProperty("--offset", `${(side === "left" ? -1 : 1) * ECCENTRICITY * distance_px}px`);
     byId("flash").style.setProperty("--size", `${DIAMETER * distance_px}px`);
-    byId("word").textContent = hand.toUpperCase();
+    byId("word").textContent = ofClass(hand, "word");
     await this.#nextFrame();
+    this.#onKey = (key, time_ms) => mark(`early-${key}`, time_ms);
     mark(`use-${hand}`);
     if (order === "mixed") {
       this.#show("word");
@@ -81,7 +95,7 @@ export class Stage {
 
     const onset_ms = this.#frame_ms;
     this.#show("cross", "flash", "diode");
-    const result = { onset_s: mark(roles.trial[0]) };
+    const result = { cue: this.#service.cue(trial, onset_ms) };
     mark(`side-${side}`);
     this.#onKey = (key, time_ms) => {
       const response_ms = time_ms - onset_ms;
@@ -98,34 +112,35 @@ export class Stage {
     return result;
   }
 
-  async #imagine({ label }, mark) {
-    const { roles, end_marker } = this.#service.setup;
-    byId("word").textContent = label.toUpperCase();
+  async #imagine(trial, mark) {
+    const { end_marker } = this.#service.setup;
+    byId("word").textContent = ofClass(trial.label, "word");
     await this.#nextFrame();
     if (!(await this.#fixate(mark, () => false))) return {};
     this.#show("word", "diode");
-    const onset_s = mark(roles.classes[label][0]);
+    const cue = this.#service.cue(trial, this.#frame_ms);
     await this.#hold(this.#imagery_ms);
     mark(end_marker);
-    return { onset_s };
+    return { cue };
   }
 
   /** The trial has its full length after a hit too, so that the model's window holds only imagery. */
-  async #steer({ label }, mark) {
-    const { roles, end_marker, window_s, state_rate } = this.#service.setup;
-    const cursor = new Cursor(label, this.#options.travel, state_rate);
+  async #steer(trial, mark) {
+    const { end_marker, window_s, state_rate } = this.#service.setup;
+    const { travel, feedback } = this.#options;
+    const cursor = new Cursor(trial.label, this.#service.task.steered, travel, state_rate, feedback);
     await this.#nextFrame();
     if (!(await this.#fixate(mark, () => false))) return {};
     this.#show("cross", "target", "cursor", "diode");
     const due_ms = this.#frame_ms + this.#imagery_ms;
-    const onset_s = mark(roles.classes[label][0]);
-    this.#service.onState = (state) => state.time > onset_s + Math.max(0, window_s[0]) && cursor.move(state);
+    const cue = this.#service.cue(trial, this.#frame_ms);
+    this.#service.onState = (state) => state.time > cue.time_s + Math.max(0, window_s[0]) && cursor.move(state);
     await this.#hold(due_ms - this.#frame_ms, () => cursor.outcome);
     const outcome = cursor.outcome ?? "timeout";
     mark(`cursor-${outcome}`);
     await this.#hold(due_ms - this.#frame_ms);
     mark(end_marker);
-    return { onset_s, outcome };
+    return { cue, outcome };
   }
 
   get #imagery_ms() {

@@ -1,64 +1,64 @@
 // What the experiment showed: the accuracy, and how far the predictions were ahead of the keys.
 
-import { counted, html, milliseconds, percent, roundStep, svg } from "../common/dom.js";
-import { BEING_CHECKED, answeredShare, isScored, quantile, verdict } from "../common/scoring.js";
+import { html, milliseconds, percent, roundStep, svg } from "../common/dom.js";
+import { isScored, quantile } from "../common/scoring.js";
+import { text } from "./texts.js";
 
 const CHART = { width: 640, height: 170, left: 30, right: 30, top: 22, bottom: 36 };
+const VERDICTS = { above: "above", "could be": "could_be", below: "below", "too few to tell from": "too_few" };
 
-const warningsOf = (model) => [
-  ...(model?.warnings ?? []).map(({ message }) => html("p", { class: "notice warning" }, `Warning: ${message}`)),
-  ...(model?.is_being_checked ? [html("p", { class: "notice neutral" }, `${BEING_CHECKED} The monitor will show their result.`)] : []),
-];
+const words = (key, values) => text(`summary.${key}`, values);
+const figure = (name, value, detail) =>
+  html("div", {}, html("dt", {}, words(name)), html("dd", { class: "value" }, value), html("dd", { class: "detail" }, detail));
 
 export function modelParts(model) {
-  return [`Cross-validated accuracy: ${model?.verdict ?? "not known"}.`, ...warningsOf(model)];
+  if (!model?.interval) return [];
+  const [low, high] = model.interval.map(percent);
+  return [words("model", { accuracy: percent(model.accuracy), low, high })];
 }
 
-export async function summaryParts(shown, service) {
-  const { trials, setup } = service;
-  const answers = shown.map(({ onset_s }) => trials.get(onset_s)).filter(Boolean);
-  if (!shown.length || !(setup.model || answers.some(({ label }) => label))) {
-    return ["No trial was predicted.", ...(setup.model ? modelParts(setup.model) : [])];
-  }
+export async function summaryParts(service) {
+  const { setup, task } = service;
+  if (task.shown.length) await service.answerTo(task.shown.at(-1));
+  const answers = task.shown.map(({ onset_s }) => service.trials.get(onset_s)).filter((answer) => answer && answer.reason !== "calibrating");
+  if (!answers.length || !setup.model) return [words("nothing"), ...modelParts(setup.model)];
   const scored = answers.filter(isScored);
-  const score = await service.score(scored);
-  const leads_s = answers.filter(({ label }) => label).map(({ lead_s }) => lead_s).filter(Number.isFinite);
-  const responses_s = shown.filter(({ key }) => key).map(({ response_ms }) => response_ms / 1000);
-  const figure = (name, value, detail) =>
-    html("div", {}, html("dt", {}, name), html("dd", { class: "value" }, value), html("dd", { class: "detail" }, detail));
-  const figures = [];
-  const [hits, misses, timeouts] = ["hit", "miss", "timeout"].map((name) => shown.filter(({ outcome }) => outcome === name).length);
-  if (hits + misses + timeouts) {
-    const detail = `${misses} missed, ${timeouts} out of time; chance gives as many misses as hits`;
-    figures.push(figure("Targets hit", `${hits} of ${hits + misses + timeouts}`, detail));
-  }
   const predicted = scored.filter(({ label }) => label);
-  if (score) {
-    figures.push(figure("Predicted correctly", percent(score.accuracy), `${score.n_correct} of ${score.n_answered}; ${answeredShare(score)}; ${verdict(score)}`));
-  } else if (predicted.length) {
-    const count = `${predicted.filter(({ label, truth }) => label === truth).length} of ${predicted.length}`;
-    figures.push(figure("Predicted correctly", count, "not compared with chance, as the service does not answer"));
-  }
-  if (leads_s.length) {
-    const median_s = quantile(leads_s, 0.5);
-    const detail = `median; the prediction came first in ${leads_s.filter((lead_s) => lead_s >= 0).length} of ${leads_s.length}`;
-    figures.push(figure(median_s >= 0 ? "Ahead of your key" : "Behind your key", milliseconds(Math.abs(median_s)), detail));
-  }
-  if (responses_s.length) {
-    figures.push(figure("Your response", milliseconds(quantile(responses_s, 0.5)), `median; the fastest was ${milliseconds(Math.min(...responses_s))}`));
-  }
-  const remarks = [
-    [scored.length - predicted.length, "got no prediction"],
-    [answers.filter(({ truth }) => !truth).length, "had no key press in time, and did not count"],
-    [shown.length - answers.length, "did not reach the service"],
-  ].flatMap(([count, words]) => (count ? `${counted(count, "trial")} ${words}.` : []));
-  if (setup.is_simulated) remarks.push("The EEG was simulated, so this says nothing of you or of real EEG.");
+  const leads_s = predicted.map(({ lead_s }) => lead_s).filter(Number.isFinite);
+  const responses_s = task.shown.map(({ response_s }) => response_s).filter(Number.isFinite);
+  const figures = [hitsFigure(task.outcomes), accuracyFigure(await service.score(scored)), leadFigure(leads_s), responseFigure(responses_s)];
+  const remarks = Object.entries({ unanswered: scored.length - predicted.length, no_key: answers.length - scored.length })
+    .flatMap(([key, n]) => (n ? words(key, { n }) : []));
+  if (setup.is_simulated) remarks.push(words("simulated"));
   return [
     html("dl", { class: "figures" }, ...figures),
     ...(leads_s.length ? [histogram(leads_s.map((lead_s) => 1000 * lead_s))] : []),
     ...(remarks.length ? [html("p", { class: "notice neutral" }, remarks.join(" "))] : []),
-    ...warningsOf(setup.model),
   ];
+}
+
+function hitsFigure({ hit = 0, miss = 0, timeout = 0 }) {
+  const count = hit + miss + timeout;
+  return count ? figure("hits", words("of", { n: hit, count }), words("hits_text", { misses: miss, timeouts: timeout })) : null;
+}
+
+function accuracyFigure(score) {
+  if (!score) return null;
+  const [accuracy, balanced, low, high, chance] = ["accuracy", "balanced", "low", "high", "chance"].map((key) => percent(score[key]));
+  const detail = words("correct_text", { n: score.n_correct, count: score.n_answered, low, high, chance, verdict: words(VERDICTS[score.relation]) });
+  return figure("correct", accuracy, balanced === accuracy ? detail : `${detail}; ${words("balanced", { accuracy: balanced })}`);
+}
+
+function leadFigure(leads_s) {
+  if (!leads_s.length) return null;
+  const median_s = quantile(leads_s, 0.5);
+  const detail = words("lead_text", { n: leads_s.filter((lead_s) => lead_s >= 0).length, count: leads_s.length });
+  return figure(median_s >= 0 ? "ahead" : "behind", milliseconds(Math.abs(median_s)), detail);
+}
+
+function responseFigure(responses_s) {
+  if (!responses_s.length) return null;
+  return figure("response", milliseconds(quantile(responses_s, 0.5)), words("response_text", { time: milliseconds(Math.min(...responses_s)) }));
 }
 
 /** Time runs to the right, so predictions that came first lie left of the key press. */
@@ -75,7 +75,7 @@ function histogram(leads_ms) {
   }
   const floor = height - bottom;
   const unit = (floor - top - 14) / Math.max(...counts.values());
-  const centred = (at, y, text) => svg("text", { x: at, y, "text-anchor": "middle" }, text);
+  const centred = (at, y, label) => svg("text", { x: at, y, "text-anchor": "middle" }, label);
   const parts = [...counts].flatMap(([bin, count]) => [
     svg("rect", { class: bin >= 0 ? "ahead" : "behind", x: x(bin + step) + 1, y: floor - count * unit, width: x(0) - x(step) - 2, height: count * unit }),
     centred(x(bin + step / 2), floor - count * unit - 4, String(count)),
@@ -86,11 +86,11 @@ function histogram(leads_ms) {
   }
   return svg(
     "svg",
-    { id: "leads", viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": "Trials by how far the prediction was ahead of the key" },
+    { id: "leads", viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": words("chart") },
     svg("line", { class: "grid", x1: left, x2: width - right, y1: floor, y2: floor }),
     ...parts,
     svg("line", { class: "rule", x1: x(0), x2: x(0), y1: top - 4, y2: floor }),
-    centred(x(0), top - 9, "key press"),
-    centred(width / 2, height - 3, "Trials, by milliseconds from the prediction to the key press"),
+    centred(x(0), top - 9, words("chart_key")),
+    centred(width / 2, height - 3, words("chart")),
   );
 }
