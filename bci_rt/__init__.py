@@ -13,6 +13,7 @@ if TYPE_CHECKING:
         analyze_phase,
         analyze_sources,
     )
+    from bci_rt.api.cohorts import Cohort, cohort
     from bci_rt.api.evaluation import Evaluation, evaluate
     from bci_rt.api.models import Model, load_model, train
     from bci_rt.api.runs import Run, read_run
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Analysis",
+    "Cohort",
     "DPSelector",
     "Evaluation",
     "InputError",
@@ -37,6 +39,7 @@ __all__ = [
     "analyze_evoked",
     "analyze_phase",
     "analyze_sources",
+    "cohort",
     "discriminative_power",
     "evaluate",
     "load_model",
@@ -53,6 +56,7 @@ _HOMES = {
         "analyze_phase",
         "analyze_sources",
     ),
+    "api.cohorts": ("Cohort", "cohort"),
     "api.evaluation": ("Evaluation", "evaluate"),
     "api.runs": ("Run", "read_run"),
     "api.service": ("Service",),

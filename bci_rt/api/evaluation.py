@@ -1,15 +1,24 @@
 """Evaluating from Python."""
 
+from dataclasses import asdict
 from typing import Any
 
 from bci_rt.api.models import Model, open_runs
-from bci_rt.api.results import Facts, Reported, as_json, take_outputs, warning_facts, written_call
+from bci_rt.api.results import (
+    Facts,
+    Reported,
+    as_json,
+    figures_html,
+    take_outputs,
+    warning_facts,
+    written_call,
+)
 from bci_rt.core.keywords import naming_keywords, settings_of, warn
-from bci_rt.core.settings import Settings
+from bci_rt.core.settings import EVALUATE_FLAGS
 from bci_rt.evaluation.assessment import Assessment, assess
 from bci_rt.report.evaluation import evaluation_page
 from bci_rt.report.page import Page, noting_simulation
-from bci_rt.report.wording import control_results, facts
+from bci_rt.report.wording import control_results, describe_compared, facts
 
 
 class Evaluation(Reported):
@@ -32,12 +41,16 @@ class Evaluation(Reported):
         found = self._found
         headline = noting_simulation(found.verdict, found.is_simulated)
         warnings = warning_facts(found.model.warnings)
-        return headline, [*facts(found), ("Controls", control_results(found.model)), *warnings]
+        compared = [("Compared", describe_compared(asdict(own))) for own in found.compared]
+        controls = "Controls", control_results(found.model)
+        return headline, [*facts(found), *compared, controls, *warnings]
 
-    def _page(self) -> Page:
-        if self._found.spectra is None:
-            self._found = self._found.with_figures()
+    def _page(self, *, sweeps: bool = True) -> Page:
+        self._found = self._found.with_figures(sweeps=sweeps)
         return evaluation_page(self._found, self._found.trials[0].recording)
+
+    def _repr_html_(self) -> str:
+        return super()._repr_html_() + figures_html(self._page(sweeps=False))
 
 
 @naming_keywords
@@ -47,11 +60,10 @@ def evaluate(data: Any, **options: Any) -> Evaluation:
     ``data`` is as for ``train``, and ``options`` are named like the command's flags.
     """
     outputs = take_outputs(options)
-    known = Settings.flags(
-        "markers", "training", "early", "statistics", "streams", "devices", "files"
-    )
-    settings = settings_of(options, known)
-    found = assess(open_runs(data, settings), settings)
+    settings = settings_of(options, EVALUATE_FLAGS)
+    runs = list(data) if isinstance(data, list | tuple) else [data]
+    recordings = open_runs([*runs, *settings.test], settings)
+    found = assess(recordings[: len(runs)], settings, tested=recordings[len(runs) :])
     for notice in found.model.warnings:
         warn(notice)
     return Evaluation(found)._saved(*outputs, written_call("evaluate", options))

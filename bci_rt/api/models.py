@@ -166,7 +166,7 @@ def train(
     options |= {"channels": channels, "exclude": exclude, "recipe": recipe, "adapt": adapt}
     options |= {"classes": classes, "prior": prior}
     settings = settings_of(
-        options, Settings.flags("markers", "training", "streams", "devices", "files")
+        options, Settings.flags("markers", "training", "streams", "devices", "files", "subject")
     )
     if path := as_path(output, "output"):
         check_model_output(path)

@@ -3,6 +3,7 @@
 import json
 import os
 from abc import ABC, abstractmethod
+from base64 import b64encode
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from html import escape
@@ -28,6 +29,21 @@ def warning_facts(notices: Sequence[Notice]) -> Facts:
     return [("Warning", in_keywords(one.message)) for one in notices]
 
 
+def figures_html(page: "Page") -> str:
+    """Give a page's figures for a notebook, on white, since their ink is dark."""
+    figures = (
+        '<figure style="margin: 0; max-width: 100%; flex: 0 1 '
+        f'{"1100px" if panel.is_wide else "520px"}"><b>{escape(panel.title)}</b><br>'
+        f'<img style="background: white; max-width: 100%" alt="{escape(panel.title)}" '
+        f'src="data:image/svg+xml;base64,{b64encode(panel.svg).decode()}">'
+        f"<figcaption>{escape(panel.caption)}</figcaption></figure>"
+        for section in page.sections
+        for panel in section.panels
+        if panel.svg
+    )
+    return f'<div style="display: flex; flex-wrap: wrap; gap: 1.5em">{"".join(figures)}</div>'
+
+
 class Described(ABC):
     """Shows a headline and some facts, as text and in a notebook."""
 
@@ -36,7 +52,7 @@ class Described(ABC):
 
     def __repr__(self) -> str:
         headline, facts = self._describe()
-        lines = "".join(f"\n  {name:10}{value}" for name, value in facts)
+        lines = "".join(f"\n  {name:9} {value}" for name, value in facts)
         return f"<{type(self).__name__}: {headline}{lines}>"
 
     def _repr_html_(self) -> str:

@@ -1,23 +1,16 @@
 """The ``cohort`` command."""
 
-import json
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Context, Option
 
 from bci_rt.cli import options, output, panels
-from bci_rt.core.errors import InputError, Notice
-from bci_rt.core.files import write_whole
-from bci_rt.core.settings import Settings
+from bci_rt.core.errors import Notice
+from bci_rt.core.settings import COHORT_FLAGS
 
 
-@options.takes(
-    Settings.flags(
-        "markers", "training", "statistics", "streams", "devices", "montage", "events_column"
-    ),
-    main=options.FIRST_OPTIONS,
-)
+@options.takes(COHORT_FLAGS, main=options.FIRST_OPTIONS)
 def cohort(
     context: Context,
     folder: Annotated[
@@ -40,6 +33,13 @@ def cohort(
         Option(
             metavar="REGEX",
             help="A regular expression that finds the person's name in a file's path.",
+        ),
+    ] = None,
+    session: Annotated[
+        str | None,
+        Option(
+            metavar="REGEX",
+            help="The same for the session's name (default: ses-01 and so on, or else each file).",
         ),
     ] = None,
     files: Annotated[
@@ -78,13 +78,10 @@ def cohort(
     from bci_rt.evaluation.cohort.runner import evaluate_cohort
     from bci_rt.evaluation.cohort.summary import cohort_summary
     from bci_rt.evaluation.permutation import too_few
-    from bci_rt.report.cohort import cohort_page, cohort_papers
-    from bci_rt.report.page import export, write_page
-    from bci_rt.report.tables import people_table
+    from bci_rt.report.cohort import cohort_page, save_cohort
 
-    settings = options.settings_from(context).model_copy(update={"events": None})
-    settings.roles()
-    people, done = find_people(folder, person, files or []), []
+    settings = options.settings_from(context)
+    people, done = find_people(folder, person, files or [], session), []
 
     def report(result: PersonResult, was_saved: bool) -> None:
         done.append(result.person)
@@ -100,19 +97,34 @@ def cohort(
     results = evaluate_cohort(
         people, settings, results_folder / "people", report, n_jobs=jobs, scheduler=scheduler
     )
-    summary = cohort_summary(results)
-    if not summary["n_evaluated"]:
-        raise InputError(f"Nobody could be evaluated. {results[0].person}: {results[0].errors[-1]}")
+    summary = cohort_summary(results, settings.across)
     page = output.with_command(cohort_page(summary, folder.resolve().name))
-    write_page(page, results_folder / "report.html")
-    export(page, results_folder)
-    with write_whole(results_folder / "summary.json") as file:
-        file.write(json.dumps(summary, allow_nan=False).encode())
+    save_cohort(summary, page, results_folder)
     if as_json:
         output.result_json(summary)
     else:
         output.result(f"{page.verdict} Mean accuracy: {100 * summary['accuracy']:.1f} %.")
-        for table in filter(None, (people_table(summary["people"]), cohort_papers(summary))):
-            output.result()
-            output.table(table.header, table.shown())
+        _print(summary)
     output.say(f"Wrote {results_folder / 'report.html'}, with its figures and tables beside it.")
+
+
+def _print(summary: dict[str, Any]) -> None:
+    from bci_rt.report.cohort import across_facts, cohort_papers
+    from bci_rt.report.sessions import across_table, curves_table
+    from bci_rt.report.tables import comparison_table, people_table
+
+    people, across = summary["people"], summary["across"]
+    heading = "".join(f"Across {text}" for _, text in across_facts(summary))
+    for title, table in (
+        ("", people_table(people)),
+        ("", cohort_papers(summary)),
+        ("Recipes compared", summary["compare"] and comparison_table(summary["compare"])),
+        ("Live accuracy by session", curves_table(people)),
+        (heading, across_table(people)),
+        ("", across and across["compare"] and comparison_table(across["compare"])),
+    ):
+        if table:
+            output.result()
+            if title:
+                output.result(f"{title}:")
+            output.table(table.header, table.shown())

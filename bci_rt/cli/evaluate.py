@@ -8,7 +8,7 @@ from typer import Argument, Context
 
 from bci_rt.cli import options, output
 from bci_rt.cli.train import open_all, print_warnings
-from bci_rt.core.settings import Settings
+from bci_rt.core.settings import EVALUATE_FLAGS
 
 if TYPE_CHECKING:
     from bci_rt.evaluation.assessment import Assessment
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 @options.takes(
     options.reworded(
-        Settings.flags("markers", "training", "early", "statistics", "streams", "devices", "files"),
+        EVALUATE_FLAGS,
         early="Also report the accuracy and the time that `run --early P` would give.",
     ),
     main=options.FIRST_OPTIONS,
@@ -45,8 +45,8 @@ def evaluate(
     with output.progress("Reading") as show:
         from bci_rt.evaluation.assessment import assess
 
-        recordings = open_all(paths, settings, show)
-        found = assess(recordings, settings, show)
+        recordings = open_all([*paths, *map(Path, settings.test)], settings, show)
+        found = assess(recordings[: len(paths)], settings, show, recordings[len(paths) :])
         found = found.with_figures(show) if has_figures else found
     print_warnings(found.model)
     if as_json:
@@ -61,8 +61,8 @@ def evaluate(
 
 def _print(found: "Assessment", subject: str) -> None:
     from bci_rt.report.page import noting_simulation
-    from bci_rt.report.tables import confusion_table, paper_table
-    from bci_rt.report.wording import PAPER_NOTE, RESULTS, facts
+    from bci_rt.report.tables import comparison_table, confusion_table, paper_table
+    from bci_rt.report.wording import COMPARISON_NOTE, PAPER_NOTE, RESULTS, facts
 
     output.result(noting_simulation(found.verdict, found.is_simulated))
     output.result()
@@ -77,6 +77,11 @@ def _print(found: "Assessment", subject: str) -> None:
     output.result()
     table = confusion_table(found.confusion)
     output.table(table.header, table.shown())
+    if found.compared:
+        output.result()
+        table = comparison_table(list(map(asdict, found.compared)))
+        output.table(table.header, table.shown())
+        output.result(COMPARISON_NOTE)
     if found.paper:
         output.result()
         table = paper_table({subject: asdict(found.paper)})

@@ -8,12 +8,13 @@ from typing import Annotated, Any
 from typer import Argument, Context, Option
 
 from bci_rt.cli import options, output
-from bci_rt.core.errors import InputError, Notice, listing
+from bci_rt.core.errors import IncompleteError, InputError, Notice, listing
 from bci_rt.core.files import check_writable
 from bci_rt.core.markers import MarkerRoles
 from bci_rt.core.messages import Outcome, Prediction
 from bci_rt.core.recording import Progress, Recording
 from bci_rt.core.settings import DECODING_OPTIONS, Description, Settings
+from bci_rt.core.study_folder import CONFIG_NAME, is_study, sessions_of, subjects_of
 from bci_rt.engine.timing import check_timing
 from bci_rt.io.recordings import open_recording
 from bci_rt.io.recordings.formats import is_named_like_a_recording
@@ -33,7 +34,9 @@ def _entity(text: str) -> Any:
 )
 def export(
     context: Context,
-    path: options.RecordingPath,
+    path: Annotated[
+        Path, Argument(metavar="REC", help="A recording, or for BIDS the folder of a whole study.")
+    ],
     out: Annotated[
         Path,
         Argument(metavar="OUT", help="A new .fif or .csv file, or a BIDS folder."),
@@ -59,7 +62,65 @@ def export(
     For example:
 
     bci-rt export session.xdf trials.csv
+
+    bci-rt export my-study bids
     """
+    if is_study(path):
+        _export_study(context, path, out, task)
+        return
+    entities = {"subject": subject, "session": session, "task": task, "run": run}
+    for_bids = options.given_options(context).keys() & {*entities, *Description.model_fields}
+    if _kind(out) != ".bids" and (named := [f"--{name}" for name in sorted(for_bids)]):
+        raise InputError(f"{listing(named)} is for a BIDS folder. Leave it out, or give a folder.")
+    settings = options.settings_from(context, "export")
+    _export(context, settings, path, out, entities, model_path, trust=trust)
+
+
+def _export_study(context: Context, study: Path, out: Path, task: str | None) -> None:
+    """Add the sessions that the data set lacks. One that fails stops no other."""
+    from bci_rt.export.bids import exported_at, require_bids
+
+    given = options.given_options(context)
+    if named := given.keys() & {"session", "run", "model_path", "config", "events"}:
+        flags = sorted(f"--{name.removesuffix('_path')}" for name in named)
+        raise InputError(f"{listing(flags)} is for a single recording. Leave it out for a study.")
+    if _kind(out) != ".bids" or study.resolve() in (out.resolve(), *out.resolve().parents):
+        raise InputError("A study is exported as BIDS. Give a folder for that, outside the study.")
+    require_bids(out)
+    only = options.settings_from(context, "export").subject
+    subjects = [subject for subject in subjects_of(study) if only in {None, subject}]
+    sessions = [own for subject in subjects for own in sessions_of(study, subject) if own.is_begun]
+    if not sessions:
+        raise InputError(f"{study} has no session to export. Check the folder and --subject.")
+    failed = []
+    for session in sessions:
+        path, own = session.recording, {"config": study / CONFIG_NAME, "subject": session.subject}
+        if (written_s := exported_at(out, session.subject, session.name)) is not None:
+            is_old = path.exists() and path.stat().st_mtime > written_s
+            remedy = " Its recording has changed since: remove it there, and export again." * is_old
+            output.result(f"{path.stem} is in {out} already.{remedy}")
+            continue
+        try:
+            _export(
+                context, options.settings_from(context, "export", **own), path, out, {"task": task}
+            )
+        except InputError as error:
+            failed.append(path.stem)
+            output.say(f"Warning: {path.stem} was not exported. {error}")
+    if failed:
+        raise IncompleteError(f"{out} lacks {listing(failed)}, for the reasons above.")
+
+
+def _export(
+    context: Context,
+    settings: Settings,
+    path: Path,
+    out: Path,
+    entities: Mapping[str, str | None],
+    model_path: Path | None = None,
+    *,
+    trust: bool = False,
+) -> None:
     from bci_rt.export.bids import bids_path, write_bids
     from bci_rt.export.fif import write_fif
     from bci_rt.export.new_files import move_in, staged
@@ -67,11 +128,7 @@ def export(
     from bci_rt.io.recordings.alignment import with_aux_channels
     from bci_rt.io.recordings.to_mne import notes_of, sample_at
 
-    settings, kind = options.settings_from(context, "export"), _kind(out)
-    entities = {"subject": subject, "session": session, "task": task, "run": run}
-    for_bids = options.given_options(context).keys() & {*entities, *Description.model_fields}
-    if kind != ".bids" and (named := [f"--{name}" for name in sorted(for_bids)]):
-        raise InputError(f"{listing(named)} is for a BIDS folder. Leave it out, or give a folder.")
+    kind = _kind(out)
     target = bids_path(out, path, entities) if kind == ".bids" else out
     with output.progress(f"Reading {path.name}") as show:
         recording = open_recording(path, settings)

@@ -143,9 +143,9 @@ def given_options(context: Context) -> dict[str, Any]:
     return {name: value for name, value in context.params.items() if value not in (None, (), [])}
 
 
-def settings_from(context: Context, table: str | None = None) -> Settings:
+def settings_from(context: Context, table: str | None = None, **instead: Any) -> Settings:
     """Gather the flags that are named like settings, over those of ``--config``."""
-    given = given_options(context)
+    given = given_options(context) | instead
     flags: dict[str, Any] = {}
     if table:  # the simulator's --sfreq and an analysis's --window are not those of the others
         flags[table] = {

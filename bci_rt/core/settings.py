@@ -313,7 +313,8 @@ class Settings(Options):
         ge=0,
         le=100_000,
     )
-    compare: _Names = option(
+    #: Like ``recipe``.
+    compare: Annotated[tuple[Any, ...], BeforeValidator(_name_list)] = option(
         "some",
         "A,B",
         "Compare these recipes or pipelines (module:function) on the same folds.",
@@ -537,6 +538,9 @@ DECODING_OPTIONS = ("exclude", "min_confidence")
 RUN_FLAGS = Settings.flags(
     "live", "control", "lsl", "markers", "streams", "devices", "montage", "training", "subject"
 )
+_OF_EVALUATING = "markers", "training", "statistics", "compare", "streams", "devices"
+EVALUATE_FLAGS = Settings.flags(*_OF_EVALUATING, "early", "test", "files")
+COHORT_FLAGS = Settings.flags(*_OF_EVALUATING, "across", "montage", "events_column")
 #: The options that one command has to itself.
 TABLES: dict[str, type[Options]] = {
     "simulate": Simulation,

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from bci_rt.core.errors import joined
+from bci_rt.core.errors import InputError, joined
 from bci_rt.core.markers import HANDS
 from bci_rt.core.recording import Recording
 from bci_rt.core.settings import Settings
@@ -16,6 +16,7 @@ from bci_rt.decoding.model import UNSETTLED, ModelFile, Validation
 from bci_rt.evaluation import statistics
 from bci_rt.evaluation.activations import SelfPacedResult
 from bci_rt.evaluation.as_run import LiveResult, live_result, settings_of_run
+from bci_rt.evaluation.comparison import Compared, compare, with_baseline
 from bci_rt.evaluation.continuous import Continuous, EarlyResult
 from bci_rt.evaluation.controls import Finding, run_controls
 from bci_rt.evaluation.emg import MovementResult
@@ -25,6 +26,7 @@ from bci_rt.evaluation.permutation import ALPHA, FEWEST, Permutations, permutati
 from bci_rt.evaluation.study import Stages, Study, quietly
 from bci_rt.evaluation.sweeps import Sweeps, sweep
 from bci_rt.evaluation.training import fitted_model, training_summary, with_findings
+from bci_rt.evaluation.transfer import transfer_study
 
 _CONFIDENCES = (0.0, 0.4, 0.5, 0.55, 0.6, 0.65, 0.7, 0.75, 0.8, 0.85, 0.9, 0.95, 0.99)
 _CONFOUNDS = {
@@ -38,7 +40,10 @@ _CONFOUNDS = {
 
 @dataclass(frozen=True)
 class Assessment:
-    """``model`` is fitted to all trials, and ``live`` is how a recorded run's predictions did."""
+    """``model`` is fitted to all trials, and ``live`` is how a recorded run's predictions did.
+
+    In a test on other recordings, all is about those but the model, which has never seen them.
+    """
 
     study: Study
     model: ModelFile
@@ -54,6 +59,7 @@ class Assessment:
     self_paced: SelfPacedResult | None
     early: EarlyResult | None
     movements: MovementResult | None
+    compared: tuple[Compared, ...] = ()
     spectra: Spectra | None = None
     sweeps: Sweeps | None = None
     evidence: Sequence[Evidence] = ()
@@ -93,9 +99,10 @@ class Assessment:
         live = self.live
         if live is None:
             return self._verdict_of_folds
-        if self.is_above_chance or not live.is_above_chance:
+        if self.is_above_chance or not live.is_above_chance or self.study.training:
             first, rest = self._verdict_of_folds[0], self._verdict_of_folds[1:]
-            return f"{live.sentence} Cross-validated: {first.lower()}{rest}"
+            how = "With the model of the others" if self.study.training else "Cross-validated"
+            return f"{live.sentence} {how}: {first.lower()}{rest}"
         return (
             f"{live.sentence} "
             + f"But {self._doubts}. " * bool(self._doubts)
@@ -129,7 +136,10 @@ class Assessment:
         shuffled, reliability = self.permutations, asdict(self.reliability)
         for one in reliability["bins"] if self.model.classes == HANDS else ():
             one |= {"p_left": one["probability"], "share_left": one["share"]}
-        return training_summary(self.model) | {
+        trained = self.model.validation if self.study.training else None
+        return training_summary(self.model.model_copy(update={"validation": self.validation})) | {
+            "training": trained and trained.model_dump(),
+            "compare": list(map(asdict, self.compared)),
             "verdict": self.verdict,
             "above_chance": self.is_above_chance,
             "p_value": shuffled.p_value if shuffled else None,
@@ -146,34 +156,56 @@ class Assessment:
             "simulated": self.is_simulated,
         }
 
-    def with_figures(self, progress: Stages = quietly) -> "Assessment":
-        """Add what only the report shows."""
-        sweeping = partial(progress, "Trying other windows and bands")
+    def with_figures(self, progress: Stages = quietly, *, sweeps: bool = True) -> "Assessment":
+        """Add what only the report shows. The ``sweeps`` take as long as many evaluations."""
+        found, sweeping = self, partial(progress, "Trying other windows and bands")
         with threadpool_limits(1):
-            sweeps = sweep(self.study, self.validation, sweeping)
-            evidence = model_evidence(self.study, self.model)
-            return replace(self, spectra=spectra(self.study), sweeps=sweeps, evidence=evidence)
+            if self.spectra is None:
+                evidence = model_evidence(self.study.training or self.study, self.model)
+                found = replace(self, spectra=spectra(self.study), evidence=evidence)
+            if sweeps and self.sweeps is None:
+                found = replace(found, sweeps=sweep(self.study, self.validation, sweeping))
+        return found
 
 
 def assess(
-    recordings: Sequence[Recording], settings: Settings, progress: Stages = quietly
+    recordings: Sequence[Recording],
+    settings: Settings,
+    progress: Stages = quietly,
+    tested: Sequence[Recording] = (),
 ) -> Assessment:
+    """Cross-validate the recordings, or train on them all if others are to be ``tested``."""
+    if tested and settings.protocol:
+        raise InputError(
+            "--protocol paper makes its own split, so it has no --test. Leave one out."
+        )
     with threadpool_limits(1):
-        settings, taken = settings_of_run(recordings, settings)
-        study = Study(recordings, settings, partial(progress, "Cutting trials"))
+        settings, taken = settings_of_run(recordings, with_baseline(settings))
+        cutting = partial(progress, "Cutting trials")
+        study = (
+            transfer_study(recordings, tested, settings, cutting)
+            if tested
+            else Study(recordings, settings, cutting)
+        )
+        training = study.training or study
         study.notices += filter(None, [taken, too_few(settings.permutations)])
-        continuous = Continuous(study)
+        continuous = Continuous(training)
         progress("Following the paper" if settings.protocol else "Cross-validating", 0)
         paper = paper_protocol(study) if settings.protocol == "paper" else None
-        held_out = study.cross_validate(partial(progress, "Cross-validating"))
-        found, trial_set = held_out.validation, study.trial_set
+        held_out = training.cross_validate(partial(progress, "Cross-validating"))
         continuous.train(progress)
+        model = fitted_model(training, held_out, continuous.part)
+        if tested:
+            held_out = study.tested_by(model)
+            continuous = continuous.tested_on(study, held_out)
         self_paced = continuous.self_paced(partial(progress, "Testing self-paced control"))
         early = continuous.early(held_out)
-        model = fitted_model(study, held_out, continuous.part)
+        warnings = tuple(dict.fromkeys((*model.warnings, *study.notices)))
+        model = model.model_copy(update={"warnings": warnings})
         findings = run_controls(subject := continuous.for_controls(model, held_out), progress)
         most = study.recipe.permutations if settings.permutations is None else settings.permutations
         shuffling = partial(progress, "Shuffling the labels")
+        found, trial_set = held_out.validation, study.trial_set
         trials = statistics.trial_results(study, held_out)
         claims = np.array([[*one.probabilities.values()] for one in trials if one.probabilities])
         return Assessment(
@@ -187,8 +219,9 @@ def assess(
             reliability=statistics.reliability(claims, trial_set.labels[held_out.answered]),
             transfer_rate=statistics.transfer_rate(study, found.estimate.accuracy),
             paper=paper,
-            live=live_result(recordings),
+            live=live_result(study.recordings),
             self_paced=self_paced,
             early=early,
             movements=MovementResult.of(subject.emg, held_out) if subject.emg else None,
+            compared=compare(study, held_out, partial(progress, "Comparing recipes")),
         )

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from copy import copy
 from dataclasses import dataclass
 from itertools import takewhile
 from statistics import fmean
@@ -80,6 +81,16 @@ class Continuous:
                 detection=detection,
             )
 
+    def tested_on(self, study: Study, held_out: HeldOut) -> "Continuous":
+        """Give the same for the recordings of a test, which ``part`` has never seen."""
+        tested = copy(self)
+        tested._study = study
+        if self._window and self.part:
+            tested._sliding = sliding = SlidingStudy(study, self._window)
+            model, nothing = self.part.model, np.empty(0, np.intp)
+            sliding.folds = [sliding.tested_by(model, nothing, test) for _, test in held_out.tests]
+        return tested
+
     def for_controls(self, model: ModelFile, held_out: HeldOut) -> Subject:
         study, own = self._study, self._study.recipe.for_sliding
         classifiers = {MODEL: Classifier(model, study.settings.recipe, held_out)}
@@ -91,6 +102,10 @@ class Continuous:
     def self_paced(self, progress: Progress) -> SelfPacedResult | None:
         if self._sliding and self.part and self.part.detection:
             with self._attempt("Self-paced control could not be tested."):
+                if self._study.training:
+                    return self_paced.judge(
+                        self._sliding, self.part.model.slope, self.part.detection
+                    )
                 return self_paced.cross_validate(self._sliding, progress)
         return None
 
@@ -120,8 +135,11 @@ class Continuous:
         study, sliding, answers = self._study, self._sliding, {}
         assert sliding
         for fold in sliding.folds:
-            others = [other for other in sliding.folds if other is not fold]
-            subwindows, size = sliding.subwindows(others), sliding.usual_size(others)
+            if study.training and self.part:
+                subwindows, size = self.part.looks, self.part.model.usual_size
+            else:
+                others = [other for other in sliding.folds if other is not fold]
+                subwindows, size = sliding.subwindows(others), sliding.usual_size(others)
             early = EarlyStop(probability, study.trial_set.window, subwindows, size)
             rule = fold_rule(
                 study, held_out, fold.test, study.settings.min_confidence or 0.0, early

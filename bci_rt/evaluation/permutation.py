@@ -44,12 +44,15 @@ def permutation_test(
     """Shuffle within each recording and fold, which keeps every fold's balance of classes.
 
     Once ten shuffles have done as well as the truth, more could not make it significant, and the
-    p-value is ten over their number (Besag and Clifford's sequential test).
+    p-value is ten over their number (Besag and Clifford's sequential test). A test on other
+    recordings needs no new model for that, as their labels had no part in it.
     """
     runs = np.array([trial.run for trial in study.trial_set.trials])
     folds, groups = [], []
-    for train, test in study.folds.splits:
+    splits = [] if study.training else study.folds.splits
+    for train, test in splits:
         folds.append((study.fitter.prepare(train)[1], test[held_out.answered[test]]))
+    for _, test in held_out.tests:
         usable = np.intersect1d(test, study.whole.kept)
         groups += [usable[runs[usable] == run] for run in np.unique(runs[usable])]
 
@@ -61,7 +64,7 @@ def permutation_test(
         labels = study.trial_set.labels.copy()
         for group in groups:
             labels[group] = random.permutation(labels[group])
-        is_correct = np.zeros(len(labels), bool)
+        is_correct = held_out.answered & (winner(held_out.scores) == labels)
         for trials, test in folds:
             is_correct[test] = _hits(study, trials, test, labels)
         accuracies.append(Balanced.of(labels, is_correct).accuracy)

@@ -88,6 +88,12 @@ def cross_validate(sliding: SlidingStudy, progress: Progress) -> SelfPacedResult
     return summarise(parts)
 
 
+def judge(sliding: SlidingStudy, slope: float, detection: Detection) -> SelfPacedResult:
+    """Judge a finished model, which the folds have, with its own slope and threshold."""
+    windows = held_out_windows(sliding, sliding.folds, slope)
+    return summarise([(windows, decisions(windows, detection, sliding.study.trial_set.classes))])
+
+
 def held_out_windows(sliding: SlidingStudy, folds: Sequence[Fold], slope: float) -> ScoredWindows:
     """Slide through the recordings as the engine does, with the model that never saw each part."""
     trial_set = sliding.study.trial_set

@@ -93,9 +93,12 @@ class SlidingStudy:
         fitter = Fitter(self._screener, self._recipe, self._bands_hz, self.study.settings.adapt)
         return fitter.fit(np.add.outer(train * self._n_each, range(self._n_each)).ravel())
 
-    @np.errstate(invalid="ignore")
     def fold(self, train: Indices, test: Indices) -> Fold:
-        trial_set, model, length = self.study.trial_set, self.fit(train), self.window.n_samples
+        return self.tested_by(self.fit(train), train, test)
+
+    @np.errstate(invalid="ignore")
+    def tested_by(self, model: ModelFile, train: Indices, test: Indices) -> Fold:
+        trial_set, length = self.study.trial_set, self.window.n_samples
         scorer = trial_scorer(model, trial_set)
         scores = np.full((len(test), len(self.stops), len(trial_set.classes)), np.nan)
         for own, at in zip(scores, test, strict=True):

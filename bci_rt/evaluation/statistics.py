@@ -80,12 +80,18 @@ def fold_rule(
     min_confidence: float = 0.0,
     early: EarlyStop | None = None,
 ) -> DecisionRule:
-    """Give the rule for a fold's ``test`` trials, with probabilities fitted to the other folds."""
-    others = np.setdiff1d(np.flatnonzero(held_out.answered), test)
+    """Give the rule for a fold's ``test`` trials, with probabilities that were fitted to others."""
+    if study.training:
+        model, _ = held_out.tests[0]
+        slope, size = model.slope, model.usual_size
+    else:
+        others = np.setdiff1d(np.flatnonzero(held_out.answered), test)
+        scores = held_out.scores[others]
+        slope, size = fit_slope(scores, study.trial_set.labels[others]), usual_size(study, scores)
     return DecisionRule(
         study.trial_set.classes,
-        fit_slope(held_out.scores[others], study.trial_set.labels[others]),
-        usual_size(study, held_out.scores[others]),
+        slope,
+        size,
         adapts=study.settings.adapt,
         min_confidence=min_confidence,
         early=early,

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from bci_rt.core.arrays import Flags, Floats, Indices
+from bci_rt.core.channels import Layout
 from bci_rt.core.errors import InputError, Notice, Notify, UnusableTrialsError, listing
 from bci_rt.core.markers import option_for
 from bci_rt.core.messages import Reason
@@ -65,6 +66,10 @@ class HeldOut:
     def answered(self) -> Flags:
         return ~np.isnan(self.scores[:, 0])
 
+    @property
+    def is_correct(self) -> Flags:
+        return self._hits(self.trial_set.classes, None)[2]
+
     @cached_property
     def validation(self) -> Validation:
         return self.among(self.trial_set.classes)
@@ -99,7 +104,12 @@ class HeldOut:
 
 
 class Study:
-    """Refuses, when made, trials that cannot be cross-validated."""
+    """Refuses, when made, trials that cannot be cross-validated.
+
+    If it is given a ``training``, its own trials are only tested, by a model of all of those.
+    """
+
+    training: "Study | None" = None
 
     def __init__(
         self,
@@ -132,7 +142,7 @@ class Study:
         if screener is None:
             notify = self.notices.append
             trial_set = collect_trials(recordings, earlier, settings, self.recipe, notify, progress)
-            _check_distinct(trial_set, [*recordings, *earlier], notify)
+            check_no_copies([(trial_set, [*recordings, *earlier])], notify)
             screener = Screener(trial_set, settings.artifact_uv)
         self.screener = screener
         self.trial_set = trial_set = screener.trial_set
@@ -173,10 +183,17 @@ class Study:
         """The direction of each electrode whose place is known."""
         return directions(self.recordings[0].layout.channels)
 
-    def on(self, recordings: Sequence[Recording]) -> "Study":
+    @property
+    def layouts(self) -> list[Layout]:
+        """Those of all recordings that it trains or tests on."""
+        own = [recording.layout for recording in (*self.recordings, *self.earlier)]
+        return own + (self.training.layouts if self.training else [])
+
+    def on(self, extend: Callable[[Recording], Recording]) -> "Study":
         """Give the study of the same recordings with further channels, which ``varied`` can cut."""
         other = copy(self)
-        other.recordings = list(recordings)
+        other.recordings = list(map(extend, self.recordings))
+        other.training = self.training and self.training.on(extend)
         return other
 
     def varied(self, **changes: Any) -> "Study":
@@ -189,9 +206,24 @@ class Study:
         reference = (find_recipe(settings.recipe) if "recipe" in changes else self.recipe).reference
         if screener and not settings.reference and reference != self.recipe.reference:
             screener = Screener(replace(self.trial_set, reference=reference), settings.artifact_uv)
-        return Study(self.recordings, settings, screener=screener, earlier=self.earlier)
+        other = Study(self.recordings, settings, screener=screener, earlier=self.earlier)
+        other.training = self.training and self.training.varied(**changes)
+        return other
+
+    def fit(self) -> ModelFile:
+        """Give a model of all its trials, whose probabilities are not calibrated yet."""
+        return self.fitter.fit(np.arange(len(self.trial_set.trials)))
+
+    def tested_by(self, model: ModelFile) -> HeldOut:
+        """Meet each recording afresh, as a replay would."""
+        runs = np.array([trial.run for trial in self.trial_set.trials])
+        tests = tuple((model, np.flatnonzero(runs == run)) for run in np.unique(runs))
+        verdicts = [verdict for _, test in tests for verdict in self.fitter.score(model, test)]
+        return HeldOut(tuple(verdicts), tests, self.trial_set, "a test on other recordings")
 
     def cross_validate(self, progress: Progress = quietly) -> HeldOut:
+        if self.training:
+            return self.tested_by(self.training.fit())
         trial_set, splits = self.trial_set, self.folds.splits
         verdicts: dict[int, Verdict] = {}
         tests = []
@@ -207,12 +239,17 @@ def counted(counts: Mapping[Any, int]) -> str:
     return listing(f"{count} {reason}" for reason, count in counts.items())
 
 
-def _check_distinct(trial_set: TrialSet, recordings: Sequence[Recording], notify: Notify) -> None:
-    signals = {
-        (trial.run, trial.onset_s): trial.signal
-        for trial in trial_set.with_prior
-        if isinstance(trial.signal, Signal)
-    }
+def check_no_copies(
+    studies: Sequence[tuple[TrialSet, Sequence[Recording]]], notify: Notify
+) -> None:
+    """Take trials, each set with the recordings that it is from."""
+    recordings: list[Recording] = []
+    signals = {}
+    for trial_set, own in studies:
+        for trial in trial_set.with_prior:
+            if isinstance(trial.signal, Signal):
+                signals[len(recordings) + trial.run, trial.onset_s] = trial.signal
+        recordings += own
     check_distinct(recordings, list(signals), (one.values_uv for one in signals.values()), notify)
 
 

@@ -6,7 +6,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from threadpoolctl import threadpool_limits
 
 from bci_rt.core.errors import InputError, Notice, listing
@@ -87,7 +86,7 @@ def train_then_check(
 
 def fitted_model(study: Study, held_out: HeldOut, sliding: Sliding | None) -> ModelFile:
     scores, answered = held_out.scores, held_out.answered
-    model = study.fitter.fit(np.arange(len(scores)))
+    model = study.fit()
     trial_set, end = study.trial_set, model.window.n_samples
     return model.model_copy(
         update={

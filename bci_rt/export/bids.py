@@ -31,16 +31,29 @@ _KEYS = {"subject": "sub", "session": "ses", "task": "task", "run": "run"}
 _DEFAULTS = {"subject": "01", "task": "bci"}
 
 
-def bids_path(root: Path, source: Path, given: Mapping[str, str | None]) -> Any:
-    """Name the recording by the options, or else by its file's name. Refuse a name in use."""
+def require_bids(root: Path) -> None:
+    """Fail before the work."""
     try:
-        import mne_bids
-        import pybv  # noqa: F401 - to fail before the work
+        import mne_bids  # noqa: F401
+        import pybv  # noqa: F401
     except ImportError as error:
         raise InputError(
             f"{root} ends in neither .fif nor .csv, so it is a BIDS folder, and that needs "
             "mne-bids. Run `pip install 'bci-rt[bids]'`."
         ) from error
+
+
+def exported_at(root: Path, subject: str, session: str) -> float | None:
+    """Give the time at which a data set got this session, if it has it."""
+    headers = root.glob(f"sub-{subject}/{session}/eeg/*_eeg.vhdr")
+    return min((header.stat().st_mtime for header in headers), default=None)
+
+
+def bids_path(root: Path, source: Path, given: Mapping[str, str | None]) -> Any:
+    """Name the recording by the options, or else by its file's name. Refuse a name in use."""
+    require_bids(root)
+    import mne_bids
+
     entities = {}
     for name, key in _KEYS.items():
         pattern = "[0-9]{1,9}" if name == "run" else "[a-zA-Z0-9]{1,40}"

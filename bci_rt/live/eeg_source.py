@@ -29,7 +29,7 @@ _FIRST_SAMPLES_S = 5.0  # some senders start only once they have a reader
 _TRANSIT_S = (0.05, 0.5)  # from sending to reading. Within these limits, the stamps tell
 _STALL_S = 1.0
 _LEAST_UNREAD_S = 0.25  # less is lost whenever a sender closes
-_WAITING, _AGAIN = "this run keeps waiting for it", "then resume again, or else start a new run"
+_WAITING, _AGAIN = "this run keeps waiting for it", "other settings need a new run"
 
 
 class EegSource(ReconnectingInlet):

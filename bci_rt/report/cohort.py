@@ -1,6 +1,8 @@
 """The page of ``cohort``."""
 
+import json
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -8,12 +10,14 @@ from matplotlib.figure import Figure
 
 from bci_rt.core.channels import Channel
 from bci_rt.core.errors import listing
+from bci_rt.core.files import write_whole
 from bci_rt.decoding.model import UNSETTLED
 from bci_rt.io.electrodes import directions
 from bci_rt.report.controls import accuracy_table
 from bci_rt.report.drawing import GREY, INK, WIDE, draw, named_accuracies, signed_scalp
 from bci_rt.report.methods import cohort_methods
-from bci_rt.report.page import SIMULATED_NOTE, Page, Panel, Section, Tone
+from bci_rt.report.page import SIMULATED_NOTE, Page, Panel, Section, Tone, export, write_page
+from bci_rt.report.sessions import across_section, comparison_panel, curves_section
 from bci_rt.report.tables import Table, paper_table, people_table
 from bci_rt.report.wording import PAPER_NOTE
 
@@ -64,7 +68,12 @@ def cohort_page(summary: Mapping[str, Any], subject: str) -> Page:
     ]
     if papers := cohort_papers(summary):
         panels.append(Panel("The paper's Table 1", PAPER_NOTE, papers, is_wide=True))
+    if summary["compare"]:
+        panels.append(comparison_panel(summary["compare"], "compare"))
+    everyone, across = summary["people"], summary["across"]
     sections = [Section("People", "Each person is trained and tested alone.", panels)]
+    sections += filter(None, [curves_section(everyone, chance)])
+    sections += filter(None, [across and across_section(everyone, across, chance)])
     if summary["dp"]:
         sections.append(_dp_section(summary["dp"]))
     facts = [
@@ -74,10 +83,26 @@ def cohort_page(summary: Mapping[str, Any], subject: str) -> Page:
         ("Trials", str(sum(one["n_trials"] for one in people))),
         ("Recipe", listing(dict.fromkeys(one["recipe"] for one in people))),
     ]
+    facts += across_facts(summary)
     notes = [SIMULATED_NOTE] * any(one["simulated"] for one in people)
     notes += [one["message"] for one in people[0]["warnings"] if one["code"] == "few_permutations"]
     notes += [f"{one['person']}: {error}" for one in summary["people"] for error in one["errors"]]
-    return Page(subject, *cohort_verdict(summary), facts, notes, sections, cohort_methods(people))
+    methods = cohort_methods(people, across and across["protocol"])
+    return Page(subject, *cohort_verdict(summary), facts, notes, sections, methods)
+
+
+def across_facts(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
+    if not ((across := summary["across"]) and across["n_people"]):
+        return []
+    mean = f"{100 * across['balanced_accuracy']:.1f} % balanced"
+    return [("Across", f"{across['protocol']}: {mean}, the mean of {across['n_people']} people")]
+
+
+def save_cohort(summary: Mapping[str, Any], page: Page, folder: Path) -> None:
+    write_page(page, folder / "report.html")
+    export(page, folder)
+    with write_whole(folder / "summary.json") as file:
+        file.write(json.dumps(summary, allow_nan=False).encode())
 
 
 def _dp_section(dp: Mapping[str, Any]) -> Section:

@@ -21,8 +21,8 @@ from bci_rt.report.movements import movements_section
 from bci_rt.report.page import SIMULATED_NOTE, Page, Panel, Section, Tone
 from bci_rt.report.patterns import patterns_section
 from bci_rt.report.spectra import spectra_section
-from bci_rt.report.tables import Cell, Table, confusion_table, paper_table
-from bci_rt.report.wording import PAPER_NOTE, facts
+from bci_rt.report.tables import Cell, Table, comparison_table, confusion_table, paper_table
+from bci_rt.report.wording import COMPARISON_NOTE, PAPER_NOTE, facts
 
 _FEWEST_ANSWERED = 5
 _NARROWEST_BIN = 0.015
@@ -38,8 +38,11 @@ def evaluation_page(found: Assessment, subject: str) -> Page:
     sections = [controls_section(found), _accuracy_section(found, subject)]
     if found.movements and found.movements.known:
         sections.insert(1, movements_section(found, found.movements))
+    if found.compared:
+        sections.append(_comparison_section(found))
     if found.evidence:
-        channels, places = found.study.whole.windows.channels, found.study.places
+        training = found.study.training or found.study
+        channels, places = training.whole.windows.channels, training.places
         sections.append(patterns_section(found.evidence, found.model.classes, channels, places))
     if found.sweeps:
         sections.append(_sweeps_section(found.sweeps, found.validation.estimate.chance))
@@ -65,7 +68,22 @@ def _accuracy_section(found: Assessment, subject: str) -> Section:
         f"Every trial is answered by a model that never saw it, in {found.validation.folds}. Bad "
         "channels, features and scaling are found anew in each."
     )
+    if found.study.training:
+        intro = "These trials are answered by one model, which was trained on other recordings."
     return Section("Accuracy", intro, panels)
+
+
+def _comparison_section(found: Assessment) -> Section:
+    rows = {own.recipe: (own.balanced_accuracy, *own.balanced_interval) for own in found.compared}
+    table = comparison_table(list(map(asdict, found.compared)))
+    figure = named_accuracies(rows, found.validation.estimate.chance)
+    panels = [
+        Panel(
+            "Balanced accuracy", "With 95 % intervals. The dashed line is chance.", table, figure
+        ),
+        Panel("Paired differences", "These are tighter than the intervals beside them.", table),
+    ]
+    return Section("Recipes compared", COMPARISON_NOTE, panels)
 
 
 def shuffle_edges(counts: Collection[int]) -> Floats:
@@ -87,7 +105,7 @@ def _permutations(shuffled: Permutations, found: Validation) -> Panel:
         axes.legend(loc="upper left")
 
     caption = (
-        f"The whole cross-validation again, with the labels shuffled {len(shuffled.accuracies)} "
+        f"The whole evaluation again, with the labels shuffled {len(shuffled.accuracies)} "
         f"times: p = {shuffled.p_value:.3g}."
     )
     if max(shuffled.accuracies) < accuracy:
@@ -113,7 +131,7 @@ def _calibration(found: Assessment) -> Panel:
 
     caption = (
         "Points near the diagonal mean that the probability can be taken at its word. Each has "
-        "its number of trials, and rests on a calibration from the other folds."
+        "its number of trials, and rests on a calibration from other trials."
     )
     names = ("p_left", "share_left") if classes == HANDS else ("probability", "share")
     table = Table("calibration", ("n_trials", *names), list(map(astuple, bins)))

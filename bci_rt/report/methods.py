@@ -42,6 +42,10 @@ _TESTED = {
     "blocks": "the order of the trials did not tell their class",
     "pre_cue": "the class could not be decoded before the cue",
 }
+_ACROSS = {
+    "sessions": "Each later session was also predicted by a decoder of that person's earlier ones.",
+    "people": "Each person was also predicted by a decoder of all other people's trials.",
+}
 _COUNTING = (
     "Bad channels, features and scaling were determined from each fold's training trials alone. "
     "Trials without a prediction counted as errors."
@@ -61,15 +65,24 @@ def evaluation_methods(found: Assessment) -> str:
         f"channels at {model.sfreq_hz:g} Hz.",
         *(["A trial's class was that of the key that was pressed."] * bool(model.markers.trial)),
         _decoder(summary),
-        f"Accuracy was cross-validated in {checked.folds}. {_COUNTING}",
+        _split(found),
         f"The balanced accuracy was {checked.estimate}, by Wilson's method, against a chance level "
         f"of {100 * checked.estimate.chance:.0f} %.",
     ]
     if found.permutations:
+        what, within = "cross-validation", "recording and fold"
+        if found.study.training:
+            what, within = "test", "recording"
         sentences.append(
-            f"It was compared with {summary['n_permutations']} repetitions of the cross-validation "
-            "in which the labels were shuffled within each recording and fold "
+            f"It was compared with {summary['n_permutations']} repetitions of the {what} "
+            f"in which the labels were shuffled within each {within} "
             f"(p = {summary['p_value']:.3g})."
+        )
+    if found.compared:
+        sentences.append(
+            f"The recipes {joined([own.recipe for own in found.compared], 'and')} were compared "
+            "on the same trials, by paired differences (Agresti and Min 2005) with Holm's "
+            "correction."
         )
     if found.self_paced and model.sliding:
         sentences.append(
@@ -80,6 +93,15 @@ def evaluation_methods(found: Assessment) -> str:
         )
     sentences += _controls(found)
     return " ".join([*sentences, *([found.live.sentence] if found.live else [])])
+
+
+def _split(found: Assessment) -> str:
+    if training := found.study.training:
+        return (
+            f"The decoder was trained on {len(training.trial_set.trials)} trials of other "
+            "recordings, and tested on these. Trials without a prediction counted as errors."
+        )
+    return f"Accuracy was cross-validated in {found.validation.folds}. {_COUNTING}"
 
 
 def _controls(found: Assessment) -> Iterator[str]:
@@ -109,7 +131,7 @@ def _controls(found: Assessment) -> Iterator[str]:
             yield f"The balanced accuracy in those was {movements.still.estimate}."
 
 
-def cohort_methods(people: Sequence[Mapping[str, Any]]) -> str:
+def cohort_methods(people: Sequence[Mapping[str, Any]], across: str | None = None) -> str:
     decoders = list(dict.fromkeys(map(_decoder, people)))
     if len(decoders) > 1:
         decoders = [
@@ -131,6 +153,7 @@ def cohort_methods(people: Sequence[Mapping[str, Any]]) -> str:
             f"where a person's recordings did not allow that. {_COUNTING}",
             "A person was above chance if the 95 % Wilson interval of the balanced accuracy lay "
             f"above chance{tested * bool(n_shuffles)}.",
+            *([_ACROSS[across]] if across else []),
             *([f"Controls suggested a confound {raised}."] if raised else []),
             *([f"They could not rule out a confound {unsettled}."] if unsettled else []),
         ]

@@ -69,6 +69,19 @@ def paper_table(papers: Mapping[str, Mapping[str, Any]]) -> Table:
     )
 
 
+def comparison_table(compared: Sequence[Mapping[str, Any]], name: str = "compare") -> Table:
+    rows: list[list[Cell]] = []
+    for own in compared:
+        cells: list[Cell] = [None] * 4
+        if found := own["difference"]:
+            cells = [
+                *map(per_cent, (found["mean"], *found["interval"])),
+                round(found["p_value"], 4),
+            ]
+        rows.append([own["recipe"], per_cent(own["balanced_accuracy"]), *cells])
+    return Table(name, ("Recipe", "Balanced (%)", "Difference", "From", "To", "p"), rows)
+
+
 def people_table(people: Sequence[Mapping[str, Any]]) -> Table:
     """Give a row for each entry of a cohort's ``people``."""
     header = ("Person", "Files", "Trials", "Accuracy (%)", "From", "To", "p", "Raised", "Not run")

@@ -1,7 +1,7 @@
 """Results in words, for both the terminal and the pages."""
 
-from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any
 
 from bci_rt.core.errors import listing
 from bci_rt.decoding.model import Estimate, ModelFile
@@ -16,6 +16,11 @@ RESULTS = {
     "not_applicable": "n/a",
     "passed": "passed",
 }
+COMPARISON_NOTE = (
+    "All recipes meet the same trials in the same folds. The difference is from the first recipe, "
+    "in points of balanced accuracy, with its 95 % interval. p is corrected for the number of "
+    "recipes. The controls are those of the first recipe."
+)
 PAPER_NOTE = (
     "F1 and F2 follow the paper: DP on the first half of each class's usable trials, then "
     "leave-one-out on the second, from 0 Hz to the Nyquist frequency. The strict figures use that "
@@ -25,6 +30,14 @@ PAPER_NOTE = (
 
 def control_results(model: ModelFile) -> str:
     return listing(f"{one.code} {RESULTS[one.result]}" for one in model.controls)
+
+
+def describe_compared(compared: Mapping[str, Any]) -> str:
+    text = f"{compared['recipe']} {100 * compared['balanced_accuracy']:.1f} %"
+    if found := compared["difference"]:
+        low, high = (f"{100 * end:+.1f}" for end in found["interval"])
+        text += f", {100 * found['mean']:+.1f} points ({low} to {high}, p = {found['p_value']:.2g})"
+    return text
 
 
 def _further_facts(model: ModelFile) -> Iterator[tuple[str, str]]:
@@ -120,6 +133,13 @@ def _essential(model: ModelFile) -> str | None:
     return f"{listing(names, 12)}; losing one costs predictions" if names else None
 
 
+def _split(found: "Assessment") -> tuple[str, str]:
+    if (training := found.study.training) is None or (own := found.model.validation) is None:
+        return "Folds", found.validation.folds
+    names = listing((recording.layout.name for recording in training.recordings), 4)
+    return "Training", f"{own.n_trials} other trials, of {names}; cross-validated {own.estimate}"
+
+
 def facts(found: "Assessment") -> list[tuple[str, str]]:
     checked, rate, shuffled = found.validation, found.transfer_rate, found.permutations
     plain = Estimate(checked.accuracy, *checked.interval, checked.chance)
@@ -150,7 +170,7 @@ def facts(found: "Assessment") -> list[tuple[str, str]]:
         *([("Balanced", str(checked.estimate))] * checked.is_unequal),
         ("Chance", chance),
         ("Trials", f"{checked.describe_trials()}, {n_unanswered} without a prediction"),
-        ("Folds", checked.folds),
+        _split(found),
         *_further_facts(found.model),
         *_movement_facts(found),
         *_control_facts(found),

@@ -254,10 +254,10 @@ def test_the_amplifier_must_come_back_as_it_was_but_may_change_its_order(
     stopped(process)
     lab.stop_streaming()
     lab.offer_eeg(names[1:])
-    assert_refused(ended(lab.start("run", "--resume", path)), f"without the channels {names[0]}")
+    process = lab.start("run", "--resume", path)
+    lab.wait_for_problem("eeg_refused", f"without the channels {names[0]}")
     lab.offer_eeg(names[::-1])
     lab.stream(session, lambda chunk: np.ascontiguousarray(chunk[:, ::-1]))
-    process = lab.start("run", "--resume", path)
     lab.wait_for_status(lambda status: status["state"] == "running" and status["n_samples"] > 200)
     assert lab.trial()["seq"] == 2
     stopped(process)

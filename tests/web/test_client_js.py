@@ -12,6 +12,7 @@ from bci_rt.core.markers import Marker
 from bci_rt.core.messages import Prediction
 from bci_rt.core.settings import Settings
 from bci_rt.io.recordings import open_recording
+from bci_rt.io.recordings.xdf_chunks import Span
 from bci_rt.io.recordings.xdf_writer import XdfWriter
 from bci_rt.io.stream_info import StreamSummary, marker_streams
 from tests.lab import ANY_AGE, PATIENCE_S, replay_of, stopped, without_session
@@ -162,7 +163,7 @@ def test_every_page_notices_a_suspended_service_and_goes_on_with_it(
 
     service.suspend()
     assert "No answer" in error_of(foreign_page, "client.mark('too late', { timeout: 0.2 })")
-    expect(task.locator("#body")).to_contain_text("The service does not respond")
+    expect(task.locator("#title")).to_have_text("Please wait")
     waiting_s = pylsl.local_clock()
     expect(monitor.locator("#state")).to_contain_text("Not responding")
     monitor.reload()  # which gets the last status anew
@@ -223,7 +224,7 @@ def test_the_pages_markers_go_out_over_lsl_and_never_come_back(
         for number, markers in ((2, sent), (3, [Marker(answer_s, answer)])):
             header = infos[number - 2].as_xml()
             writer._chunk(2, number, header.encode())  # as LabRecorder copies it
-            writer._spans[number] = 0, 0, 0
+            writer._spans[number] = Span()
             for marker in markers:
                 writer.add_marker(number, marker)
     assert list(open_recording(tmp_path / "lab.xdf", Settings()).markers) == sent

@@ -53,12 +53,13 @@ def test_an_outage_a_bad_electrode_and_names_that_look_like_markup(
     assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
 
     reached = []
-    for _ in range(6):
+    for _ in range(10):
         page.keyboard.press("Tab")
         reached.append(page.evaluate("document.activeElement.id"))
         if reached[-1] == "channel":
             page.keyboard.press("ArrowDown")
-    assert reached == ["", "group", "scale", "freeze", "channel", "history"]
+    assert reached[:5] == ["", "start", "retrain", "note", "add-note"]
+    assert reached[5:] == ["group", "scale", "freeze", "channel", "history"]
     expect(page.locator("#cap-summary")).to_contain_text("C3: good")
     expect(page.locator("#power .chosen-curve")).to_have_count(1)
 

@@ -140,7 +140,7 @@ def test_markers_count_once_from_one_page_even_if_the_web_process_dies(
 
     psutil.Process(process.pid).children()[0].kill()
     lab.wait_for_problem("monitor", "started again")
-    lab.wait_for_status(lambda status: not status["problems"])
+    lab.wait_for_status(lambda status: [one["code"] for one in status["problems"]] == ["task"])
     assert mark("one", 3, "left") is None
     assert "do not fit" in request(site, "two", 1, type="begin", options={"task": "reaction"})
     assert request(site, "two", 2, type="begin", options={"task": "imagery"}) is None

@@ -1,6 +1,7 @@
 """Which recordings of a folder belong to whom."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fnmatch import fnmatch
 from pathlib import Path
@@ -9,15 +10,20 @@ from bci_rt.core.errors import InputError, listing
 from bci_rt.io.recordings.formats import is_recording, is_table
 from bci_rt.io.recordings.people import BIDS_NAME, matched_name, person_pattern
 
+_BIDS_SESSION = re.compile(r"(?<![A-Za-z0-9])ses-[A-Za-z0-9]+")
 _NOT_RAW = {"derivatives", "sourcedata"}  # in BIDS, other forms of the same recordings
 
 
 @dataclass(frozen=True)
 class Person:
-    """Each path is one run."""
+    """Each path is one run. ``sessions`` has the name of the session that each belongs to."""
 
     name: str
     paths: tuple[Path, ...]
+    sessions: tuple[str, ...] = ()
+
+    def session_of(self, path: Path) -> str:
+        return self.sessions[self.paths.index(path)] if self.sessions else path.stem
 
 
 def _natural(text: str) -> list[int | str]:
@@ -25,7 +31,9 @@ def _natural(text: str) -> list[int | str]:
     return [int(part) if at % 2 else part for at, part in enumerate(re.split(r"([0-9]+)", text))]
 
 
-def find_people(folder: Path, pattern: str | None, wanted: list[str]) -> list[Person]:
+def find_people(
+    folder: Path, pattern: str | None, wanted: Sequence[str], session: str | None = None
+) -> list[Person]:
     """Group by the first match of ``pattern`` in a path, or by subfolder, BIDS name or file."""
     if not folder.is_dir():
         raise InputError(
@@ -45,12 +53,23 @@ def find_people(folder: Path, pattern: str | None, wanted: list[str]) -> list[Pe
         raise InputError(f"{folder} holds no recording{matching}. Check the folder and --files.")
     groups: dict[str, list[Path]] = {}
     for path in paths:
-        groups.setdefault(_whose(path, expression), []).append((folder / path).absolute())
-    # Beside other recordings, a table is a log or an export of them.
-    return [
-        Person(name, tuple([path for path in own if not is_table(path)] or own))
-        for name, own in groups.items()
-    ]
+        groups.setdefault(_whose(path, expression), []).append(path)
+    of_session, people = person_pattern(session, "--session") if session else None, []
+    for name, own in groups.items():
+        # Beside other recordings, a table is a log or an export of them.
+        runs = [path for path in own if not is_table(folder / path)] or own
+        sessions = tuple(_session(path, of_session) for path in runs)
+        people.append(Person(name, tuple((folder / path).absolute() for path in runs), sessions))
+    return people
+
+
+def _session(path: Path, expression: re.Pattern[str] | None) -> str:
+    """Without a pattern or a BIDS name, each file is a session."""
+    if expression:
+        return matched_name(path, expression, "--session")
+    if found := _BIDS_SESSION.search(path.as_posix()):
+        return found[0]
+    return "/".join(path.with_suffix("").parts[1:]) or path.stem
 
 
 def _whose(path: Path, expression: re.Pattern[str] | None) -> str:

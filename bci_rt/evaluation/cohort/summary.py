@@ -1,8 +1,9 @@
 """What a cohort shows as a whole."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
+from statistics import fmean
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,11 @@ from scipy.interpolate import make_interp_spline
 
 from bci_rt.core.arrays import Floats
 from bci_rt.core.channels import name_key
+from bci_rt.core.errors import InputError
 from bci_rt.evaluation.cohort.job import PersonResult
+from bci_rt.evaluation.comparison import corrected, over_people
+
+_OF_A_PERSON = "person", "files", "errors", "sessions", "across"
 
 
 @dataclass(frozen=True)
@@ -58,20 +63,54 @@ def group_dp(results: Sequence[PersonResult]) -> GroupDp | None:
     )
 
 
-def cohort_summary(results: Sequence[PersonResult]) -> dict[str, Any]:
+def _compared(by_person: Sequence[Sequence[Mapping[str, Any]]]) -> list[dict[str, Any]]:
+    """Take each person's results, and compare the recipes with the people as the units."""
+    people = [results for results in by_person if results and results[0]["compare"]]
+    if not people:
+        return []
+    names = [row["recipe"] for row in people[0][0]["compare"]]
+    accuracies = np.array(
+        [
+            np.mean([[row["balanced_accuracy"] for row in own["compare"]] for own in results], 0)
+            for results in people
+        ]
+    )
+    found = [over_people((column - accuracies[:, 0]).tolist()) for column in accuracies.T]
+    known = iter(corrected(list(filter(None, found))))
+    return [
+        {"recipe": name, "balanced_accuracy": mean, "difference": own and asdict(next(known))}
+        for name, mean, own in zip(names, accuracies.mean(axis=0).tolist(), found, strict=True)
+    ]
+
+
+def _across(results: Sequence[PersonResult], protocol: str) -> dict[str, Any]:
+    """Give each person the same weight, however many sessions they have."""
+    people = [result.across for result in results if result.across]
+    means = {
+        key: fmean(fmean(own[key] for own in rows) for rows in people) if people else None
+        for key in ("accuracy", "balanced_accuracy")
+    }
+    return {"protocol": protocol, "n_people": len(people), **means, "compare": _compared(people)}
+
+
+def cohort_summary(results: Sequence[PersonResult], across: str | None = None) -> dict[str, Any]:
     summaries = [result.summary for result in results if result.summary]
+    if not summaries:
+        raise InputError(f"Nobody could be evaluated. {results[0].person}: {results[0].errors[-1]}")
     dp = group_dp(results)
     return {
         "n_people": len(results),
         "n_evaluated": len(summaries),
         "n_above_chance": sum(one["above_chance"] for one in summaries),
         **{
-            key: float(np.mean([one[key] for one in summaries])) if summaries else None
+            key: float(np.mean([one[key] for one in summaries]))
             for key in ("accuracy", "balanced_accuracy")
         },
         "people": [
-            {"person": one.person, "files": one.files, "errors": one.errors, **(one.summary or {})}
-            for one in results
+            {key: getattr(result, key) for key in _OF_A_PERSON} | (result.summary or {})
+            for result in results
         ],
+        "compare": _compared([[summary] for summary in summaries]),
+        "across": _across(results, across) if across else None,
         "dp": asdict(dp) if dp else None,
     }

@@ -6,11 +6,11 @@ from functools import partial
 
 from bci_rt.core.channels import Channel
 from bci_rt.core.errors import InputError, listing
+from bci_rt.core.recording import Recording
 from bci_rt.engine.distinct import CopyError
 from bci_rt.evaluation.controls.finding import Finding, by_pairs, cause, not_run
 from bci_rt.evaluation.controls.rivals import compare, with_recipes
 from bci_rt.evaluation.controls.subject import Subject, recorded
-from bci_rt.evaluation.study import Study
 from bci_rt.io.electrodes import is_by_the_eyes
 from bci_rt.io.recordings.alignment import with_aux_channels
 
@@ -23,7 +23,7 @@ _ADVICE = (
 
 def check_eyes(subject: Subject) -> Finding:
     """Use them even if the model does not: gaze reaches the central electrodes too."""
-    study, places = _with_eog_devices(subject.study), subject.study.places
+    study, places = subject.study.on(_with_eog_devices), subject.study.places
 
     def is_wanted(channel: Channel) -> bool:
         is_near = channel.name in places and is_by_the_eyes(places[channel.name])
@@ -60,12 +60,10 @@ def check_eyes(subject: Subject) -> Finding:
     return by_pairs(study.trial_set.classes, check)
 
 
-def _with_eog_devices(study: Study) -> Study:
-    """Give a copy whose recordings have the channels of those devices, for ``varied`` to cut."""
-    recordings = []
-    for recording in study.recordings:
-        streams = [
-            one for one in recording.aux if any(c.kind == "eog" for c in one.layout.channels)
-        ]
-        recordings.append(with_aux_channels(replace(recording, aux=tuple(streams))))
-    return study.on(recordings)
+def _with_eog_devices(recording: Recording) -> Recording:
+    streams = [
+        stream
+        for stream in recording.aux
+        if any(channel.kind == "eog" for channel in stream.layout.channels)
+    ]
+    return with_aux_channels(replace(recording, aux=tuple(streams)))

@@ -43,7 +43,7 @@ class Subject:
 
 def recorded(study: Study, is_wanted: Callable[[Channel], bool]) -> tuple[str, ...]:
     """Name the wanted channels that every recording has, whichever of them the model uses."""
-    first, *others = (recording.layout for recording in (*study.recordings, *study.earlier))
+    first, *others = study.layouts
     return tuple(
         channel.name
         for channel in first.channels

@@ -8,20 +8,20 @@ from bci_rt.core.errors import InputError
 BIDS_NAME = re.compile(r"sub-[A-Za-z0-9]+")
 
 
-def person_pattern(pattern: str) -> re.Pattern[str]:
+def person_pattern(pattern: str, flag: str = "--person") -> re.Pattern[str]:
     try:
         return re.compile(pattern)
     except re.error as error:
         raise InputError(
-            f"--person {pattern} is not a regular expression ({error}). Give one like 'S[0-9]+'."
+            f"{flag} {pattern} is not a regular expression ({error}). Give one like 'S[0-9]+'."
         ) from error
 
 
-def matched_name(path: Path, expression: re.Pattern[str]) -> str:
+def matched_name(path: Path, expression: re.Pattern[str], flag: str = "--person") -> str:
     found = expression.search(path.as_posix())
     if not found or not found[0]:
         raise InputError(
-            f"--person {expression.pattern} finds no name in {path}. Correct it, or leave that "
+            f"{flag} {expression.pattern} finds no name in {path}. Correct it, or leave that "
             "file out."
         )
     return found[0]
