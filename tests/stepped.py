@@ -126,3 +126,20 @@ def check_replay(run, path, *, trust=False):
     assert (replay.n_confirmed, replay.n_confirmed_states) == (len(replayed), len(run.states))
     assert "differs_from_live" not in {notice.code for notice in notices}
     assert replay.engine.tally.figures() == run.session.engine.tally.figures()
+
+
+def check_whole(path, state_rate=None):
+    """Give the run's log, once its replay has confirmed every prediction and state."""
+    recording, notices = open_recording(path, Settings()), []
+    options, log = RunOptions(state_rate=state_rate), recording.run
+    replay = Replay(recording, None, recording.roles, notices.append, options)
+    replayed = [message for message in replay.messages() if isinstance(message, Prediction)]
+    assert [replace(answer, session="") for answer in replayed] == [
+        replace(answer, session="") for answer in log.predictions
+    ]
+    assert [answer.seq for answer in replayed] == list(range(1, len(replayed) + 1))
+    assert len({answer.session for answer in log.predictions}) == 1
+    assert replay.n_confirmed_states == len(list(log.states()))
+    assert not {"differs_from_live", "damaged_file"} & {notice.code for notice in notices}
+    assert np.all(np.diff(recording.stamps_s) > 0)
+    return log

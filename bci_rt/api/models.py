@@ -18,9 +18,10 @@ from bci_rt.core.recording import Recording
 from bci_rt.core.run_options import NO_OPTIONS
 from bci_rt.core.settings import DECODING_OPTIONS, Settings
 from bci_rt.decoding.decision import DecisionRule
-from bci_rt.decoding.model import ModelFile, read_model, write_model
+from bci_rt.decoding.model import ModelFile, write_model
 from bci_rt.decoding.predictor import Predictor
-from bci_rt.engine.model_settings import run_options
+from bci_rt.decoding.starter import open_model
+from bci_rt.engine.model_settings import check_window_is_used, run_options
 from bci_rt.engine.scorer import WindowScorer
 from bci_rt.io.recordings import as_recording, settings_for_each
 from bci_rt.playback.replay import Replay, replay_roles
@@ -101,7 +102,9 @@ class Model(Described):
         given = {"left": left, "right": right, "classes": classes, "trial": trial, **options}
         settings = settings_of(
             given,
-            Settings.flags("markers", *DECODING_OPTIONS, "self_paced", "early", "streams", "files"),
+            Settings.flags(
+                "markers", *DECODING_OPTIONS, "self_paced", "early", "learn", "streams", "files"
+            ),
         )
         recording = as_recording(data, "the data", settings)
         roles = replay_roles(settings, recording, self._content)
@@ -187,8 +190,15 @@ def open_runs(data: Any, settings: Settings) -> list[Recording]:
 
 
 @naming_keywords
-def load_model(path: str | os.PathLike[str], *, trust: bool = False) -> Model:
-    """Open a model's file. One that holds a pipeline runs code, and so needs ``trust=True``."""
-    model = Model(read_model(Path(path), trust=trust))
+def load_model(
+    path: str | os.PathLike[str], *, trust: bool = False, window: tuple[float, float] | None = None
+) -> Model:
+    """Open a model's file. One that holds a pipeline runs code, and so needs ``trust=True``.
+
+    The name ``"starter"`` gives the model that needs no calibration. Only that takes a ``window``.
+    """
+    window_s = settings_of({"window": window}, ["window"]).window
+    model = Model(open_model(Path(path), window_s, trust=trust))
+    check_window_is_used(["window"] * bool(window_s), model._content)
     model._predictor  # noqa: B018 - a pipeline that cannot be loaded should fail here
     return model

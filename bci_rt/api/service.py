@@ -118,7 +118,9 @@ class Service:
 
     @property
     def model(self) -> Model | None:
-        """The model in use, which a calibration replaces."""
+        """The model in use, which a calibration replaces, and ``learn`` improves."""
+        if learnt := self._started().learnt():
+            return Model(learnt)
         session = self._started().session
         predictor = session.predictor
         return Model(session.checked_model or predictor.model) if predictor else None

@@ -211,9 +211,9 @@ def _decoded(
     context: Context, recording: Recording, model_path: Path, trust: bool, progress: Progress
 ) -> tuple[_Trials, MarkerRoles]:
     from bci_rt.cli.replay import replay_of
-    from bci_rt.decoding.model import read_model
+    from bci_rt.decoding.starter import open_model
 
-    model = read_model(model_path, trust=trust)
+    model = open_model(model_path, trust=trust)
     replay = replay_of(context, recording, model, trust)
     messages = list(replay.messages(None, progress))
     predictions = [message for message in messages if isinstance(message, Prediction)]

@@ -29,13 +29,21 @@ RecordingPath = Annotated[
     ),
 ]
 ModelPath = Annotated[
-    Path | None, Option("--model", "-m", metavar="MODEL.json", help="A model from `bci-rt train`.")
+    Path | None,
+    Option(
+        "--model",
+        "-m",
+        metavar="MODEL.json",
+        help="A model from `bci-rt train`, or `starter`, which decodes left and "
+        " right hand imagery without a calibration.",
+    ),
 ]
 Config = Annotated[
     Path | None,
     Option(
         metavar="FILE.toml",
-        help="Read options from this file. The command line overrides it.",
+        help="Read options from this file, or take a packaged set such as `imagery` or `paper`. "
+        "The command line overrides it.",
         rich_help_panel=panels.OTHER,
     ),
 ]

@@ -14,6 +14,7 @@ from bci_rt.core.errors import InputError, listing
 from bci_rt.core.files import read_text
 from bci_rt.core.settings import CONFIG_VERSION, TABLES, Settings, flag_of
 
+_PACKAGED = Path(__file__).parents[1] / "configs"
 _BY_CLASS = "classes", "serial_code"  # tables whose keys are the user's names
 
 
@@ -23,6 +24,7 @@ def load_settings(config: Path | None = None, **flags: Any) -> Settings:
     With a ``subject``, the config's table for that person lies between the two. The files that a
     config names are looked for in its own folder first.
     """
+    config = config and _or_packaged(config)
     values = _plain_keys(read_toml(config, "config", CONFIG_VERSION), config) if config else {}
     if config:
         shared = _validate(values, config)
@@ -32,6 +34,18 @@ def load_settings(config: Path | None = None, **flags: Any) -> Settings:
         values = _over(values, _table_of(subject, shared))
         values |= with_files(_validate(values, config), partial(found_in, config.parent))
     return _validate(_over(values, flags), None)
+
+
+def _or_packaged(config: Path) -> Path:
+    """Take a bare name that no file has for that of a config in the package."""
+    if config.suffix or len(config.parts) != 1 or os.path.isfile(config):  # noqa: PTH113
+        return config
+    packaged = {path.stem: path for path in sorted(_PACKAGED.glob("*.toml"))}
+    if config.name.lower() not in packaged:
+        raise InputError(
+            f"There is no config {config}. Give a TOML file, or one of {listing(packaged)}."
+        )
+    return packaged[config.name.lower()]
 
 
 def _table_of(subject: str | None, shared: Settings) -> dict[str, Any]:

@@ -9,6 +9,7 @@ import shutil
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import chain, count
 from pathlib import Path
 from typing import BinaryIO, TextIO
 
@@ -78,6 +79,15 @@ def check_writable(path: Path) -> None:
         raise InputError(f"The folder {path.parent} does not exist. Create it, or choose another.")
     if not os.access(path.parent, os.W_OK):
         raise InputError(f"The folder {path.parent} is not writable. Choose another.")
+
+
+def numbered(path: Path) -> Iterator[Path]:
+    """Give the path, and then ``name-2.json`` and so on."""
+    return chain([path], (path.with_stem(f"{path.stem}-{number}") for number in count(2)))
+
+
+def free_path(path: Path) -> Path:
+    return next(free for free in numbered(path) if not os.path.lexists(free))
 
 
 def flush_to_disk(descriptor: int) -> None:

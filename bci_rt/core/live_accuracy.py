@@ -10,6 +10,7 @@ from typing import Any, Literal
 
 from bci_rt.core.intervals import balanced, wilson
 from bci_rt.core.messages import Outcome, Prediction
+from bci_rt.core.sequential import SequentialTest
 
 _FEWEST_TO_JUDGE = 10  # or four lucky trials would be above chance
 
@@ -18,7 +19,11 @@ Relation = Literal["too few to tell from", "below", "could be", "above"]
 
 @dataclass(frozen=True)
 class LiveAccuracy:
-    """Of the trials that were answered. The interval and ``chance`` are those of ``balanced``."""
+    """Of the trials that were answered. The interval and ``chance`` are those of ``balanced``.
+
+    ``relation`` is for one look at the end. ``passed_after`` is the number of predictions after
+    which the accuracy passed chance, by a test that allows a look after every trial.
+    """
 
     n_labelled: int
     n_answered: int
@@ -30,6 +35,7 @@ class LiveAccuracy:
     high: float
     chance: float
     relation: Relation
+    passed_after: int | None
 
 
 class Tally:
@@ -44,6 +50,7 @@ class Tally:
         self.correct: Counter[str] = Counter()
         #: Why the other scored trials got none.
         self.reasons: Counter[str] = Counter()
+        self._test = SequentialTest()
         self._unlabelled: dict[int, tuple[str | None, str | None]] = {}
 
     @classmethod
@@ -56,6 +63,7 @@ class Tally:
             total.answered += tally.answered
             total.correct += tally.correct
             total.reasons += tally.reasons
+            total._test.trials += tally._test.trials
         return total
 
     def add(self, message: Prediction | Outcome) -> None:
@@ -121,6 +129,7 @@ class Tally:
             high=high,
             chance=chance,
             relation=relation,
+            passed_after=self._test.passed_after(len({*classes, *seen})),
         )
 
     def describe(self) -> str:
@@ -130,6 +139,8 @@ class Tally:
         self.count(truth, label)
         if label is None:
             self.reasons[str(reason)] += 1
+        else:
+            self._test.trials.append((truth, label == truth))
 
 
 def tally_line(

@@ -15,6 +15,7 @@ Hand = Literal["left", "right"]
 HANDS = ("left", "right")
 MAX_CLASSES = 8
 MAX_DELAY_S = 0.5
+FASTEST_PLAUSIBLE_S = 0.1  # a quicker press cannot be a reaction to the stimulus
 #: The role of a marker that starts a trial. Every other role is the name of a class.
 TRIAL = "trial"
 

@@ -18,18 +18,23 @@ class RunOptions:
     self_paced: bool | None = None
     early: float | None = None
     max_age: float | None = None
+    learn: bool | None = None
 
     def __post_init__(self) -> None:
         if self.self_paced and self.early:
             raise InputError(
                 "--early is for cued trials, and --self-paced has none. Give only one."
             )
+        if self.self_paced and self.learn:
+            raise InputError(
+                "--learn needs labelled trials, and --self-paced has none. Give only one."
+            )
 
     def over(self, recorded: "RunOptions") -> "RunOptions":
         """Fill what was not given from the options of a recorded run. States are only asked for."""
         least, self_paced = self.min_confidence, self.self_paced
         if self_paced is None:
-            self_paced = recorded.self_paced and not self.early
+            self_paced = recorded.self_paced and not (self.early or self.learn)
         return replace(
             self,
             exclude=tuple(dict.fromkeys(recorded.exclude + self.exclude)),
@@ -37,6 +42,7 @@ class RunOptions:
             self_paced=self_paced,
             early=None if self_paced else self.early or recorded.early,
             max_age=recorded.max_age,
+            learn=None if self_paced else self.learn or recorded.learn,
         )
 
     def decides_like(self, other: "RunOptions") -> bool:

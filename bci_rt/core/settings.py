@@ -294,6 +294,12 @@ class Settings(Options):
         ge=0.5,
         lt=1,
     )
+    learn: bool = option(
+        "some",
+        "",
+        "Improve the model after each labelled trial. The classes must come in mixed order.",
+        False,
+    )
     state_rate: float | None = option(
         "control",
         "HZ",
@@ -536,7 +542,16 @@ TRAINING_OPTIONS = tuple(Settings.flags("training"))
 DECODING_OPTIONS = ("exclude", "min_confidence")
 #: Those that ``run`` and ``Service`` take.
 RUN_FLAGS = Settings.flags(
-    "live", "control", "lsl", "markers", "streams", "devices", "montage", "training", "subject"
+    "live",
+    "control",
+    "lsl",
+    "markers",
+    "streams",
+    "devices",
+    "montage",
+    "training",
+    "subject",
+    "learn",
 )
 _OF_EVALUATING = "markers", "training", "statistics", "compare", "streams", "devices"
 EVALUATE_FLAGS = Settings.flags(*_OF_EVALUATING, "early", "test", "files")

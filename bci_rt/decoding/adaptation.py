@@ -6,7 +6,7 @@ import numpy as np
 
 from bci_rt.core.arrays import Floats
 
-_PRIOR_TRIALS = 4  # training counts as this many trials
+PRIOR_TRIALS = 4  # training counts as this many trials
 _MEMORY_TRIALS = 30
 _USUAL_EXCESS = 1.5  # the mean square varies this much by chance
 _STEEPNESS = 1.5  # above 1, as only a part of the usual mean square is noise
@@ -19,15 +19,15 @@ class Recentring:
     equally common within any few dozen trials.
     """
 
-    def __init__(self, n_prior: float = _PRIOR_TRIALS, n_most: float = _MEMORY_TRIALS) -> None:
+    def __init__(self, n_prior: float = PRIOR_TRIALS, n_most: float = _MEMORY_TRIALS) -> None:
         self.centre = np.zeros(1)
-        self._n_seen = n_prior
+        self.n_seen = n_prior
         self._n_most = n_most
 
     def __call__(self, scores: Floats) -> Floats:
         centred = scores - self.centre
-        self._n_seen = min(self._n_seen + 1, self._n_most)
-        self.centre = self.centre + centred / self._n_seen
+        self.n_seen = min(self.n_seen + 1, self._n_most)
+        self.centre = self.centre + centred / self.n_seen
         return centred
 
 
@@ -43,7 +43,7 @@ class Tempering:
         self.factor = 1.0
         self._usual_size = usual_size
         self._ratio = 1.0
-        self._n_seen = _PRIOR_TRIALS
+        self._n_seen = PRIOR_TRIALS
 
     def __call__(self, scores: Floats) -> float:
         if self._usual_size:
@@ -59,10 +59,12 @@ class Tempering:
 class Adaptation:
     """A model's tempering, and its re-centring if it ``adapts``. Both last through outages."""
 
-    def __init__(self, adapts: bool, usual_size: float | None) -> None:
+    def __init__(
+        self, adapts: bool, usual_size: float | None, n_prior: float = PRIOR_TRIALS
+    ) -> None:
         self.centre: Floats | float = 0.0
         self.factor = 1.0
-        self._recentring = Recentring() if adapts else None
+        self._recentring = Recentring(n_prior) if adapts else None
         self._tempering = Tempering(usual_size)
         self._past: deque[tuple[float, Floats | float, float]] = deque(maxlen=_MEMORY_TRIALS)
 

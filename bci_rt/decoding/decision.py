@@ -1,24 +1,27 @@
-"""From scores to an answer: following drift, asking for confidence, and stopping early.
+"""From scores to an answer: following drift, learning, asking for confidence, and stopping early.
 
 The engine and the evaluation both decide here, so a reported result is the one that a run gives.
 """
 
+from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Self
+from typing import Any
 
 import numpy as np
 
 from bci_rt.core.arrays import Floats
 from bci_rt.core.run_options import RunOptions
 from bci_rt.core.window import Window
-from bci_rt.decoding.adaptation import Adaptation, Recentring
+from bci_rt.decoding.adaptation import PRIOR_TRIALS, Adaptation, Recentring
 from bci_rt.decoding.evidence import rest_index
+from bci_rt.decoding.learning import Learner, Lesson, Weighting
 from bci_rt.decoding.model import ModelFile, Subwindow
 from bci_rt.decoding.verdict import Fields, Verdict, verdict_fields
 
 _PRIOR_S, _MEMORY_S = 20.0, 120.0  # of the running mean that `--adapt` takes from the states
+_TRIALS_IN_A_CHUNK = 30
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,9 @@ class EarlyStop:
 class DecisionRule:
     """Answers one trial after another, and learns from each without its label."""
 
+    #: With one, a trial's verdict is its features and not its scores.
+    learner: Learner | None = None
+
     def __init__(
         self,
         classes: tuple[str, ...],
@@ -44,6 +50,7 @@ class DecisionRule:
         usual_size: float | None = None,
         *,
         adapts: bool = False,
+        centre_trials: float = PRIOR_TRIALS,
         min_confidence: float = 0.0,
         early: EarlyStop | None = None,
     ) -> None:
@@ -51,19 +58,21 @@ class DecisionRule:
         self.min_confidence = min_confidence
         self.early = early
         self._slope = slope
-        self._adaptation = Adaptation(adapts, usual_size)
+        self._adaptation = Adaptation(adapts, usual_size, centre_trials)
         self._early_adaptation = Adaptation(adapts, early.usual_size if early else None)
 
-    @classmethod
-    def of(cls, model: ModelFile, options: RunOptions) -> Self:
+    @staticmethod
+    def of(model: ModelFile, options: RunOptions) -> "DecisionRule":
         early, sliding, least = None, model.sliding, options.min_confidence
         if options.early and sliding and sliding.looks:
             early = EarlyStop(options.early, model.window, sliding.looks, sliding.model.usual_size)
-        return cls(
+        rule = partial(LearningRule, Learner(model)) if options.learn else DecisionRule
+        return rule(
             model.classes,
             model.slope,
             model.usual_size,
             adapts=model.adapt,
+            centre_trials=model.centre_trials,
             min_confidence=model.min_confidence if least is None else least,
             early=early,
         )
@@ -78,6 +87,10 @@ class DecisionRule:
             verdict = self._adaptation(verdict, time_s)
         slope = self._adaptation.factor * self._slope
         return verdict_fields(verdict, self.classes, slope, self.min_confidence)
+
+    def teacher(self) -> Callable[[str], None] | None:
+        """Give what takes the class of the trial that was just decided, if that is of use."""
+        return None
 
     def decide_early(self, scores: Sequence[Floats]) -> Fields | None:
         """Take the scores of a trial's first subwindows, and give an answer if there can be one."""
@@ -109,6 +122,46 @@ class DecisionRule:
     def _decide_with(self, centre: Floats | float, factor: float, verdict: Verdict) -> Fields:
         centred = verdict if isinstance(verdict, str) else verdict - centre
         return verdict_fields(centred, self.classes, factor * self._slope, self.min_confidence)
+
+
+class LearningRule(DecisionRule):
+    """Learns from each trial's label too, but only once that trial has its answer."""
+
+    learner: Learner
+
+    def __init__(self, learner: Learner, *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        self.learner = learner
+        self._lesson: Lesson | None = None
+        self._weighting = learner.weighting
+        self._past: deque[tuple[float, Weighting]] = deque(maxlen=_TRIALS_IN_A_CHUNK)
+
+    def decide(self, verdict: Verdict, time_s: float = 0.0) -> Fields:
+        self._lesson = None
+        if not isinstance(verdict, str):
+            self._past.append((time_s, self._weighting))
+            self._lesson = self.learner.score(verdict)
+            verdict = self._lesson.scores
+        return verdict_fields(verdict, self.classes, 1.0, self.min_confidence)
+
+    def teacher(self) -> Callable[[str], None] | None:
+        self._weighting = self.learner.weighting  # here, so that the answer has not waited for it
+        return partial(self._teach, self._lesson) if self._lesson else None
+
+    def _teach(self, lesson: Lesson, truth: str) -> None:
+        self.learner.teach(lesson, truth)
+        self._weighting = self.learner.weighting
+
+    def forget_times(self) -> None:
+        self._past.clear()
+
+    def as_of(self, time_s: float) -> Callable[[Verdict], Fields]:
+        earlier = (weighting for until_s, weighting in self._past if until_s > time_s)
+        return partial(self._decide_by, next(earlier, self._weighting))
+
+    def _decide_by(self, weighting: Weighting, verdict: Verdict) -> Fields:
+        scores = verdict if isinstance(verdict, str) else weighting.scores(verdict)
+        return verdict_fields(scores, self.classes, 1.0, self.min_confidence)
 
 
 class SlidingRule:

@@ -15,10 +15,14 @@ from bci_rt.dsp.reference import Referencing
 
 
 class Linear(Parameters):
-    """The first class scores 0, and each later one ``weights[k] @ features + bias[k]``."""
+    """The first class scores 0, and each later one ``weights[k] @ features + bias[k]``.
+
+    ``promise`` says how much of each feature ``--learn`` should take, if they are not all alike.
+    """
 
     weights: Array = np.empty((0, 0))
     bias: Array = np.empty(0)
+    promise: Array | None = None
 
     @abstractmethod
     def measure(self, window: Window) -> Measure:
@@ -65,12 +69,21 @@ class Linear(Parameters):
     def scores(self, trials: TrainingSet, rows: Indices) -> Floats:
         return weigh(self.values(trials)[rows], self.weights, self.bias)
 
-    def compile(self, window: Window, channels: Sequence[str], reference: Referencing) -> Decoder:
+    def compile(
+        self,
+        window: Window,
+        channels: Sequence[str],
+        reference: Referencing,
+        *,
+        weighs: bool = True,
+    ) -> Decoder:
+        """Unless it ``weighs`` them, the decoder gives the features themselves."""
         mixing, filters = (
             reference(np.eye(len(channels)))[:, self.columns(channels)],
             self.components(),
         )
-        decoder = _LinearDecoder(self, window, mixing if filters is None else mixing @ filters.T)
+        mixing = mixing if filters is None else mixing @ filters.T
+        decoder = (_LinearDecoder if weighs else _FeatureDecoder)(self, window, mixing)
         return decoder if decoder.tail_basis.any() else _Ahead(decoder)
 
 
@@ -84,6 +97,11 @@ class _LinearDecoder:
         self._mixing = np.ascontiguousarray(mixing)
         if len(parameters.weights) != len(parameters.bias) or parameters.weights.ndim != 2:
             raise ValueError("the weights do not match the bias")
+        if (
+            parameters.promise is not None
+            and parameters.promise.shape != parameters.weights.shape[1:]
+        ):
+            raise ValueError("the promise does not match the weights")
         self._weights = np.pad(parameters.weights, ((1, 0), (0, 0)))
         self._bias = np.r_[0.0, parameters.bias]
 
@@ -106,6 +124,11 @@ class _LinearDecoder:
         )
         scores += self._bias
         return scores
+
+
+class _FeatureDecoder(_LinearDecoder):
+    def score(self, coefficients: Floats) -> Floats:
+        return self._features(self._measure.value(coefficients)).ravel()
 
 
 class _Ahead:

@@ -15,6 +15,7 @@ from bci_rt.core.limits import MAX_CHANNELS, MAX_MODEL_BYTES, MAX_SFREQ_HZ, chec
 from bci_rt.core.markers import MAX_CLASSES, MarkerRoles
 from bci_rt.core.window import Window
 from bci_rt.decoding import skops_text, user_code
+from bci_rt.decoding.adaptation import PRIOR_TRIALS
 from bci_rt.decoding.decoder import AnyParameters, Part
 from bci_rt.decoding.evidence import Detection
 from bci_rt.decoding.migration import migrated
@@ -25,6 +26,8 @@ from bci_rt.dsp.multitaper import band_bins
 from bci_rt.dsp.reference import reference_channels
 
 MODEL_VERSION = 3
+#: The name of the model that needs no calibration, and its recipe.
+STARTER = "starter"
 #: How many subwindows start within the length of one.
 SUBWINDOWS_PER_LENGTH = 4
 _PLAIN_DATA = {
@@ -32,7 +35,7 @@ _PLAIN_DATA = {
     *(f"numpy.{name}" for name in ("ndarray", "float64", "int64")),
 }
 #: The keys that a calibration fills in after its model has taken over. None changes an answer.
-FINDINGS = "controls", "warnings", "f2_validation"
+FINDINGS = "controls", "warnings", "f2_validation", "slow_validation"
 #: The results of a control that neither finds its confound nor rules it out.
 UNSETTLED = "inconclusive", "not_run"
 _REMEDY = "Restore it from a copy, or make a new one with `bci-rt train`."
@@ -136,6 +139,8 @@ class ModelFile(Part):
     recipe: str
     #: The ID of the person on whom it was trained, if that was said.
     subject: str | None = None
+    #: Whether it only stands for the starter, which is made anew for each cap and rate.
+    fits_any_cap: bool = False
     #: In the order of the classifier's scores.
     classes: tuple[str, ...] = Field(min_length=2, max_length=MAX_CLASSES)
     markers: MarkerRoles
@@ -151,15 +156,22 @@ class ModelFile(Part):
     level_uv: float = Field(gt=0)
     artifact_uv: float = Field(gt=0)
     adapt: bool = False
+    #: For how many trials its own centre counts when it adapts.
+    centre_trials: float = Field(default=PRIOR_TRIALS, ge=0, le=1000)
     slope: float = Field(ge=0)
     #: The size of the held-out scores, if larger ones are to lower the slope.
     usual_size: float | None = Field(default=None, ge=1e-100, le=1e100)
     min_confidence: float = Field(default=0.0, ge=0, lt=1)
     #: How many trials of each earlier recording it has learnt from.
     prior: dict[str, int] = Field(default_factory=dict)
+    #: After ``--learn``, how many trials it has learnt from in all.
+    n_learnt: int = Field(default=0, ge=0, le=10**9)
     validation: Validation | None
     #: That of the paper's recipe on the same trials, beside a recipe that combines others.
     f2_validation: Validation | None = None
+    #: Whether slow potentials were left out because of the eyes, and what they would have given.
+    avoids_gaze: bool = False
+    slow_validation: Validation | None = None
     warnings: tuple[Notice, ...]
     controls: tuple[Control, ...] = ()
     classifier: AnyParameters
@@ -181,6 +193,11 @@ class ModelFile(Part):
         return [index * (self.sfreq_hz / window.n_samples) for index in bins]
 
     @property
+    def n_trials(self) -> int:
+        """How many of this person's trials it has learnt from, as far as that is known."""
+        return self.n_learnt or (self.validation.n_trials if self.validation else 0)
+
+    @property
     def is_checked(self) -> bool:
         """Whether its controls have run to their end."""
         return all(warning.code != "unchecked" for warning in self.warnings)
@@ -192,6 +209,8 @@ class ModelFile(Part):
     def can_do_without(self, names: Iterable[str]) -> bool:
         """Tell whether it can repair those of these channels that it has."""
         lost = set(map(name_key, names)) & set(map(name_key, self.channels))
+        if self.fits_any_cap:
+            return True
         if self.repair is None:
             return not lost
         return len(lost) <= self.repair.most and lost <= set(map(name_key, self.repair.channels))
@@ -210,6 +229,7 @@ class ModelFile(Part):
             parts.append(
                 "reference learnt" if self.reference == "auto" else "reference as recorded"
             )
+        parts += ["no slow potentials, because of the eyes"] * self.avoids_gaze
         parts += ["adapting"] * self.adapt
         if self.min_confidence:
             parts.append(f"answering from a probability of {self.min_confidence:g}")

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from bci_rt.decoding.decoder import Decoder
+from bci_rt.decoding.learning import FeatureDecoder
 from bci_rt.decoding.model import ModelFile
 from bci_rt.decoding.repair import Repairer
 from bci_rt.dsp.reference import reference_channels, referencing
@@ -37,6 +38,11 @@ class Predictor:
         """That of the model's sliding windows."""
         own = self.model.sliding
         return Predictor(own.model, self._decoder_for) if own else None
+
+    @cached_property
+    def of_features(self) -> "Predictor":
+        """One that gives the features in the place of the scores, for a ``Learner``."""
+        return Predictor(self.model, FeatureDecoder)
 
     @cached_property
     def for_states(self) -> "Predictor":

@@ -39,6 +39,8 @@ class TrainingSet:
     bands_hz: Mapping[str, Band]
     origins: Indices
     band_hz: Band = (0.0, 0.0)
+    #: Whether the eyes may tell the classes, so that no slow potentials are to be mixed in.
+    has_gaze: bool = False
     _memory: dict[object, tuple[object, Any]] = field(default_factory=dict)
 
     @property

@@ -16,6 +16,7 @@ from bci_rt.core.messages import new_session
 from bci_rt.core.run_options import NO_OPTIONS, RunOptions
 from bci_rt.core.window import DEFAULT_WINDOW_S, Window
 from bci_rt.decoding.decision import DecisionRule, SlidingRule
+from bci_rt.decoding.learning import Learner
 from bci_rt.decoding.predictor import Predictor
 from bci_rt.engine.answers import Answers, Emit
 from bci_rt.engine.continuous import (
@@ -92,6 +93,11 @@ class Engine:
     @property
     def tally(self) -> Tally:
         return self._answers.tally
+
+    @property
+    def learner(self) -> Learner | None:
+        """What the model in use has learnt from the labels, if it is to."""
+        return self._rule.learner
 
     @property
     def decided_after_s(self) -> Mapping[int, float]:
@@ -277,7 +283,7 @@ class Engine:
         return _Stage(predictor.model.window, None, (deciding.slider,), watcher)
 
     def _cued(self, predictor: Predictor, layout: Layout) -> _Stage:
-        scorer = self._scorer_of(predictor, layout, self._notify)
+        scorer = self._scorer_of(self._for_the_rule(predictor), layout, self._notify)
         sliding = predictor.sliding if self._rule.early else None
         early_scorer = self._scorer_of(sliding, layout) if sliding else None
         sink = Deciding(self._answers, self._rule, layout, scorer, early_scorer, self._withholding)
@@ -287,11 +293,15 @@ class Engine:
         states = partial(States, self.session, rate_hz, self._submit, self._withholding)
         if predictor is None or layout is None:
             return states(None)
-        scorer = self._scorer_of(predictor.for_states, layout)
         if not predictor.model.sliding:
+            scorer = self._scorer_of(self._for_the_rule(predictor).for_states, layout)
             return states((scorer, self._rule.as_of))
+        scorer = self._scorer_of(predictor.for_states, layout)
         rule = SlidingRule(scorer.model, self._rule.min_confidence, rate_hz)
         return states((scorer, lambda time_s: rule.decide))
+
+    def _for_the_rule(self, predictor: Predictor) -> Predictor:
+        return predictor.of_features if self.learner else predictor
 
     def _scorer_of(
         self, predictor: Predictor, layout: Layout, notify: Notify | None = None

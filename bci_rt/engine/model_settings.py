@@ -1,11 +1,13 @@
 """Options that depend on a model: those that decode with it, and those that train its like."""
 
+from collections.abc import Collection
 from typing import Any
 
+from bci_rt.core.errors import InputError
 from bci_rt.core.run_options import RunOptions
 from bci_rt.core.settings import Settings
 from bci_rt.decoding.measures import Band
-from bci_rt.decoding.model import ModelFile
+from bci_rt.decoding.model import STARTER, ModelFile
 from bci_rt.decoding.recipes.estimator import Estimator
 from bci_rt.engine.screening import MIN_ARTIFACT_UV
 
@@ -22,8 +24,14 @@ def run_options(settings: Settings, model: ModelFile | None, *, insists: bool) -
         state_rate=settings.state_rate,
         self_paced=settings.self_paced if "self_paced" in settings.model_fields_set else None,
         early=settings.early,
+        learn=settings.learn or None,
         max_age=settings.max_age and min(settings.max_age, _NO_LIMIT_S),
     )
+
+
+def check_window_is_used(given: Collection[str], model: ModelFile | None) -> None:
+    if "window" in given and not (model and model.fits_any_cap):
+        raise InputError("--window is for the starter. Any other model remembers its own.")
 
 
 def like_model(settings: Settings, model: ModelFile | None) -> Settings:
@@ -50,6 +58,8 @@ def like_model(settings: Settings, model: ModelFile | None) -> Settings:
         kept["recipe"] = own.load() if isinstance(own, Estimator) else model.recipe
         kept["reference"] = model.reference
         kept["band"] = _chosen_band(model)
+        if model.recipe == STARTER:  # which nobody can train
+            kept |= {"recipe": "auto", "band": None}
     unset = kept.keys() - settings.model_fields_set
     return settings.model_copy(update={name: kept[name] for name in unset})
 

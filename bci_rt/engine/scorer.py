@@ -12,7 +12,7 @@ from bci_rt.core.channels import Layout, is_numbered
 from bci_rt.core.errors import Notice, Notify
 from bci_rt.core.messages import Reason
 from bci_rt.decoding.decoder import DecoderError
-from bci_rt.decoding.model import ModelFile
+from bci_rt.decoding.model import STARTER, ModelFile
 from bci_rt.decoding.predictor import Predictor
 from bci_rt.decoding.verdict import Fields, Verdict
 from bci_rt.dsp.reference import referencing_for_checks
@@ -79,7 +79,7 @@ class WindowScorer:
             layout.name,
             [layout.channels[column] for column in self._reader.columns],
             layout.sfreq_hz,
-            model.level_uv,
+            None if model.recipe == STARTER else model.level_uv,  # which has no gain of its own
             self._notify,
             is_certain=layout.unit_is_certain,
         )

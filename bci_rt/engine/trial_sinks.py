@@ -2,6 +2,7 @@
 
 from bci_rt.core.arrays import RawSamples
 from bci_rt.core.channels import Layout
+from bci_rt.core.markers import FASTEST_PLAUSIBLE_S
 from bci_rt.core.messages import Reason
 from bci_rt.decoding.decision import DecisionRule
 from bci_rt.engine.answers import Answers
@@ -86,9 +87,17 @@ class Deciding:
         is_lost = isinstance(verdict, str) and _fault_of_signal(window, self._layout)
         fields = self._scorer.with_repairs(fields, verdict)
         self._answers.predict(trial, fields, has_signal=not is_lost)
+        teach = self._rule.teacher()
+        if teach and trial.truth:
+            teach(trial.truth)
+        else:
+            trial.work = teach
 
     def press(self, trial: Trial, truth: str, time_s: float) -> None:
         self._answers.reveal(trial, truth, time_s)
+        teach, trial.work = trial.work, None
+        if teach and time_s - trial.marker.time_s >= FASTEST_PLAUSIBLE_S:
+            teach(truth)
 
 
 def _fault_of_signal(window: RawSamples | Reason, layout: Layout | None) -> Reason | None:

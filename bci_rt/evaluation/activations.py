@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import gammaincinv
 
 from bci_rt.core.arrays import Flags, Floats, Indices
 
@@ -80,7 +81,10 @@ class Rates:
 
 @dataclass(frozen=True)
 class SelfPacedResult:
-    """``p_value`` is the share of shifts in time that give as many hits."""
+    """``p_value`` is the share of shifts in time that give as many hits.
+
+    ``false_interval`` is the 95 % interval of the false activations a minute, as a Poisson rate.
+    """
 
     found: Rates
     chance: Rates
@@ -90,6 +94,13 @@ class SelfPacedResult:
     n_extra: int
     n_false: int
     rest_minutes: float
+    false_interval: tuple[float, float] | None
+
+
+def rate_interval(count: int, minutes: float) -> tuple[float, float]:
+    """Give Garwood's exact 95 % interval."""
+    low = gammaincinv(count, 0.025) if count else 0.0
+    return float(low / minutes), float(gammaincinv(count + 1, 0.975) / minutes)
 
 
 def summarise(parts: Sequence[tuple[ScoredWindows, Sequence[tuple[int, int]]]]) -> SelfPacedResult:
@@ -118,6 +129,7 @@ def summarise(parts: Sequence[tuple[ScoredWindows, Sequence[tuple[int, int]]]]) 
         n_movements=n_movements,
         n_hits=n_hits,
         n_extra=sum(one.n_extra for one in found),
-        n_false=sum(one.n_false for one in found),
+        n_false=(n_false := sum(count.n_false for count in found)),
         rest_minutes=rest_min,
+        false_interval=rate_interval(n_false, rest_min) if rest_min else None,
     )

@@ -8,12 +8,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bci_rt.core.markers import FLASH, HANDS, TRIAL, MarkerRoles, matches, option_for
+from bci_rt.core.markers import (
+    FASTEST_PLAUSIBLE_S,
+    FLASH,
+    HANDS,
+    TRIAL,
+    MarkerRoles,
+    matches,
+    option_for,
+)
 from bci_rt.core.recording import Recording
 from bci_rt.core.window import DEFAULT_WINDOW_S, MIN_SAMPLES
 from bci_rt.engine.cues import unclear_markers
 from bci_rt.engine.timing import UNUSABLE
-from bci_rt.evaluation.trials import FASTEST_PLAUSIBLE_S, MIN_TRIALS_PER_CLASS
+from bci_rt.evaluation.trials import MIN_TRIALS_PER_CLASS
 from bci_rt.io.recordings.inspection import Inspection
 
 #: The names of files, and their classes' markers: GDF's codes, and PhysioNet's two kinds of run.

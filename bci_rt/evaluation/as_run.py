@@ -50,6 +50,18 @@ class LiveResult:
         return f"{text} {n_without} more trial(s) got no prediction." if n_without else text
 
     @property
+    def passed_after(self) -> int | None:
+        found = self.tally.accuracy(self.classes)
+        return found.passed_after if found else None
+
+    @property
+    def passing(self) -> str:
+        test = "by the test that allows a look after every trial"
+        if self.passed_after is None:
+            return f"it did not pass chance {test}"
+        return f"it passed chance after {self.passed_after} predictions, {test}"
+
+    @property
     def figures(self) -> str:
         if (found := self.tally.accuracy(self.classes)) is None:
             return "no prediction"
@@ -68,7 +80,7 @@ class LiveResult:
             [np.arange(tally.labelled[name]) < tally.correct[name] for name in self.classes]
         )
         of_all = validation(self.classes, labels, is_correct, list(tally.reasons.elements()), "")
-        verdict = {"above_chance": self.is_above_chance}
+        verdict = {"above_chance": self.is_above_chance, "passed_after": self.passed_after}
         return of_all.model_dump(exclude={"folds"}) | tally.figures() | verdict
 
 

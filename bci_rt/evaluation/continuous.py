@@ -97,7 +97,7 @@ class Continuous:
         if self._sliding and self.part:
             recipe = own.name if own else study.settings.recipe
             classifiers[SLIDING] = Classifier(self.part.model, recipe, self._sliding.by_trial)
-        return Subject(study, classifiers)
+        return Subject(study.with_slow(), classifiers)  # a rival may use whatever it can
 
     def self_paced(self, progress: Progress) -> SelfPacedResult | None:
         if self._sliding and self.part and self.part.detection:

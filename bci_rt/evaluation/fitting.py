@@ -1,8 +1,8 @@
 """Fitting a model to some of a set's trials, and scoring others as the live service would."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -47,6 +47,8 @@ class Fitter:
     recipe: Recipe
     bands_hz: Mapping[str, Band]
     adapt: bool
+    #: Tells whether the eyes may give the classes of some trials away.
+    has_gaze: Callable[[Indices], bool] | None = None
 
     def prepare(self, indices: Indices) -> tuple[Screened, TrainingSet]:
         trial_set, screened = self.screener.trial_set, self.screener.screen(indices.tolist())
@@ -60,9 +62,10 @@ class Fitter:
                 "Record more, or give a shorter --window.",
             )
         origins = np.array([0] * len(trial_set.trials) + [one.run for one in trial_set.prior])
-        return screened, TrainingSet(
+        trials = TrainingSet(
             screened.windows, trial_set.classes, rows, labels, rows, self.bands_hz, origins
         )
+        return screened, replace(trials, has_gaze=bool(self.has_gaze and self.has_gaze(indices)))
 
     def fit(self, indices: Indices) -> ModelFile:
         trial_set, window = self.screener.trial_set, self.screener.trial_set.window
@@ -83,6 +86,7 @@ class Fitter:
             level_uv=screening.level_uv,
             artifact_uv=screening.artifact_uv,
             adapt=self.adapt,
+            avoids_gaze=trials.has_gaze,
             slope=0.0,
             validation=None,
             warnings=(),

@@ -1,7 +1,8 @@
 """Setting the threshold of self-paced control, and testing it, on held-out continuous EEG."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from bci_rt.decoding.predictor import Predictor
 from bci_rt.engine.cutter import TrialCutter
 from bci_rt.engine.scorer import WindowScorer
 from bci_rt.engine.slider import Slider
-from bci_rt.evaluation.activations import ScoredWindows, SelfPacedResult, summarise
+from bci_rt.evaluation.activations import Count, ScoredWindows, SelfPacedResult, summarise
 from bci_rt.evaluation.fitting import MIN_TO_FIT
 from bci_rt.evaluation.folds import make_folds
 from bci_rt.evaluation.sliding import Fold, SlidingStudy
@@ -27,11 +28,10 @@ _SAME_CUE_S = 0.3
 
 
 def fit_detection(sliding: SlidingStudy, folds: Sequence[Fold], slope: float) -> Detection:
-    """Take the lowest threshold at which the held-out rest has few enough false activations.
+    """Set the threshold at which the next rest should have the false activations asked for.
 
-    One more than were seen must be bearable, since the next rest will not be the same. The next
-    higher thresholds must pass too, so that no lucky one is picked. Far higher ones may fail:
-    they are reached only when the movement is already over.
+    The lowest threshold that leaves ``k`` in the held-out rest lets ``k + 1`` through in as much
+    new rest, on average. A short rest allows no whole number, so two thresholds are interpolated.
     """
     settings, length_s = sliding.study.settings, sliding.window.length_s
     bearable = settings.false_activations or USUAL_FALSE_ACTIVATIONS
@@ -40,19 +40,34 @@ def fit_detection(sliding: SlidingStudy, folds: Sequence[Fold], slope: float) ->
         raise InputError("No rest could be scored, so there is no threshold. Record more rest.")
     highest = Detection(
         rate_hz=windows.rate_hz,
-        memory_s=length_s / 2,
+        memory_s=length_s,
         refractory_s=max(1.0, 2 * length_s) if settings.refractory is None else settings.refractory,
         threshold=MOST_LOG_ODDS,
         false_activations=bearable,
         rest_min=windows.rest_min,
     )
-    most = max(0.0, bearable * windows.rest_min - 1)
-    passing: list[Detection] = []
-    for threshold in _THRESHOLDS:
+    classes = sliding.study.trial_set.classes
+
+    @cache
+    def count_at(threshold: float) -> Count:
         tried = highest.model_copy(update={"threshold": threshold})
-        count = windows.count(decisions(windows, tried, sliding.study.trial_set.classes))
-        tried = tried.model_copy(update={"hits": count.n_hits / len(windows.labels)})
-        passing = [*passing, tried] if count.n_false <= most else []
+        return windows.count(decisions(windows, tried, classes))
+
+    fewer, share = divmod(max(0.0, bearable * windows.rest_min - 1), 1)
+    stricter, looser = (_lowest_threshold(count_at, most) for most in (fewer, fewer + 1))
+    threshold = round(stricter + share * (looser - stricter), 3)
+    hits = count_at(threshold).n_hits / len(windows.labels)
+    return highest.model_copy(update={"threshold": threshold, "hits": hits})
+
+
+def _lowest_threshold(count_at: Callable[[float], Count], most_false: float) -> float:
+    """Have the next higher ones pass too, so that no lucky one is picked.
+
+    Far higher ones may fail: they are reached only when the movement is already over.
+    """
+    passing: list[float] = []
+    for threshold in _THRESHOLDS:
+        passing = [*passing, threshold] if count_at(threshold).n_false <= most_false else []
         if len(passing) == _N_PASSING:
             break
     return passing[0]  # no evidence exceeds the highest, so that has no false activation

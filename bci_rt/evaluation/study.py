@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from bci_rt.core.arrays import Flags, Floats, Indices
-from bci_rt.core.channels import Layout
+from bci_rt.core.channels import Channel, Layout
 from bci_rt.core.errors import InputError, Notice, Notify, UnusableTrialsError, listing
 from bci_rt.core.markers import option_for
 from bci_rt.core.messages import Reason
@@ -25,6 +25,7 @@ from bci_rt.engine.distinct import check_distinct
 from bci_rt.evaluation.accuracy import Balanced, validation
 from bci_rt.evaluation.fitting import Fitter
 from bci_rt.evaluation.folds import make_folds
+from bci_rt.evaluation.gaze import Eyes
 from bci_rt.evaluation.screener import Screener
 from bci_rt.evaluation.trials import Signal, TrialSet, collect_trials
 from bci_rt.io.electrodes import directions
@@ -119,6 +120,7 @@ class Study:
         *,
         screener: Screener | None = None,
         earlier: Sequence[Recording] | None = None,
+        avoids_gaze: bool = True,
     ) -> None:
         """``screener`` and ``earlier`` spare cutting the trials and opening ``--prior`` again."""
         if not recordings:
@@ -151,7 +153,9 @@ class Study:
         if settings.band and not bands_hz:
             message = f"The recipe {self.recipe.name} has no band, so --band was not applied."
             self.notices.append(Notice("unused_band", message))
-        self.fitter = Fitter(screener, self.recipe, bands_hz, settings.adapt)
+        self.eyes, self._avoids_gaze = Eyes(self), avoids_gaze
+        has_gaze = self.eyes.may_tell if avoids_gaze and self.recipe.members else None
+        self.fitter = Fitter(screener, self.recipe, bands_hz, settings.adapt, has_gaze)
         faults = {at: one.signal for at, one in enumerate(trials) if isinstance(one.signal, str)}
         if len(faults) < len(trials):
             self.whole = screener.screen(range(len(trials)))
@@ -189,6 +193,24 @@ class Study:
         own = [recording.layout for recording in (*self.recordings, *self.earlier)]
         return own + (self.training.layouts if self.training else [])
 
+    def recorded(self, is_wanted: Callable[[Channel], bool]) -> tuple[str, ...]:
+        """Name the wanted channels that every recording has, whichever of them the model uses."""
+        first, *others = self.layouts
+        return tuple(
+            channel.name
+            for channel in first.channels
+            if is_wanted(channel)
+            and not channel.marked_bad
+            and all(layout.has(channel.name) for layout in others)
+        )
+
+    def with_slow(self) -> "Study":
+        """Give the same study, in which `auto` may use slow potentials whatever the eyes tell."""
+        other = copy(self)
+        other._avoids_gaze, other.fitter = False, replace(self.fitter, has_gaze=None)
+        other.training = self.training and self.training.with_slow()
+        return other
+
     def on(self, extend: Callable[[Recording], Recording]) -> "Study":
         """Give the study of the same recordings with further channels, which ``varied`` can cut."""
         other = copy(self)
@@ -206,7 +228,13 @@ class Study:
         reference = (find_recipe(settings.recipe) if "recipe" in changes else self.recipe).reference
         if screener and not settings.reference and reference != self.recipe.reference:
             screener = Screener(replace(self.trial_set, reference=reference), settings.artifact_uv)
-        other = Study(self.recordings, settings, screener=screener, earlier=self.earlier)
+        other = Study(
+            self.recordings,
+            settings,
+            screener=screener,
+            earlier=self.earlier,
+            avoids_gaze=self._avoids_gaze,
+        )
         other.training = self.training and self.training.varied(**changes)
         return other
 

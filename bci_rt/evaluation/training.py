@@ -121,6 +121,9 @@ def with_findings(model: ModelFile, study: Study, findings: Sequence[Finding]) -
     return model.model_copy(
         update={
             "f2_validation": _with_papers_recipe(study),
+            "slow_validation": (
+                study.with_slow().cross_validate().validation if model.avoids_gaze else None
+            ),
             "controls": controls,
             "warnings": (*model.warnings, *confounds, *_unchecked_gaze(model, controls)),
         }
@@ -159,6 +162,7 @@ def training_summary(model: ModelFile) -> dict[str, Any]:
         ),
         "members": {name: share for name, share, _ in model.classifier.parts()},
         "f2_accuracy": model.f2_validation.accuracy if model.f2_validation else None,
+        "slow_accuracy": model.slow_validation.accuracy if model.slow_validation else None,
         "window": model.window_s,
         "band": model.band_hz,
         "channels": model.classifier.channels,

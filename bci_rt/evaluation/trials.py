@@ -11,7 +11,7 @@ from bci_rt.core.arrays import Floats, Indices, RawSamples
 from bci_rt.core.channels import Layout, Reference, choose_channels
 from bci_rt.core.errors import InputError, Notice, Notify, UnusableTrialsError, listing
 from bci_rt.core.limits import check_window
-from bci_rt.core.markers import HANDS, MarkerRoles
+from bci_rt.core.markers import FASTEST_PLAUSIBLE_S, HANDS, MarkerRoles
 from bci_rt.core.messages import Reason
 from bci_rt.core.recording import Progress, Recording
 from bci_rt.core.settings import Settings
@@ -29,7 +29,6 @@ from bci_rt.engine.window_check import count_repeats, flaw_notice
 
 MIN_TRIALS_PER_CLASS = 5
 MIN_WITH_PRIOR = 2
-FASTEST_PLAUSIBLE_S = 0.1  # a quicker press cannot be a reaction to the stimulus
 
 
 @dataclass(frozen=True)

@@ -1,19 +1,23 @@
 """Where electrodes lie, by their names in the 10-05 system or else by their positions."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import cache
+from typing import TypeVar
 
 import numpy as np
 
 from bci_rt.core.arrays import Floats
 from bci_rt.core.channels import Channel, name_key
 
+Place = TypeVar("Place")
+
 _OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
 _BELOW_THE_CAP = {"a1": "t9", "a2": "t10", "m1": "tp9", "m2": "tp10"}
 _FEWEST_FOR_A_SPHERE = 8
 _RING_TO_RIM = 72 / 90  # a cap's widest ring is at 72 degrees on the names' sphere
 _RIM_HEIGHT = 0.35  # the ring through Fp1, T7 and O1 lies at 0.31
+_NEAR_DEG = 15.0  # neighbours of the 10-10 system are 18 degrees apart
 _LATERAL = 0.45  # from the midline, where the ears are at 1
 _EYE_FRONT = 0.55  # F7 lies at 0.56
 _OCCIPITAL_BACK = -0.7  # between the rows P and PO
@@ -30,7 +34,7 @@ def _directions() -> dict[str, Floats]:
     return {name: place / np.linalg.norm(place) for name, place in places.items()}
 
 
-def standard_names(channels: Sequence[Channel], places: Mapping[str, Floats]) -> dict[str, Floats]:
+def standard_names(channels: Sequence[Channel], places: Mapping[str, Place]) -> dict[str, Place]:
     """Look the channels up among places of the 10-05 system, by their old names too."""
     known = {name_key(name): place for name, place in places.items()}
     known = {
@@ -49,6 +53,22 @@ def directions(channels: Sequence[Channel]) -> dict[str, Floats]:
     if len(placed) < max(_FEWEST_FOR_A_SPHERE, 2 * len(by_name)):
         return by_name
     return dict(zip(placed, _on_sphere(np.array(list(placed.values()))), strict=True))
+
+
+def nearest_to(
+    places: Sequence[str], channels: Sequence[Channel], among: Collection[str]
+) -> dict[str, str]:
+    """Give each place of the 10-05 system a channel of its own, if one of ``among`` is near it."""
+    known = {name: own for name, own in directions(channels).items() if name in among}
+    cosines = {
+        (place, name): _directions()[place] @ known[name] for place in places for name in known
+    }
+    found: dict[str, str] = {}
+    for place, name in sorted(cosines, key=lambda pair: -cosines[pair]):
+        is_free = place not in found and name not in found.values()
+        if is_free and cosines[place, name] >= np.cos(np.radians(_NEAR_DEG)):
+            found[place] = name
+    return found
 
 
 def contradiction_deg(channels: Sequence[Channel]) -> float:

@@ -7,12 +7,13 @@ from collections import Counter
 from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
 from dataclasses import asdict, astuple, replace
-from itertools import chain, count, islice, takewhile
+from itertools import islice, takewhile
 from pathlib import Path
 from typing import Any
 
 from bci_rt.core.channels import Layout
 from bci_rt.core.errors import IncompleteError, InputError, Notice, listing
+from bci_rt.core.files import free_path, numbered
 from bci_rt.core.messages import CalibrationStatus
 from bci_rt.core.settings import TRAINING_OPTIONS
 from bci_rt.core.window import DEFAULT_WINDOW_S, Window
@@ -75,9 +76,9 @@ class Calibration:
         self._n_due, self._n_trained = retrain and n_trials + retrain, n_trials
         self._show_model(model, n_trials)
         self._show(state="done", is_checking=not model.is_checked)
-        saved = takewhile(os.path.lexists, _numbered(self._first_path))
+        saved = takewhile(os.path.lexists, numbered(self._first_path))
         own_path = next((path for path in saved if _holds(path, model)), None)
-        self._path, self._owns_path = own_path or _free_path(self._first_path), bool(own_path)
+        self._path, self._owns_path = own_path or free_path(self._first_path), bool(own_path)
         self._unsaved = self._to_finish = model
 
     @property
@@ -192,7 +193,7 @@ class Calibration:
             self._bus.resolve("calibration")
             self._announce(model, n_trials)
             if self._n_trained or self._plan.past or not self._plan.new_model_path:
-                self._path = _free_path(self._first_path)
+                self._path = free_path(self._first_path)
             self._n_trained, self._owns_path = n_trials, False
             self._save(model)
             self._is_busy = False
@@ -217,10 +218,12 @@ class Calibration:
     def _job(self) -> dict[str, Any]:
         chosen = like_model(self._plan.settings, self._plan.model)
         settings = {
-            name: getattr(chosen, name) for name in (*TRAINING_OPTIONS, "self_paced", "early")
+            name: getattr(chosen, name)
+            for name in (*TRAINING_OPTIONS, "self_paced", "early", "subject")
         }
         model, layout = self._plan.model, self._session.layout
-        if model and layout and not (chosen.calibrate or chosen.channels):  # keep to its electrodes
+        # Keep to its electrodes.
+        if model and layout and not (chosen.calibrate or chosen.channels or model.fits_any_cap):
             settings["channels"] = list(filter(layout.has, (*model.channels, *model.left_out)))
         roles = self._session.roles
         markers = {"classes": roles.classes, "trial": roles.trial, "marker_delay": roles.delay_s}
@@ -273,6 +276,8 @@ class Calibration:
                 self._bus.post(Notice(control.code, control.message))
         outcomes = listing(f"{one.code} {one.result.replace('_', ' ')}" for one in model.controls)
         beside = model.f2_validation and f" The paper's recipe f2 gets {model.f2_validation}."
+        if found := model.slow_validation:
+            beside = f"{beside or ''} With slow potentials, which may be the eyes: {found}."
         self._bus.tell(f"Controls: {outcomes}.{beside or ''}")
         self._save(model)
         self._show(warnings=model.warnings, is_checking=False)
@@ -295,15 +300,6 @@ class Calibration:
             self._owns_path = True
         self._show(state="done")
         return self._unsaved is None
-
-
-def _numbered(path: Path) -> Iterator[Path]:
-    """Give the path, and then ``name-2.json`` and so on."""
-    return chain([path], (path.with_stem(f"{path.stem}-{number}") for number in count(2)))
-
-
-def _free_path(path: Path) -> Path:
-    return next(free for free in _numbered(path) if not os.path.lexists(free))
 
 
 def _holds(path: Path, model: ModelFile) -> bool:

@@ -4,8 +4,8 @@ import threading
 from collections import Counter, deque
 
 from bci_rt.core.errors import Notice
+from bci_rt.core.markers import FASTEST_PLAUSIBLE_S
 from bci_rt.core.messages import Outcome, Prediction
-from bci_rt.evaluation.trials import FASTEST_PLAUSIBLE_S
 from bci_rt.live.events import AnyEvent, EventBus
 from bci_rt.live.session import Session
 

@@ -218,6 +218,8 @@ class MonitorBridge:
             hold=self._task.hold,
             state_rate=self._session.started.state_rate,
             is_self_paced=self._session.is_self_paced,
+            learns=plan.settings.learn,
+            awaits_cap=bool(plan.model and not model),
             max_age_s=max_age_s and min(max_age_s, sys.float_info.max),  # JSON has no infinity
         )
 

@@ -17,8 +17,10 @@ from bci_rt.core.settings import DECODING_OPTIONS, TRAINING_OPTIONS, Settings, f
 from bci_rt.core.window import DEFAULT_WINDOW_S, Window
 from bci_rt.decoding import skops_text
 from bci_rt.decoding.evidence import rest_index
-from bci_rt.decoding.model import ModelFile, read_model
+from bci_rt.decoding.learning import linear_parts, no_features_error
+from bci_rt.decoding.model import STARTER, ModelFile
 from bci_rt.decoding.recipes import find_recipe
+from bci_rt.decoding.starter import is_starter, open_model
 from bci_rt.engine.continuous import detection_of, no_rest_error
 from bci_rt.engine.feed import check_inside_epochs, check_markers
 from bci_rt.engine.model_settings import like_model, run_options
@@ -38,6 +40,7 @@ class Plan:
 
     ``hold`` is a reason for which the task page may not start a task. ``earlier`` are the
     layouts of ``--prior``. ``insists`` is whether the model must do without ``--exclude``.
+    ``learnt_path`` is for the model of ``--learn``, which gets a number if that name is taken.
     A run with ``stored`` options can be resumed, and one with a ``past`` is. ``news`` is for the
     operator, at the start.
     """
@@ -47,6 +50,7 @@ class Plan:
     record_path: Path | None = None
     new_model_path: Path | None = None
     is_simulated: bool = False
+    learnt_path: Path | None = None
     hold: str | None = None
     insists: bool = False
     earlier: tuple[Layout, ...] = ()
@@ -85,22 +89,21 @@ def make_plan(
 ) -> Plan:
     """``given`` names the options that are not from a config, which may serve `train` too."""
     is_calibrating, will_train = settings.calibrate is not None, trains(settings)
-    only_training = [name for name in TRAINING_OPTIONS if name not in DECODING_OPTIONS]
-    if not will_train and (unused := [name for name in only_training if name in given]):
-        raise InputError(
-            f"{flag_of(unused[0])} is for training, and a model remembers its own. Leave it out, "
-            "or add --calibrate N."
-        )
-    if is_calibrating and isinstance(model, Path) and not (new_model_path or model.exists()):
+    if (
+        is_calibrating
+        and isinstance(model, Path)
+        and not (new_model_path or model.exists() or is_starter(model))
+    ):
         model, new_model_path = None, model
-    model = _open_model(model, settings.subject, trust=trust) if model else None
+    model = _open_model(model, settings, trust=trust) if model else None
+    _check_used(settings, given, model)
     if not (model or is_calibrating) and (
-        will_train or (not record_path and settings.monitor is None)
+        will_train or settings.learn or (not record_path and settings.monitor is None)
     ):
         raise InputError(
-            "There is no model to decode with. Give --model with a file from `bci-rt train`, "
-            "or --calibrate N to train on the run's first N trials. --record and --monitor "
-            "also work without one."
+            "There is no model to decode with. Give --model starter, --model with a file from "
+            "`bci-rt train`, or --calibrate N to train on the run's first N trials. --record and "
+            "--monitor also work without one."
         )
     _check_mode(settings, given, model)
     if not (record_path or will_train or settings.monitor is not None):
@@ -113,23 +116,44 @@ def make_plan(
     insists = "exclude" in given and not is_calibrating
     plan = Plan(settings, model, record_path, insists=insists, montage=_montage(settings))
     plan = replace(plan, texts=load_texts(settings.texts), past=past)
-    if not will_train:
+    if not (will_train or settings.learn):
         if new_model_path:
-            raise InputError("-o is for the model of a calibration. Add --calibrate N, or drop it.")
+            raise InputError(
+                "-o is for the model of a calibration or of --learn. Add one of those, or drop it."
+            )
         return plan
-
-    settings = like_model(settings, model)
-    _check_recipe(settings.recipe)
-    Window.from_seconds(*(settings.window or DEFAULT_WINDOW_S), MAX_SFREQ_HZ)
     new_model_path = new_model_path or usual_model_path(record_path)
     if not (record_path and os.path.lexists(record_path)):  # or that is the error to give
         check_model_path(new_model_path)
+    plan = replace(plan, learnt_path=new_model_path if settings.learn else None)
+    return _for_training(plan, new_model_path) if will_train else plan
+
+
+def _for_training(plan: Plan, new_model_path: Path) -> Plan:
+    settings = like_model(plan.settings, plan.model)
+    _check_recipe(settings.recipe, learns=settings.learn)
+    Window.from_seconds(*(settings.window or DEFAULT_WINDOW_S), MAX_SFREQ_HZ)
     plan = replace(plan, settings=settings, new_model_path=new_model_path)
     return replace(plan, earlier=check_prior(settings, plan.roles))
 
 
-def _open_model(source: ModelFile | Path, subject: str | None, *, trust: bool) -> ModelFile:
-    model = read_model(source, trust=trust) if isinstance(source, Path) else source
+def _check_used(settings: Settings, given: Collection[str], model: ModelFile | None) -> None:
+    used = (*DECODING_OPTIONS, *(["window"] if model and model.fits_any_cap else []))
+    unused = [name for name in TRAINING_OPTIONS if name in given and name not in used]
+    if unused and not trains(settings):
+        raise InputError(
+            f"{flag_of(unused[0])} is for training, and a model remembers its own. Leave it out, "
+            "or add --calibrate N."
+        )
+
+
+def _open_model(source: ModelFile | Path, settings: Settings, *, trust: bool) -> ModelFile:
+    subject = settings.subject
+    if isinstance(source, ModelFile) and source.fits_any_cap:
+        source = open_model(Path(STARTER), settings.window or source.window_s)
+    model = open_model(source, settings.window, trust=trust) if isinstance(source, Path) else source
+    if settings.learn:
+        linear_parts(model)
     if subject and model.subject and subject.casefold() != model.subject.casefold():
         raise InputError(
             f"{source if isinstance(source, Path) else 'That'} is the model of subject "
@@ -207,8 +231,9 @@ def check_prior(settings: Settings, roles: MarkerRoles) -> tuple[Layout, ...]:
     return tuple(one.layout for one in earlier)
 
 
-def _check_recipe(chosen: object) -> None:
-    find_recipe(chosen)
+def _check_recipe(chosen: object, *, learns: bool) -> None:
+    if find_recipe(chosen).runs_code and learns:
+        raise no_features_error()
     if not isinstance(chosen, str) and (notice := skops_text.only_here(skops_text.dumps(chosen))):
         raise InputError(f"A calibration trains in another process. {notice.message}")
 

@@ -7,7 +7,8 @@ from pathlib import Path
 from bci_rt.core.errors import InputError
 from bci_rt.core.settings import Settings
 from bci_rt.decoding import user_code
-from bci_rt.decoding.model import ModelFile, is_same_model, read_model
+from bci_rt.decoding.model import STARTER, ModelFile, is_same_model
+from bci_rt.decoding.starter import open_model
 from bci_rt.live import study
 from bci_rt.live.past import Past, look_at, read_past
 from bci_rt.live.plan import Plan, make_plan
@@ -78,10 +79,9 @@ def _resumed(asked: Settings, arguments: Arguments, path: Path) -> Plan:
     past = read_past(recorded, trust=trust)
     output = folder / stored.output if stored.output else None
     _check_same_files(arguments, path, output, past)
-    first_model = past.models[0] if stored.has_model and past.models else None
-    if stored.has_model and not first_model:
-        raise InputError(f"{path} ends before its run had begun to decode. Start a new run.")
-    given = {*stored.given, *(asked.model_fields_set & {"texts", "aux", "montage", "prior"})}
+    # Only the starter is not recorded before the options, as it waits for the cap.
+    first_model = next(iter(past.models), Path(STARTER)) if stored.has_model else None
+    given = {"exclude"} & {*stored.given} | {"texts", "prior"} & asked.model_fields_set
     if past.source and not settings.eeg:  # another amplifier may be switched on by now
         settings = settings.model_copy(update={"eeg": past.source.name})
     plan = make_plan(settings, given, first_model, path, output, trust=trust, past=past)
@@ -102,7 +102,9 @@ def _check_same_files(arguments: Arguments, path: Path, output: Path | None, pas
 
     model = arguments.model
     if isinstance(model, Path):
-        model = None if is_same(model, output) else read_model(model, trust=True)
+        model = None if is_same(model, output) else open_model(model, trust=True)
+    if model and model.fits_any_cap and all(own.recipe == STARTER for own in past.models[:1]):
+        model = None
     fits = {
         "--record": is_same(arguments.record, path),
         "-o": is_same(arguments.output, output),
@@ -125,7 +127,7 @@ def _with_stored(
     plan = replace(plan, key_path=arguments.key, allow_open_port=arguments.allow_open_port)
     if plan.record_path is None:
         return plan
-    here = plan.record_path.parent
+    here, output = plan.record_path.parent, plan.new_model_path or plan.learnt_path
     recipe = settings.recipe
     runs_code = (plan.model and plan.model.classifier.runs_code) or not isinstance(recipe, str)
     stored = StoredOptions.of(
@@ -133,7 +135,7 @@ def _with_stored(
         here,
         given=sorted(set(given) & settings.model_fields_set),
         has_model=plan.model is not None,
-        output=plan.new_model_path and seen_from(here, plan.new_model_path),
+        output=output and seen_from(here, output),
         key=plan.key_path and seen_from(here, plan.key_path),
         allow_open_port=plan.allow_open_port,
         folders=[seen_from(here, folder) for folder in folders if runs_code],

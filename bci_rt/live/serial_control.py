@@ -10,7 +10,7 @@ from bci_rt.core.recording import Pulse, Switched
 from bci_rt.core.run_options import DEFAULT_MAX_AGE_S
 from bci_rt.core.settings import flag_of
 from bci_rt.decoding.evidence import rest_index
-from bci_rt.decoding.model import ModelFile
+from bci_rt.decoding.model import STARTER, ModelFile
 from bci_rt.io.trigger_box import AT_ONCE_S, PulseRules, Skip, TriggerBox
 from bci_rt.live.events import AnyEvent, EventBus
 from bci_rt.live.plan import Plan
@@ -128,7 +128,12 @@ class SerialControl:
 
     def _judge(self, model: ModelFile) -> None:
         restart = "start again with the saved model as --model"
-        if not ((found := model.validation) and found.above_chance):
+        if model.recipe == STARTER and model.validation is None:  # the run's own first model
+            message = (
+                f"{self._name} follows the starter, whose accuracy for this person is unknown."
+            )
+            self._bus.report(Notice("serial_chance", message))
+        elif not ((found := model.validation) and found.above_chance):
             self._is_off_by_chance = True
             self._hold("chance", f"the new model's accuracy is {found or 'not known'}", restart)
         elif self._is_off_by_chance and not self._box.is_on:

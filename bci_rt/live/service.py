@@ -7,11 +7,15 @@ from functools import partial
 from typing import Any
 
 from bci_rt.core.channels import Layout
+from bci_rt.core.errors import IncompleteError, InputError, listing
+from bci_rt.core.files import free_path
 from bci_rt.core.markers import REQUESTS, Marker
 from bci_rt.core.messages import CalibrationStatus, State, Status
 from bci_rt.core.problems import Lasts
+from bci_rt.decoding.model import ModelFile, write_model
 from bci_rt.engine.scorer import WindowScorer
 from bci_rt.engine.triggers import live_triggers
+from bci_rt.evaluation.learnt import learnt_model
 from bci_rt.io.lsl.library import pylsl
 from bci_rt.io.outputs import Output
 from bci_rt.io.recordings.run_log import Launched
@@ -27,6 +31,7 @@ from bci_rt.live.serial_control import SerialControl
 from bci_rt.live.session import Clock, Session
 from bci_rt.live.signal_check import SignalCheck
 from bci_rt.live.source import OpenSource
+from bci_rt.live.starter_cap import for_cap
 from bci_rt.live.stop import Stop
 from bci_rt.live.storage import Storage
 from bci_rt.live.task_control import TaskControl
@@ -62,11 +67,13 @@ class LiveService:
         self.workers = Workers(bus, stop)
         self.address = ports.publisher.address
         self.monitor_url = web.url if web else None
+        self._plan = plan
         self._settings = settings
         self._ports = ports
         self._stop = stop
         self._drained = Stop()
         self._has_run = False
+        self._unsaved: IncompleteError | None = None
         path, past, clock = plan.record_path, plan.past, clock or pylsl().local_clock
         self.storage = Storage(path, bus, clock, past, for_calibration=bool(plan.new_model_path))
         recorder = self.storage.recorder
@@ -77,7 +84,7 @@ class LiveService:
             bus.post(News(news) if isinstance(news, str) else news)
         if past:
             session.go_on(past, settings.pipeline_timeout)
-        elif model:
+        elif model and not model.fits_any_cap:
             session.use_model(model, settings.pipeline_timeout)
         if plan.stored:
             unix_s = time.time() - clock() - session.shift_s
@@ -113,6 +120,8 @@ class LiveService:
             finally:
                 self.finish()
         self.storage.check_whole()
+        if self._unsaved:
+            raise self._unsaved
         self.workers.raise_first()
         if self.calibration:
             self.calibration.check_saved()
@@ -151,9 +160,27 @@ class LiveService:
             is_saved = self.calibration is not None and self.calibration.has_saved
             self.storage.close(is_needed=self.session.cues.has_trials and not is_saved)
             self.workers.join(_JOIN_S, but="monitor")
+            self._save_learnt()
             self._publish_status("stopped")
             if self.bridge:
                 self.bridge.close()
+
+    def learnt(self) -> ModelFile | None:
+        """Give the model in use with what ``--learn`` has taught it so far, if anything."""
+        session = self.session
+        with session.lock:
+            learner, checked = session.engine.learner, session.checked_model
+            return learnt_model(learner, session.roles, self._settings.subject, checked)
+
+    def _save_learnt(self) -> None:
+        if (wanted := self._plan.learnt_path) and (model := self.learnt()):
+            try:
+                write_model(model, path := free_path(wanted))
+            except InputError as error:
+                remedy = "`bci-rt replay` with -o makes it again from a recording of this run."
+                self._unsaved = IncompleteError(f"What was learnt is not saved. {error} {remedy}")
+            else:
+                self.bus.tell(f"Saved the model as {path}, with what it has learnt.")
 
     def status(self) -> Status:
         """Give one that counts every prediction which a subscriber may have."""
@@ -194,8 +221,12 @@ class LiveService:
 
     def _accept(self, layout: Layout) -> tuple[str, ...]:
         """Refuse a first stream that will not do, and give the trigger channels to read."""
-        settings, predictor = self._settings, self.session.predictor
-        if predictor:
+        settings, model = self._settings, self._plan.model
+        if model and not self.session.predictor:
+            fitted = for_cap(model, layout, self.session.started.exclude)
+            self.session.use_model(fitted, settings.pipeline_timeout)
+            self.bus.tell(f"The starter uses {listing(fitted.channels, len(fitted.channels))}.")
+        if predictor := self.session.predictor:
             WindowScorer(predictor, layout, None, self.session.started.exclude)
         if self.calibration:
             self.calibration.check(layout)

@@ -169,8 +169,9 @@ class Session:
         entry = ModelUsed(model.model_dump(mode="json"), n_trials)
         if started.self_paced or started.early:
             predictor.sliding  # noqa: B018
+        ruled = predictor.of_features if started.learn else predictor
         if started.state_rate:
-            predictor.for_states  # noqa: B018
+            (predictor if model.sliding else ruled).for_states  # noqa: B018
         with self.lock:
             if self.is_closed:
                 self._pipelines.close()

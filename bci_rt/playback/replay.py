@@ -21,6 +21,7 @@ from bci_rt.core.recording import Progress, Recording, RunLog
 from bci_rt.core.run_options import NO_OPTIONS, RunOptions
 from bci_rt.core.settings import Settings
 from bci_rt.core.timeline import moved
+from bci_rt.decoding.learning import linear_parts
 from bci_rt.decoding.model import ModelFile, is_same_model, parse_model
 from bci_rt.decoding.predictor import Predictor
 from bci_rt.engine.continuous import StateJob, detection_of
@@ -30,8 +31,10 @@ from bci_rt.engine.following import follow, withheld_by_run
 from bci_rt.engine.scorer import WindowScorer
 from bci_rt.engine.timing import check_timing
 from bci_rt.engine.withholding import Withholding
+from bci_rt.evaluation.learnt import learnt_model
 from bci_rt.io.recordings.common import with_trigger_markers
 from bci_rt.io.recordings.run_log import RECORDING_VERSION
+from bci_rt.live.starter_cap import for_cap
 from bci_rt.playback.comparison import StateCheck, agree
 
 _PACED_CHUNK_S = 0.01
@@ -77,7 +80,7 @@ class Replay:
         self._shift_s = 0
         #: Once ``messages`` has ended: how many predictions and states equal the recorded ones.
         self.n_confirmed = self.n_confirmed_states = 0
-        run = recording.run
+        run, model = recording.run, model and for_cap(model, recording.layout, options.exclude)
         if run and (model is None or any(is_same_model(model, own) for own in run.models)):
             options = options.over(run.started)
             self.engine = self._as_run(run, model, roles, options, trust=trust)
@@ -88,6 +91,7 @@ class Replay:
                 f"{recording.layout.name} holds no model: only recordings of `bci-rt run` do, read "
                 "with that run's markers. Give --model with a file from `bci-rt train`."
             )
+        self.learns = bool(options.learn)
         self._is_reaction = bool(roles.trial) and not options.self_paced
         if options.self_paced:
             check_timing(self._recording, [], self._notify, insists=run is None)
@@ -135,6 +139,11 @@ class Replay:
             )
             self._notify(Notice("differs_from_live", text))
 
+    def learnt(self) -> ModelFile | None:
+        """Once ``messages`` has ended, give the model with what it has learnt, if anything."""
+        run = self._recording.run
+        return learnt_model(self.engine.learner, self.engine.roles, run.subject if run else None)
+
     def with_outcome(self, prediction: Prediction) -> Prediction:
         """In a reaction task, add the key press to a prediction that ``messages`` has given."""
         if not self._is_reaction:
@@ -158,6 +167,8 @@ class Replay:
         ]
         for model in models if options.self_paced else ():
             detection_of(model)
+        for model in models if options.learn else ():
+            linear_parts(model)
         self._models = list(map(Predictor, models))
         self._is_comparable = roles == started.roles and options.decides_like(started)
         self._compares_states = self._is_comparable and options.state_rate == started.state_rate

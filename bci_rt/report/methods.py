@@ -180,6 +180,8 @@ def _decoder(summary: Mapping[str, Any]) -> str:
         + f"{referenced}. It used {_RECIPES.get(recipe, 'a scikit-learn pipeline')} (recipe "
         f"{recipe}{band})."
     )
+    if summary["slow_accuracy"] is not None:
+        text += " Slow potentials were left out wherever a fold could not rule out eye movements."
     if summary["adapt"]:
         text += " Its scores were re-centred by their running mean, without labels."
     if summary["min_confidence"]:

@@ -43,6 +43,11 @@ def describe_compared(compared: Mapping[str, Any]) -> str:
 def _further_facts(model: ModelFile) -> Iterator[tuple[str, str]]:
     if model.f2_validation:
         yield "Paper", f"its recipe f2 gets {model.f2_validation}"
+    if model.slow_validation:
+        yield (
+            "Gaze",
+            f"with slow potentials, which may be the eyes, it gets {model.slow_validation}",
+        )
     if model.prior:
         yield "Prior", f"{sum(model.prior.values())} more trials, of {listing(model.prior, 4)}"
     if sliding := model.sliding:
@@ -69,12 +74,13 @@ def _control_facts(found: "Assessment") -> Iterator[tuple[str, str]]:
             + f"; {result.n_extra} further decision(s) within a movement"
             * bool(result.n_extra),
         )
-        if real.false_per_minute is not None:
+        if real.false_per_minute is not None and result.false_interval:
+            low, high = result.false_interval
             yield (
                 "False",
-                f"{real.false_per_minute:.1f} activations a minute (chance "
-                f"{chance.false_per_minute:.1f}): {result.n_false} in {result.rest_minutes:.1f} "
-                "min of rest",
+                f"{real.false_per_minute:.1f} activations a minute (95 % interval {low:.1f}-"
+                f"{high:.1f}; chance {chance.false_per_minute:.1f}): {result.n_false} in "
+                f"{result.rest_minutes:.1f} min of rest",
             )
         if real.median_delay_s is not None and chance.median_delay_s is not None:
             delay = f"{real.median_delay_s:.2f} s from the cue to a hit, in the median"
@@ -165,7 +171,7 @@ def facts(found: "Assessment") -> list[tuple[str, str]]:
     ]
     n_unanswered = sum(checked.unanswered.values())
     return [
-        *([("Live", found.live.figures)] if found.live else []),
+        *([("Live", found.live.figures), ("", found.live.passing)] if found.live else []),
         ("Accuracy", str(plain)),
         *([("Balanced", str(checked.estimate))] * checked.is_unequal),
         ("Chance", chance),

@@ -64,6 +64,8 @@ class Setup:
     hold: str | None
     state_rate: float | None
     is_self_paced: bool
+    learns: bool
+    awaits_cap: bool
     max_age_s: float | None
 
 

@@ -26,9 +26,7 @@ def study(tmp_path_factory):
 @pytest.mark.parametrize("command", ["evoked", "ersp", "phase"])
 def test_people_and_conditions_by_file_give_json_a_page_and_tables(study, tmp_path, command):
     outputs = "--report", tmp_path / "r.html", "--export", tmp_path / "out", "--json"
-    result = cli(
-        "analyze", command, *study, "--config", ROOT / "configs/cebolla-2009.toml", *outputs
-    )
+    result = cli("analyze", command, *study, "--config", "cebolla-2009", *outputs)
     found = json.loads(result.stdout)
     assert found["people"] == {f"sub-{at}": {"rest": 30, "movement": 30} for at in (1, 2)}
     page = (tmp_path / "r.html").read_text("utf-8")
@@ -52,7 +50,7 @@ def test_a_simulated_session_in_words(session_path):
 
 def test_every_preset_runs(calibration, tmp_path):
     path = write_xdf(calibration, tmp_path / "rest-move.xdf")
-    presets = ROOT / "configs"
+    presets = ROOT / "bci_rt/configs"
     for analyze, name in (
         (analyze_phase, "cheron-2007"),
         (analyze_ersp, "cebolla-2011"),

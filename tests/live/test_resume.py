@@ -14,16 +14,13 @@ import bci_rt
 from bci_rt.client import Client
 from bci_rt.core.errors import InputError
 from bci_rt.core.markers import Marker
-from bci_rt.core.messages import Prediction
-from bci_rt.core.run_options import RunOptions
 from bci_rt.core.settings import Settings, Simulation
 from bci_rt.decoding.model import read_model
 from bci_rt.evaluation.training import train_model
 from bci_rt.io.recordings import open_recording
-from bci_rt.playback.replay import Replay
 from bci_rt.simulation.simulator import simulate
 from tests.lab import PATIENCE_S, ended, replay_of, stopped, without_session
-from tests.stepped import stepped_run
+from tests.stepped import check_whole, stepped_run
 from tests.support import IMAGERY, IMAGERY_OPTIONS, assert_refused, cli, in_memory, write_run
 
 pytestmark = pytest.mark.usefixtures("training_here")
@@ -32,23 +29,6 @@ pytestmark = pytest.mark.usefixtures("training_here")
 def on_clock(recording, offset_s):
     markers = tuple(replace(cue, time_s=cue.time_s + offset_s) for cue in recording.markers)
     return replace(recording, stamps_s=recording.stamps_s + offset_s, markers=markers)
-
-
-def check_whole(path, state_rate=None):
-    """Give the run's log, once its replay has confirmed every prediction and state."""
-    recording, notices = open_recording(path, Settings()), []
-    options, log = RunOptions(state_rate=state_rate), recording.run
-    replay = Replay(recording, None, recording.roles, notices.append, options)
-    replayed = [message for message in replay.messages() if isinstance(message, Prediction)]
-    assert [replace(answer, session="") for answer in replayed] == [
-        replace(answer, session="") for answer in log.predictions
-    ]
-    assert [answer.seq for answer in replayed] == list(range(1, len(replayed) + 1))
-    assert len({answer.session for answer in log.predictions}) == 1
-    assert replay.n_confirmed_states == len(list(log.states()))
-    assert not {"differs_from_live", "damaged_file"} & {notice.code for notice in notices}
-    assert np.all(np.diff(recording.stamps_s) > 0)
-    return log
 
 
 @pytest.mark.parametrize("seed", range(8))

@@ -117,28 +117,35 @@ def _inner_folds(trials: TrainingSet) -> Indices:
     return folds
 
 
-def _weigh(recipes: Sequence[Recipe], trials: TrainingSet) -> tuple[Floats, Floats]:
-    """Give each member's weight, for scores that are divided by the size that comes with it."""
-    expected = np.array([one in _EXPECTED for one in recipes], float)
-    expected = expected / expected.sum() if expected.any() else expected + 1 / len(expected)
-    rows, labels, folds = trials.rows, trials.labels, _inner_folds(trials)
-    if np.bincount(labels).min() < _FEWEST_PER_CLASS:
-        return expected, np.ones(len(recipes))
+def inner_scores(recipes: Sequence[Recipe], trials: TrainingSet) -> Floats | None:
+    """Give held-out scores ``(trial, class, recipe)``, or None if the trials are too few."""
+    rows, folds = trials.rows, _inner_folds(trials)
+    if np.bincount(trials.labels).min() < _FEWEST_PER_CLASS:
+        return None
     held_out: Floats = np.empty((len(rows), len(trials.classes), len(recipes)))
     for fold in np.unique(folds):
         rest, test = trials.part(np.flatnonzero(folds != fold)), folds == fold
         for at, recipe in enumerate(recipes):
             held_out[test, :, at] = recipe.train(rest).scores(trials, rows[test])
-    held_out = trials.aligned(held_out, centre=0.0)
+    return trials.aligned(held_out, centre=0.0)
+
+
+def _weigh(recipes: Sequence[Recipe], trials: TrainingSet) -> tuple[Floats, Floats]:
+    """Give each member's weight, for scores that are divided by the size that comes with it."""
+    expected = np.array([one in _EXPECTED for one in recipes], float)
+    expected = expected / expected.sum() if expected.any() else expected + 1 / len(expected)
+    labels = trials.labels
+    if (held_out := inner_scores(recipes, trials)) is None:
+        return expected, np.ones(len(recipes))
     sizes = np.maximum([score_size(held_out[..., at]) for at in range(len(recipes))], 1e-12)
     shares = stacking_weights(held_out / sizes, labels, trials.emphasis, expected)
     return (shares if shares.any() else 0.01 * expected), sizes
 
 
 def _suits(recipe: Recipe, trials: TrainingSet) -> bool:
-    """Pass over a member that the window cannot serve, or that ``--band`` makes a repeat."""
+    """Pass over one that may read the eyes, that the window cannot serve, or that is a repeat."""
     if recipe.band_hz is None:
-        return True
+        return not (trials.has_gaze and trials.bands_hz)
     band_hz, length_s = trials.bands_hz.get(recipe.name), trials.window.length_s
     if band_hz is None or (
         recipe in _OF_OTHER_BANDS and band_hz == trials.bands_hz.get(csp.RECIPE.name)
@@ -175,5 +182,5 @@ RECIPE = Recipe(
     members=_MEMBERS,
     permutations=FEW_PERMUTATIONS,
     reference="auto",
-    for_sliding=csp.RECIPE,
+    for_sliding=riemann.RECIPE,
 )

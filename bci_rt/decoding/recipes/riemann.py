@@ -54,7 +54,7 @@ class DelayTangent(Linear):
         return self.filters
 
     def features(self, measure: Any) -> Callable[[Floats], Floats]:
-        delayed, whitener = _delaying(measure.freqs_hz, self.delays_s), self.whitener
+        delayed, whitener = delaying(measure.freqs_hz, self.delays_s), self.whitener
         (places, factors), shrinkage = upper_triangle(len(whitener)), self.shrinkage
 
         def tangent_vectors(rows: Floats) -> Floats:
@@ -64,7 +64,7 @@ class DelayTangent(Linear):
         return tangent_vectors
 
 
-def _delaying(freqs_hz: Floats, delays_s: tuple[float, ...]) -> Callable[[Floats], Floats]:
+def delaying(freqs_hz: Floats, delays_s: tuple[float, ...]) -> Callable[[Floats], Floats]:
     """Give the function that sets delayed copies side by side. A delay turns each phase."""
     if delays_s == (0.0,):
         return np.asarray
@@ -99,7 +99,7 @@ def _tangent_space(trials: TrainingSet, most_copies: int, share: float) -> Delay
     room = min(_MOST_SIGNALS, len(band.band_of_row)) // len(filters)
     lag_s = 1 / (2 * trials.band_hz[1])  # a longer one would confuse two frequencies
     delays_s = tuple(copy * lag_s for copy in range(max(1, min(most_copies, room))))
-    delayed = _delaying(band.freqs_hz, delays_s)
+    delayed = delaying(band.freqs_hz, delays_s)
     (mean,) = band.mean_covariances(windows, shares, lambda rows: delayed(rows @ filters.T))
     whitener = matrix_function(shrunk(mean, _SHRINKAGE_OF_MEAN), lambda values: values**-0.5)
     return DelayTangent(

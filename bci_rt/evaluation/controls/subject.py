@@ -1,10 +1,8 @@
 """What the controls are given, and the electrodes that they may use."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
-from bci_rt.core.channels import Channel
 from bci_rt.decoding.model import ModelFile
 from bci_rt.evaluation.emg import Emg, measure_emg
 from bci_rt.evaluation.study import HeldOut, Study
@@ -41,19 +39,7 @@ class Subject:
         return {own.model.recipe: own.recipe for own in self.classifiers.values()}
 
 
-def recorded(study: Study, is_wanted: Callable[[Channel], bool]) -> tuple[str, ...]:
-    """Name the wanted channels that every recording has, whichever of them the model uses."""
-    first, *others = study.layouts
-    return tuple(
-        channel.name
-        for channel in first.channels
-        if is_wanted(channel)
-        and not channel.marked_bad
-        and all(layout.has(channel.name) for layout in others)
-    )
-
-
 def every_electrode(study: Study) -> tuple[str, ...] | None:
     """Name them, unless the study has them all already."""
-    names = recorded(study, lambda channel: channel.kind == "eeg")
+    names = study.recorded(lambda channel: channel.kind == "eeg")
     return None if set(names) <= set(study.trial_set.channels) else names

@@ -5,7 +5,7 @@ from functools import partial
 from bci_rt.core.errors import InputError, listing
 from bci_rt.evaluation.controls.finding import Finding, by_pairs, cause, not_run
 from bci_rt.evaluation.controls.rivals import compare, with_recipes
-from bci_rt.evaluation.controls.subject import Subject, recorded
+from bci_rt.evaluation.controls.subject import Subject
 from bci_rt.io.electrodes import is_occipital
 
 _FOR_A_PIPELINE = "riemann"  # that cannot do with so few channels
@@ -17,7 +17,7 @@ _ADVICE = (
 
 def check_visual(subject: Subject) -> Finding:
     study, places = subject.study, subject.study.places
-    names = recorded(study, lambda one: one.name in places and is_occipital(places[one.name]))
+    names = study.recorded(lambda one: one.name in places and is_occipital(places[one.name]))
     if not names:
         lack = (
             "No electrode lies over the visual cortex"

@@ -39,9 +39,14 @@ export const isScored = (trial) => Boolean(trial.truth) && !["calibrating", "cut
 
 export const answeredShare = ({ share_answered }) => `${percent(share_answered)} of the trials answered`;
 
-export function verdict({ accuracy, balanced, low, high, chance, relation }) {
+/** The operator looks after every trial, so only the test that allows for that says "passed". */
+export function verdict({ accuracy, balanced, low, high, chance, relation, passed_after }) {
   const lead = percent(balanced) === percent(accuracy) ? "" : `balanced ${percent(balanced)}, `;
-  return `${lead}95\u00a0% interval ${Math.round(100 * low)}\u2013\u2060${percent(high)}: ${relation} chance\u00a0(${percent(chance)})`;
+  const level = `chance\u00a0(${percent(chance)})`;
+  const doubt = relation === "could be" || relation === "below" ? ", but has fallen back since" : "";
+  const passed = `passed ${level} after ${passed_after} predictions${doubt}`;
+  const words = passed_after ? passed : relation === "below" ? `below ${level}` : `has not passed ${level} yet`;
+  return `${lead}95\u00a0% interval ${Math.round(100 * low)}\u2013\u2060${percent(high)}: ${words}`;
 }
 
 /** A latency below zero comes of timestamps that are ahead of the clock, and measures nothing. */

@@ -110,10 +110,10 @@ function model({ setup, status }) {
     const word = calibration.state === "training" ? "Training" : "Calibrating";
     return ["neutral", word, `${calibration.n_trials} of ${calibration.n_wanted} trials`];
   }
-  if (!setup.model) return ["neutral", "None", "needs --model or --calibrate"];
+  if (!setup.model) return ["neutral", "None", setup.awaits_cap ? "the starter waits for the EEG" : "needs --model or --calibrate"];
   if (status.is_training) return ["neutral", "Retraining", "the last model goes on meanwhile"];
   const { warnings, unchecked, accuracy, is_above_chance, is_being_checked } = setup.model;
-  const value = accuracy === null ? "In use" : `${percent(accuracy)} cross-validated`;
+  const value = accuracy === null ? (setup.learns ? "Learning" : "In use") : `${percent(accuracy)} cross-validated`;
   const cautions = [
     accuracy !== null && !is_above_chance && "could be chance",
     warnings.length && `warns of ${warnings.map(({ code }) => code).join(", ")}; see below`,
@@ -124,6 +124,7 @@ function model({ setup, status }) {
   }
   if (cautions.length) return ["warning", value, cautions.join("; ")];
   if (unchecked.length) return ["neutral", value, `${unchecked.map(({ code }) => code).join(", ")} not ruled out`];
+  if (setup.learns) return ["neutral", value, "before what it is learning now"];
   return ["good", value, accuracy === null ? "no warnings" : "balanced; no warnings"];
 }
 
