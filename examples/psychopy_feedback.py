@@ -2,14 +2,17 @@
 
 Start the service first: bci-rt run --calibrate 20 --markers none --record session.xdf
 For another class, add it to `cues` below and to that command, as in --class feet.
-In PsychoPy's own Python, copy bci_rt/client.py beside this file and import from `client`.
+For PsychoPy's own Python, `bci-rt client FOLDER` puts the client beside this file.
 """
 
 import random
 
 from psychopy import core, event, visual
 
-from bci_rt.client import Client
+try:
+    from bci_rt_client import Client
+except ImportError:  # there is no copy here, so bci-rt must be installed
+    from bci_rt.client import Client
 
 cues = ["left", "right"] * 15
 random.shuffle(cues)

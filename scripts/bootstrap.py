@@ -1,8 +1,8 @@
 """Install the project into ``.venv`` if needed, then run something there.
 
-    python3 scripts/bootstrap.py            only install
-    python3 scripts/bootstrap.py test ...   pytest
-    python3 scripts/bootstrap.py demo ...   any bci-rt command
+    python3 scripts/bootstrap.py demo ...   any bci-rt command, with only what bci-rt needs
+    python3 scripts/bootstrap.py test ...   pytest, with every extra and the tools
+    python3 scripts/bootstrap.py            install all that, and run nothing
 
 It needs nothing but Python.
 """
@@ -19,28 +19,30 @@ VENV = ROOT / ".venv"
 PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 
 
-def install() -> None:
+def install(*, has_tools: bool) -> None:
     inputs = b"".join((ROOT / name).read_bytes() for name in ("pyproject.toml", "constraints.txt"))
-    wanted = hashlib.sha256(inputs + os.fsencode(ROOT)).hexdigest()
-    stamp = VENV / "installed"
-    if PYTHON.exists() and stamp.exists() and stamp.read_text() == wanted:
+    state = hashlib.sha256(inputs + os.fsencode(ROOT)).hexdigest()
+    stamp, target = VENV / "installed", ".[dev]" if has_tools else "."
+    enough = {f"{state} .[dev]", f"{state} {target}"}
+    if PYTHON.exists() and stamp.exists() and stamp.read_text() in enough:
         return
     print(f"Installing into {VENV}; this takes a minute or two, once.", file=sys.stderr)
     try:
-        venv.create(VENV, with_pip=True, symlinks=os.name != "nt")
+        if not (PYTHON.exists() and stamp.exists()):
+            venv.create(VENV, with_pip=True, symlinks=os.name != "nt")
     except (OSError, subprocess.CalledProcessError) as error:
         sys.exit(f"Could not create {VENV} ({error}). On Debian or Ubuntu, install python3-venv.")
     pip = [str(PYTHON), "-P", "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
-    if subprocess.call([*pip, "-c", "constraints.txt", "-e", ".[dev]"], cwd=ROOT):
+    if subprocess.call([*pip, "-c", "constraints.txt", "-e", target], cwd=ROOT):
         sys.exit("The installation failed; pip's message is above.")
-    stamp.write_text(wanted)
+    stamp.write_text(f"{state} {target}")
 
 
 def main() -> None:
     if sys.version_info < (3, 11):  # noqa: UP036 - this script meets whatever Python is there
         sys.exit(f"bci-rt needs Python 3.11 or newer, and this is {sys.version.split()[0]}.")
-    install()
     words = sys.argv[1:]
+    install(has_tools=words[:1] in ([], ["test"]))
     if not words:
         return
     if words[0] == "test":

@@ -33,6 +33,7 @@ NAMES = (
     "play",
     "run",
     "listen",
+    "client",
     "keys",
     "analyze",
 )

@@ -34,7 +34,7 @@ _KIND_PATTERNS = {
     "misc": re.compile(
         r"acc|gyr|mag(net|[ _]?[xyz])|[xyz](_dir)?$|aux|(right|left) aux|analog|digital|other"
         r"|count|index|time|sample|packet|epoch|trial|subject|session|run\b|output|event|unnamed"
-        r"|not used|batt|impedance|validation|phot|audio"
+        r"|not used|batt|imp(edance|[ _.-])|ofst|validation|phot|audio"
         r"|marker|[agm][xyz]$|(pol )?dc\d|pol \$|(ibi|bursts|suppr)$"
         r"|gsr|eda\b|resp|plet|ppg|pulse|s[ap]o2|temp(erature|\d*\b)|erg\d"
     ),

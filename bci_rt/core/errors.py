@@ -1,5 +1,6 @@
 """Errors and warnings that are meant for the user."""
 
+import sys
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
@@ -47,3 +48,9 @@ def listing(items: Iterable[object], most: int = 20) -> str:
 def joined(words: Sequence[str], last: str) -> str:
     """Give ``a, b and c``, with ``last`` before the last word."""
     return f"{listing(words[:-1])} {last} {words[-1]}" if words[:-1] else words[0]
+
+
+def install_advice(*packages: str) -> str:
+    """Name the packages themselves and this very Python, since bci-rt is in no package index."""
+    python = f'"{sys.executable}"' if " " in sys.executable else sys.executable
+    return f"Run `{python} -m pip install {' '.join(packages)}`."

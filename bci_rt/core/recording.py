@@ -108,6 +108,8 @@ class Recording:
     marker_choices: Mapping[str, tuple[Marker, ...]] = field(default_factory=dict)
     #: The samples before which the file says that the recording was paused or cut.
     splices: tuple[int, ...] = ()
+    #: The stamps follow an amplifier's counter, so that every long step is a loss.
+    is_counted: bool = False
     #: The stretches that someone has marked as bad, which training and the analyses leave out.
     bad_spans_s: tuple[tuple[float, float], ...] = ()
     #: What the stated unit has been multiplied by, going by the amplitude.

@@ -62,6 +62,7 @@ SENDERS = (
         not_eeg=r"(delta|theta|alpha|beta|gamma|hsi)_(tp|af)\d+|headbandon|heart_rate|optics\d+",
     ),
     Sender("Unicorn", eeg_type="data", columns=(17, 8), not_eeg="bat|valid|dt|cnt"),
+    Sender("Wearable Sensing", not_eeg=r"cmf?|adc_\w+"),
     Sender("OpenBCI", eeg_type="exg"),
     Sender("mne-lsl", one_hot_type="annotations"),
 )
@@ -74,17 +75,23 @@ MUSE_HZ = (220.0, 256.0)
 BRAINFLOW_EEG = {
     width: range(first, first + count)
     for first, count, widths in (
+        (1, 1, (4,)),
+        (1, 2, (6,)),
         (1, 4, (7, 8, 15)),
         (1, 8, (11, 12, 13, 14, 17, 24, 25)),
         (0, 8, (19,)),
         (1, 16, (22, 32)),
         (9, 16, (29,)),
+        (1, 23, (27,)),
         (1, 24, (34,)),
         (1, 32, (35, 36, 38, 62)),
         (1, 64, (70, 94)),
+        (1, 128, (131,)),
     )
     for width in widths
 }
+#: The boards that have fewer: how many, and their rate if the others of that width lack it.
+BRAINFLOW_FEWER = {11: (4, 256.0), 12: (4, None), 22: (8, 125.0), 25: (4, 1600.0)}
 
 Trait = Literal[
     "eeg_type",

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 from types import ModuleType
 from typing import Any
 
-from bci_rt.core.errors import InputError, Notice, described, listing
+from bci_rt.core.errors import InputError, Notice, described, install_advice, listing
 from bci_rt.core.limits import MAX_MODEL_BYTES
 from bci_rt.decoding import torch_modules
 from bci_rt.decoding.user_code import own_file
@@ -26,7 +26,7 @@ def _skops() -> Any:
         import skops.io
     except ImportError as error:
         raise InputError(
-            "A pipeline is stored with skops. Run `pip install 'bci-rt[pipelines]'`."
+            f"A pipeline is stored with skops. {install_advice('skops', 'cloudpickle')}"
         ) from error
     return skops.io
 

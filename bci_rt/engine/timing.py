@@ -110,6 +110,8 @@ def timing_problems(recording: Recording, times_s: Sequence[float]) -> Iterator[
         steps_s = np.diff(stamps_s, prepend=stamps_s[0])
         steps_s[list(recording.splices)] = 1 / layout.sfreq_hz
         stamps_s = steps_s.cumsum()
+    elif recording.is_counted and len(stamps_s) > 1:  # nor does a loss that was counted
+        stamps_s = np.median(np.diff(stamps_s)) * np.arange(len(stamps_s))
     if not recording.epoch_s and (notice := rate_problem(layout.name, stamps_s, layout.sfreq_hz)):
         yield notice
     if times_s and (notice := _placement_problem(recording, times_s)):

@@ -43,6 +43,7 @@ _SLOWEST_S, _SPREAD_S = 1.0, 0.025  # of responses: their median, and between th
 _LONG_WINDOW_S = (0.0, 1.0)
 _IMAGERY_S = (0.5, 3.5)
 _SHORTEST_IMAGERY_S = 2.5
+_SHORTEST_EPOCH_S = 1.5  # whoever cut them has left the rest out already
 _REST_S = 1.5  # at least this lies between two trials of imagery
 
 
@@ -204,7 +205,8 @@ def _window(recording: Recording, roles: MarkerRoles) -> tuple[float, float] | N
         ends_s = recording.stamps_s[[*np.subtract(recording.splices, 1), -1]]
         following = np.searchsorted(ends_s, onsets_s).clip(max=len(ends_s) - 1)
         last_s = min(last_s, float(np.median(ends_s[following] - onsets_s)))
-    if not roles.trial and first_s <= _IMAGERY_S[0] and last_s >= _SHORTEST_IMAGERY_S:
+    least_s = _SHORTEST_EPOCH_S if recording.epoch_s else _SHORTEST_IMAGERY_S
+    if not roles.trial and first_s <= _IMAGERY_S[0] and last_s >= least_s:
         return _IMAGERY_S[0], min(_IMAGERY_S[1], math.floor(2 * last_s + 1e-6) / 2)
     (start_s, end_s), sfreq_hz = DEFAULT_WINDOW_S, recording.layout.sfreq_hz
     is_too_short = (end_s - start_s) * sfreq_hz < MIN_SAMPLES

@@ -10,7 +10,7 @@ from typing import Any
 import mne
 import numpy as np
 
-from bci_rt.core.errors import InputError, Notice, Notify, listing
+from bci_rt.core.errors import InputError, Notice, Notify, install_advice, listing
 from bci_rt.core.files import check_writable, decode_text
 from bci_rt.core.recording import Progress, Recording
 from bci_rt.core.settings import Description
@@ -39,7 +39,7 @@ def require_bids(root: Path) -> None:
     except ImportError as error:
         raise InputError(
             f"{root} ends in neither .fif nor .csv, so it is a BIDS folder, and that needs "
-            "mne-bids. Run `pip install 'bci-rt[bids]'`."
+            f"mne-bids. {install_advice('mne-bids', 'pybv')}"
         ) from error
 
 

@@ -7,7 +7,7 @@ import time
 from contextlib import suppress
 from typing import Any
 
-from bci_rt.core.errors import InputError, listing
+from bci_rt.core.errors import InputError, install_advice, listing
 
 _BAUD = 115_200
 _LEAVING_S = 0.05  # a byte needs 0.1 ms, and a USB adapter a few more
@@ -39,9 +39,7 @@ class SerialPort:
             import serial
             from serial.tools.list_ports import comports
         except ImportError as error:
-            raise InputError(
-                "--serial needs pyserial. Run `pip install '.[serial]'` in your clone."
-            ) from error
+            raise InputError(f"--serial needs pyserial. {install_advice('pyserial')}") from error
         self.name = name
         self._port: Any = serial.Serial(baudrate=_BAUD, write_timeout=_LEAVING_S, exclusive=True)
         self._port.port = name

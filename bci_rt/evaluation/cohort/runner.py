@@ -11,7 +11,7 @@ from pathlib import Path
 import joblib
 from pydantic import TypeAdapter
 
-from bci_rt.core.errors import InputError
+from bci_rt.core.errors import InputError, install_advice
 from bci_rt.core.files import write_whole
 from bci_rt.core.settings import Settings
 from bci_rt.evaluation.cohort.job import (
@@ -126,7 +126,8 @@ def _on_dask(jobs: Mapping[str, _Job], address: str) -> Iterator[PersonResult]:
         from distributed import Client, as_completed
     except ImportError as error:
         raise InputError(
-            "--scheduler needs Dask. Run `pip install 'bci-rt[dask]'`, here and on the workers."
+            f"--scheduler needs Dask. {install_advice('dask', 'distributed')} Each worker needs "
+            "those too, and bci-rt itself: run `pip install .` in a clone there."
         ) from error
     try:
         client = Client(address, timeout=_CONNECT_S)

@@ -19,6 +19,7 @@ _CALM_S = 0.001
 # These count seconds of samples, to either side.
 _CATCH_UP = 30
 _STEP = 2
+_DIP = 3
 _LAST = 10
 _TIMES_NOISE = 8.0
 
@@ -28,7 +29,7 @@ def without_bursts(recording: Recording) -> Recording:
     stamps_s, sfreq_hz = recording.stamps_s, recording.layout.sfreq_hz
     size = max(2, round(sfreq_hz))
     starts = np.arange(0, len(stamps_s), size)
-    if len(starts) <= 2 * _STEP:
+    if len(starts) <= 2 * _STEP or recording.is_counted:
         return recording
     whole = np.minimum(starts, len(stamps_s) - size).tolist()
     usual_s, latest_s, furthest_s = np.array(
@@ -87,10 +88,15 @@ def _drift(usual_s: Floats) -> float:
 
 
 def _base(level_s: Floats, end_s: float) -> Floats:
-    """Remove the humps of a curve, and keep its steps and slopes: a morphological opening."""
+    """Remove the humps of a curve, and keep its steps and slopes: a morphological opening.
+
+    Then close its brief dips, in which stamps that were catching up went too far.
+    """
     padded_s = np.pad(level_s, 2 * _CATCH_UP, constant_values=(level_s[0], end_s))
     lowest_s = sliding_window_view(padded_s, 2 * _CATCH_UP + 1).min(axis=1)
-    return np.asarray(sliding_window_view(lowest_s, 2 * _CATCH_UP + 1).max(axis=1))
+    opened_s = sliding_window_view(lowest_s, 2 * _CATCH_UP + 1).max(axis=1)
+    closed_s = _around(_around(opened_s, _DIP).max(axis=1), _DIP).min(axis=1)
+    return np.asarray(closed_s)
 
 
 def _around(values: np.ndarray, reach: int) -> np.ndarray:

@@ -6,18 +6,22 @@ missing unit for volts. In both it ignores that events may be counted at a rate 
 
 import math
 import struct
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import mne
 
 from bci_rt.core.channels import UNITS, unit_name
+from bci_rt.core.errors import Notice
 from bci_rt.core.files import decode_text
 from bci_rt.core.limits import check_channels, check_markers_count
 from bci_rt.core.markers import Marker
 from bci_rt.io.recordings.common import cut_short
 from bci_rt.io.recordings.mne_objects import FileUnit, MneData
 
+_TRIAL_START, _REJECTED = "768", "1023"
+_SAME_TRIAL_S, _USUAL_TRIAL_S = 0.5, 8.0
 _FIXED_BYTES = 256
 _LABEL_AND_TRANSDUCER_BYTES = 96
 _CODES = {4256: "V", 4274: "mV", 4275: "uV", 4276: "nV"}  # of ISO 11073-10101
@@ -43,7 +47,22 @@ def open_gdf(path: Path) -> MneData:
     if abs(sfreq_hz - raw.info["sfreq"]) < 1:  # GDF 1 keeps it as a whole number
         sfreq_hz = raw.info["sfreq"]
     markers = [Marker((sample - 1) / sfreq_hz, str(code)) for sample, code in events]
-    return MneData(raw, _units(described, count, version, raw), markers)
+    units = _units(described, count, version, raw)
+    return MneData(raw, units, markers, notices=_mark_rejected(raw, markers, path))
+
+
+def _mark_rejected(raw: Any, markers: Sequence[Marker], path: Path) -> list[Notice]:
+    """Mark each rejected trial as bad, up to the start of the next one."""
+    starts_s = [marker.time_s for marker in markers if marker.text == _TRIAL_START]
+    rejected_s = [marker.time_s for marker in markers if marker.text == _REJECTED]
+    for onset_s in rejected_s:
+        waits_s = (start_s - onset_s for start_s in starts_s if start_s > onset_s + _SAME_TRIAL_S)
+        raw.annotations.append(onset_s, min(waits_s, default=_USUAL_TRIAL_S), "BAD_rejected")
+    message = (
+        f"{path.name} marks {len(rejected_s)} trial(s) as rejected (code {_REJECTED}). Training "
+        "and the analyses leave them out."
+    )
+    return [Notice("marked_bad", message)] * bool(rejected_s)
 
 
 def _end_of_samples(fixed: bytes, described: bytes, count: int, version: float) -> int:

@@ -1,5 +1,6 @@
 """What a recording holds, and what is wrong with it."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -21,6 +22,8 @@ from bci_rt.engine.window_check import count_repeats, flaw_notice
 _MOST_WINDOWS = 100
 _MOST_WINDOW_VALUES = 8_000_000
 _WINDOW_S = 0.25
+# A channel that is named by its voltage is truly that large, so it is shown as stated.
+_TEST_SIGNAL = re.compile(r"\d ?m?V$")
 
 
 @dataclass(frozen=True)
@@ -87,7 +90,7 @@ def inspect(recording: Recording, progress: Progress | None = None) -> Inspectio
     std, n_missing, windows = _scan(recording, progress)
     to_uv = np.array([one.to_uv or 1.0 if one.is_voltage else 1.0 for one in layout.channels])
     faults, onsets_s = _channel_faults(recording, windows, to_uv)
-    if recording.unit_factor < 1:  # a test signal can truly be that large, so show it as stated
+    if recording.unit_factor < 1 and any(map(_TEST_SIGNAL.search, layout.names)):
         to_uv[[one.is_voltage for one in layout.channels]] /= recording.unit_factor
     channels = [
         ChannelReport(

@@ -9,7 +9,6 @@ from contextlib import redirect_stdout
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import mne
 
@@ -47,7 +46,7 @@ def read_with_mne(
             warnings.simplefilter("always")
             source = open_file(path)
             if isinstance(source.data, mne.io.BaseRaw):
-                _prepare(source.data, path)
+                _prepare(source, path)
             recording = from_mne(source, path.name, settings)
     except InputError:
         raise
@@ -85,13 +84,14 @@ def open_other(kind: Format, path: Path) -> MneData:
     return MneData(data, in_microvolts(data))  # MNE gives volts, whatever it says the file had
 
 
-def _prepare(raw: Any, path: Path) -> None:
+def _prepare(source: MneData, path: Path) -> None:
     """Make sure that the last sample exists before anything of that length is allocated."""
+    raw = source.data
     n_samples, n_channels = int(raw.n_times), len(raw.ch_names)
     check_rate(path.name, raw.info["sfreq"], n_channels)
     if n_samples > 0:
         try:
-            raw.get_data(start=n_samples - 1, verbose="error")
+            raw.get_data(start=(n_samples - 1) // source.grain * source.grain, verbose="error")
         except (ValueError, RuntimeError, AssertionError, OverflowError, IndexError) as error:
             raise cut_short(path, f"{n_samples} samples", "fewer") from error
     if 0 < n_samples * n_channels <= _MOST_VALUES_IN_MEMORY:

@@ -36,7 +36,8 @@ class MneData:
     """Raw, Epochs or a list of averages, with what a format's own rules correct in MNE's reading.
 
     ``markers`` take the place of the annotations of Raw, and ``epoch_events`` that of the event
-    names of Epochs, as pairs of an epoch's number and a text.
+    names of Epochs, as pairs of an epoch's number and a text. Some of MNE's readers fail unless a
+    read starts at a multiple of ``grain``, or if it crosses one of the ``seams``.
     """
 
     data: Any
@@ -47,6 +48,13 @@ class MneData:
     has_triggers: bool = True
     notices: Sequence[Notice] = ()
     splices: Sequence[int] = ()
+    grain: int = 1
+    seams: Sequence[int] = ()
+
+    def piece_from(self, start: int) -> int:
+        """Give the end of the piece of Raw that starts there."""
+        size = self.grain * max(1, _BLOCK_VALUES // len(self.data.ch_names) // self.grain)
+        return int(min(start + size, self.data.n_times, *(at for at in self.seams if at > start)))
 
 
 def in_microvolts(data: Any, mne_factor: float = 1e-6) -> dict[str, FileUnit]:
@@ -130,10 +138,11 @@ def _from_raw(source: MneData, layout: Layout, scale: Floats) -> Recording:
         raise InputError(f"{layout.name} holds no samples. Give another recording.")
 
     def blocks() -> Iterator[RawSamples]:
-        size = max(1, _BLOCK_VALUES // len(scale))
-        for start in range(0, raw.n_times, size):
+        stop = 0
+        while (start := stop) < raw.n_times:
+            stop = source.piece_from(start)
             with np.errstate(all="ignore"):
-                block = raw.get_data(start=start, stop=start + size, verbose="error")
+                block = raw.get_data(start=start, stop=stop, verbose="error")
                 block = np.multiply(block.T, scale, order="C")
             yield block
 

@@ -12,6 +12,7 @@ from bci_rt.core.markers import Marker
 from bci_rt.io.recordings.mne_objects import MneData, in_microvolts
 
 _DAY_S = 86_400
+_NEDF_RECORD = 5  # samples
 _LEAST_PAUSE_S = 0.1
 _LEAST_PULSE = 5.0  # a tenth of the range of eXimia's trigger inputs
 
@@ -20,7 +21,13 @@ def _nihon_kohden(raw: Any, _: Path) -> MneData:
     """MNE takes every name with a Z for no EEG, the midline's too."""
     midline = {name: "eeg" for name in raw.ch_names if re.fullmatch("[AFCPO]{1,2}Z", name)}
     raw.set_channel_types(midline, on_unit_change="ignore")
-    return MneData(raw, in_microvolts(raw))
+    blocks = raw._raw_extras[0]["header"]["controlblocks"][0]["datablocks"]
+    seams = np.cumsum([block["n_samples"] for block in blocks]).tolist()
+    return MneData(raw, in_microvolts(raw), seams=seams)
+
+
+def _nedf(raw: Any, _: Path) -> MneData:
+    return MneData(raw, in_microvolts(raw), grain=_NEDF_RECORD)
 
 
 def _persyst(raw: Any, path: Path) -> MneData:
@@ -47,6 +54,7 @@ def _eximia(raw: Any, _: Path) -> MneData:
 #: By the name of the reader in ``mne.io``.
 CORRECTIONS = {
     "read_raw_nihon": _nihon_kohden,
+    "read_raw_nedf": _nedf,
     "read_raw_persyst": _persyst,
     "read_raw_eximia": _eximia,
 }

@@ -5,7 +5,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from bci_rt.core.errors import InputError
+from bci_rt.core.errors import InputError, install_advice
 
 
 @dataclass(frozen=True)
@@ -70,5 +70,5 @@ def array_error(path: Path) -> InputError:
 def need_packages(path: Path, *packages: str) -> None:
     if missing := [name for name in packages if not find_spec(name)]:
         raise InputError(
-            f"Reading {path} needs the package {missing[0]}. Run `pip install {' '.join(missing)}`."
+            f"Reading {path} needs the package {missing[0]}. {install_advice(*missing)}"
         )

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from bci_rt.core.arrays import Floats, RawSamples
-from bci_rt.core.channels import Layout, describe_channels, name_key, naming_notices
+from bci_rt.core.channels import Layout, channel_kind, describe_channels, name_key, naming_notices
 from bci_rt.core.errors import InputError, Notice
 from bci_rt.core.limits import MAX_LINE_CHARACTERS, check_channels, check_markers_count, check_rate
 from bci_rt.core.markers import Marker, marker_text
@@ -40,6 +40,11 @@ _LISTS = (
 _STATED_RATE = re.compile(
     r"\b(?:sampl(?:e|ing)[ _]?(?:rate|freq\w*)|sfreq|srate|fs|time(?=:\d+hz))\b"
     r"[\s\"=:,;]*(?:[\[(]hz[\])]|eeg_)?[\s\"=:,;]*(\d+(?:[.,]\d+)?(?:e[+-]?\d+)?)\s*(k?)",
+    re.IGNORECASE,
+)
+_STATED_UNIT = re.compile(
+    r"units?[\s\"=:,;]+"
+    r"([num\N{MICRO SIGN}\N{GREEK SMALL LETTER MU}]?v|(?:nano|micro|milli)?volts?)\b",
     re.IGNORECASE,
 )
 
@@ -82,13 +87,16 @@ def read_table(path: Path, settings: Settings) -> Recording:
         scan.notices.append,
     )
     kept = [at for at, one in enumerate(scan.stored) if one.at not in scan.with_text]
-    texts = [(one.title, one.kind, one.unit or "") for one in (scan.stored[at] for at in kept)]
+    unit = found_unit[1] if (found_unit := _STATED_UNIT.search("\n".join(table.preamble))) else ""
+    stored = (scan.stored[at] for at in kept)
+    texts = [(own.title, own.kind, own.unit or unit * _is_eeg(own)) for own in stored]
     check_rate(path.name, found.sfreq_hz, len(kept))
     layout = Layout(path.name, found.sfreq_hz, describe_channels(len(texts), texts))
     recording = Recording(
         layout=layout.corrected(settings.unit, settings.channel_names),
         stamps_s=found.stamps_s,
         splices=found.pauses,
+        is_counted=found.is_counted,
         markers=(),
         blocks=lambda: (read()[:, kept] for read in scan.blocks),
         notices=(
@@ -98,6 +106,10 @@ def read_table(path: Path, settings: Settings) -> Recording:
         ),
     )
     return _with_markers(without_bursts(recording), scan, settings.trigger)
+
+
+def _is_eeg(column: Column) -> bool:
+    return channel_kind(column.title, column.kind) == "eeg"
 
 
 def _stated_rate(table: NumericTable, settings: Settings) -> float | None:

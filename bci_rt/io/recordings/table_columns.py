@@ -1,7 +1,9 @@
 """What each column of a table of samples holds."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Literal
 
 import numpy as np
@@ -33,7 +35,10 @@ _COUNTER = re.compile(
     r"((sample|packet|row)s?[ _]?)?(index|idx|counter|count|cnt|number|num|no\.?|nr\.?|#|id)"
     r"|samples?|rows?|n|unnamed: 0"
 )
+_FRACTION = re.compile(r"[.,]\d*[1-9]")
 _FIRST_UNIX_S = 1e9
+_FEWEST_ARRIVALS, _FEWEST_READINGS = 50, 3
+_MOST_MARKERS_A_ROW = 0.08
 
 
 @dataclass(frozen=True)
@@ -91,11 +96,7 @@ def _describe(table: NumericTable, at: int, numbers: Numbers) -> Column:
     if channel_kind(title) == "stim":
         return Column(at, title, "events", kind="stim")
     if not is_numeric:
-        is_numbered = len(set(filled)) > max(10, len(cells) / 2)
-        if is_numbered or not (title or filled):
-            return Column(at, title, "nothing")
-        is_lost_signal = not filled and any(cells)  # NaN so far, where markers would be empty
-        return Column(at, title, "signal" if is_lost_signal else "events", volts)
+        return _of_texts(Column(at, title, "events", volts), cells)
     if _TIME.fullmatch(key) and not re.match("response|reaction", key):
         return Column(at, table.titles[at], "time", seconds)
     if _COUNTER.fullmatch(key):
@@ -105,6 +106,27 @@ def _describe(table: NumericTable, at: int, numbers: Numbers) -> Column:
     return Column(at, title, use, seconds if use == "time" else volts)
 
 
+def _of_texts(column: Column, cells: Sequence[str]) -> Column:
+    """Describe one that has mostly texts or blanks, and no name for markers."""
+    filled = [cell for cell in cells if not is_blank(cell)]
+    if _are_readings(cells):
+        return replace(column, use="signal", kind="misc")
+    if len(set(filled)) > max(10, len(cells) / 2) or not (column.title or filled):
+        return replace(column, use="nothing", unit=None)
+    is_lost_signal = not filled and any(cells)  # NaN so far, where markers would be empty
+    return replace(column, use="signal") if is_lost_signal else column
+
+
+def _are_readings(cells: Sequence[str]) -> bool:
+    """Tell the numbers of a slow sensor, with blanks between them, from markers."""
+    filled = [cell for cell in cells if not is_blank(cell)]
+    if len(filled) < _FEWEST_READINGS or not all(map(is_number, filled)):
+        return False
+    n_runs = sum(is_blank(before) and not is_blank(cell) for before, cell in pairwise(cells))
+    is_measured = len(set(filled)) == len(filled) and all(map(_FRACTION.search, filled))
+    return is_measured or n_runs > _MOST_MARKERS_A_ROW * len(cells)
+
+
 def _by_values(values: np.ndarray, *, is_first: bool, is_named: bool) -> Use:
     """Recognise a time or a counter that has no such name."""
     steps = np.diff(values)
@@ -112,13 +134,15 @@ def _by_values(values: np.ndarray, *, is_first: bool, is_named: bool) -> Use:
         return "signal"
     if steps.min() >= -0.05 and values.min() >= _FIRST_UNIX_S and not is_named:
         return "time"
-    if not is_first:
-        return "signal"
     usual = np.median(steps)
     if (values % 1 == 0).all():
-        return "counter" if usual > 0 and (steps == usual).mean() > 0.9 else "signal"
+        is_counter = usual > 0 and (steps == usual).mean() > 0.9 and (is_first or usual == 1)
+        return "counter" if is_counter else "signal"
+    if is_named and not is_first:
+        return "signal"
     line = np.linspace(values[0], values[-1], len(values))
     is_even = (
         np.abs(values - line).max() < 0.05 * np.ptp(values) or np.isclose(steps, usual).mean() > 0.9
     )
-    return "time" if steps.min() >= 0 and is_even else "signal"
+    is_in_bursts = len(steps) >= _FEWEST_ARRIVALS and usual < steps.mean() / 2 and usual > 0
+    return "time" if steps.min() >= 0 and (is_even or is_in_bursts) else "signal"

@@ -1,20 +1,23 @@
 """What the tables of OpenBCI's GUI, BrainFlow, Unicorn, Muse and Neuroelectrics leave unsaid."""
 
 import re
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from bci_rt.core.arrays import Floats
 from bci_rt.core.files import read_text
-from bci_rt.core.senders import BRAINFLOW_EEG, MUSE_ELECTRODES, MUSE_HZ
-from bci_rt.io.recordings.table_columns import Column
+from bci_rt.core.senders import BRAINFLOW_EEG, BRAINFLOW_FEWER, MUSE_ELECTRODES, MUSE_HZ
+from bci_rt.io.recordings.table_columns import Column, Use
+from bci_rt.io.recordings.table_rate import measure_rate
 from bci_rt.io.tables.numbers import Numbers
 from bci_rt.io.tables.numeric import NumericTable
 
 _BOARD_CHANNELS = (16, 8, 4)  # Cyton with Daisy, Cyton, Ganglion
 _ENOBIO_CHANNELS = (32, 20, 8)
-_UNICORN_COUNTER = 15  # after the EEG, the motion and the battery, and before the flag "valid"
+# After the EEG and the motion come the counter and the battery in either order, and then "valid".
+_UNICORN_COUNTERS, _UNICORN_VALID = (14, 15), 16
 
 
 def with_known_layout(columns: list[Column], table: NumericTable, numbers: Numbers) -> list[Column]:
@@ -45,29 +48,48 @@ def _unnamed(columns: list[Column], table: NumericTable, numbers: Numbers) -> li
 
     width = len(columns)
     is_brainflow = width in BRAINFLOW_EEG and columns[-2].use == "time"
-    if width in {17, 18, 19} and (steps(_UNICORN_COUNTER) == 1).mean() > 0.9:
-        eeg, counter = range(8), _UNICORN_COUNTER
-        is_known = (steps(counter + 1) == 0).mean() > 0.9 and (is_brainflow or width < 19)
+    counter = next(
+        (at for at in _UNICORN_COUNTERS if width > at and (steps(at) == 1).mean() > 0.9), 0
+    )
+    if is_unicorn := width in {17, 18, 19} and counter > 0:
+        eeg, is_known = range(8), (steps(_UNICORN_VALID) == 0).mean() > 0.9
     else:
         # A counter may go up by two, or be the same for all samples of a packet.
         eeg, counter = BRAINFLOW_EEG.get(width, range(0)), 0
         is_known = is_brainflow and 0 not in eeg and np.isin(steps(0), (0, 1, 2)).mean() > 0.9
+        eeg = _of_this_board(eeg, width, steps) if is_known else eeg
     if not is_known:
         return None
     known = _only_eeg(columns, eeg, "uV")
     known[counter] = replace(columns[counter], use="counter")
     if is_brainflow:
         known[-2] = columns[-2]
-    if is_brainflow or width == 18:
+    if is_brainflow or (is_unicorn and width > 17 and (steps(-1) == 0).mean() > 0.9):
         known[-1] = Column(columns[-1].at, "", "events", kind="stim")
     return known
 
 
+def _of_this_board(most: range, width: int, steps: Callable[[int], Floats]) -> range:
+    """Tell a board with fewer electrodes by its rate, or by what it has in the others' place."""
+    count, own_hz = BRAINFLOW_FEWER.get(width, (len(most), None))
+    are_held = all((steps(at) == 0).mean() > 0.5 for at in most[count:])
+    times_s = np.r_[0, np.cumsum(steps(-2)[:-1])]
+    is_timed = own_hz and times_s[-1] > 0 and measure_rate(times_s)[0].nominal_hz == own_hz
+    return most[:count] if are_held or is_timed else most
+
+
 def _only_eeg(columns: list[Column], eeg: range, unit: str) -> list[Column]:
     return [
-        Column(one.at, one.title, "signal", unit) if at in eeg else replace(one, kind="misc")
+        Column(one.at, one.title, "signal", unit)
+        if at in eeg
+        else replace(one, use=_unused(one), kind="misc")
         for at, one in enumerate(columns)
     ]
+
+
+def _unused(column: Column) -> Use:
+    """Keep what only looked like a counter or a time from taking the place of the true one."""
+    return "signal" if column.use in {"counter", "time"} else column.use
 
 
 def _easy(columns: list[Column], table: NumericTable) -> list[Column]:

@@ -15,6 +15,7 @@ _PLAUSIBLE_HZ = (20.0, 20_000.0)  # a factor of 1000, so that only one unit fits
 _RATE_TOLERANCE = 0.1
 _SHORT_STRIDE = 16
 _MOST_JITTER_S = 0.25
+_MOST_TICKS_A_ROW = 10
 _UNIX_S = (5e8, 5e9)
 
 
@@ -25,6 +26,7 @@ class Timing:
     sfreq_hz: float
     stamps_s: Floats
     pauses: tuple[int, ...] = ()
+    is_counted: bool = False
 
 
 def timing(
@@ -43,12 +45,14 @@ def timing(
                 f"{name} states no sampling rate and has no column of times. Give it with --sfreq."
             )
         ticks = _ticks(counter)[0] if counter is not None else None
-        return Timing(stated_hz, (np.arange(n_rows) if ticks is None else ticks) / stated_hz)
+        stamps_s = (np.arange(n_rows) if ticks is None else ticks) / stated_hz
+        return Timing(stated_hz, stamps_s, is_counted=ticks is not None)
 
     times_s = _joined(name, times_s, notify)
     if stated_hz and (pauses := _pauses(np.diff(times_s) * stated_hz, stated_hz)):
         return Timing(stated_hz, times_s, pauses)
-    rate, times_s = measure_rate(times_s)
+    counted = None if counter is None else _by_counter(counter, times_s)
+    rate, times_s = counted or measure_rate(times_s)
     measured_hz = rate.hz
     if stated_hz and not math.isclose(stated_hz, measured_hz, rel_tol=_RATE_TOLERANCE):
         raise InputError(
@@ -58,17 +62,33 @@ def timing(
     # Frequent small losses lower the measured rate, and may make 256 Hz look like 250.
     own_hz = [hz for hz in possible_hz if 0.9 < measured_hz / hz < 1.01 and not rate.is_even]
     sfreq_hz = stated_hz or (own_hz[0] if own_hz else _nominal(name, rate, time, notify))
-    ticks, cycle = _ticks(counter) if counter is not None else (None, 0)
-    # An amplifier's counter knows better than times of arrival. One that neither starts again nor
-    # skips may only number the rows.
-    if ticks is not None and (cycle or ticks[-1] >= n_rows):
-        if cycle:
-            late = np.diff(times_s) * measured_hz - np.diff(ticks)
-            lost_cycles = np.where(np.diff(ticks) > 1, np.maximum(0, np.round(late / cycle)), 0)
-            ticks = ticks + cycle * np.r_[0, np.cumsum(lost_cycles)]
-        if abs(ticks[-1] / measured_hz - times_s[-1]) < (cycle / measured_hz / 2 or _MOST_JITTER_S):
-            return Timing(sfreq_hz, ticks / measured_hz)
-    return Timing(sfreq_hz, times_s)
+    return Timing(sfreq_hz, times_s, is_counted=counted is not None)
+
+
+def _by_counter(counter: Floats, times_s: Floats) -> tuple[Rate, Floats] | None:
+    """Give the rate and the times by an amplifier's counter, which knows better than arrivals.
+
+    The times still tell how often the counter went round in a long gap.
+    """
+    ticks, cycle = _ticks(counter)
+    # One that neither starts again nor skips may only number the rows.
+    if ticks is None or not (cycle or ticks[-1] >= len(ticks)):
+        return None
+    rate = _rate_of_ticks(ticks, times_s)
+    if cycle:
+        late = np.diff(times_s) * rate.hz - np.diff(ticks)
+        lost_cycles = np.where(np.diff(ticks) > 1, np.maximum(0, np.round(late / cycle)), 0)
+        ticks = ticks + cycle * np.r_[0, np.cumsum(lost_cycles)]
+        rate = _rate_of_ticks(ticks, times_s) if lost_cycles.any() else rate
+    fits = abs(ticks[-1] / rate.hz - times_s[-1]) < (cycle / rate.hz / 2 or _MOST_JITTER_S)
+    return (rate, ticks / rate.hz) if fits else None
+
+
+def _rate_of_ticks(ticks: Floats, times_s: Floats) -> Rate:
+    """Put the lost rows back, or they would lower the rate."""
+    if ticks[-1] > _MOST_TICKS_A_ROW * len(ticks):
+        return measure_rate(times_s)[0]
+    return measure_rate(np.interp(np.arange(ticks[-1] + 1), ticks, times_s))[0]
 
 
 def _pauses(n_periods: Floats, sfreq_hz: float) -> tuple[int, ...]:

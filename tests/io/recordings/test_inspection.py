@@ -3,6 +3,7 @@ import subprocess
 import sys
 from dataclasses import replace
 
+import mne
 import numpy as np
 import pytest
 from scipy import signal
@@ -14,8 +15,8 @@ from bci_rt.evaluation.advice import advise
 from bci_rt.evaluation.training import train_model
 from bci_rt.io.recordings.inspection import inspect
 from bci_rt.simulation.simulator import simulate
-from tests.support import COMMAND, changed, cli, samples_of
-from tests.writers import centred, joined, table_rows
+from tests.support import COMMAND, changed, cli, samples_of, to_raw
+from tests.writers import centred, joined, opened, table_rows
 
 
 def filtered(recording, sos):
@@ -148,3 +149,20 @@ def test_the_suggested_command_trains(calibration, tmp_path):
 def test_the_advice_leads_to_auto_and_to_a_long_window_for_slow_trials(interval, window):
     recording = simulate(Simulation(n_channels=4, trials=10, interval=interval))
     assert advise(recording, inspect(recording)).options == [*window, "--recipe", "auto"]
+
+
+def test_amplitudes_are_shown_as_they_were_corrected(session, tmp_path):
+    raw = to_raw(session)
+    raw.apply_function(lambda volts: volts * 1e6).save(tmp_path / "a_raw.fif", verbose="error")
+    found = inspect(opened(tmp_path / "a_raw.fif"))
+    assert found.channels[0].std_uv == pytest.approx(inspect(session).channels[0].std_uv, 1e-3)
+    assert "unit" in [one.code for one in found.warnings]
+
+
+def test_short_epochs_of_imagery_get_a_long_window(tmp_path):
+    values = np.random.default_rng(0).normal(0, 1e-5, (40, 3, 501))
+    events = np.column_stack((1000 * np.arange(40), np.zeros(40, int), np.arange(40) % 2 + 1))
+    info = mne.create_info(["C3", "Cz", "C4"], 250, "eeg")
+    epochs = mne.EpochsArray(values, info, events, 0, {"left": 1, "right": 2}, verbose="error")
+    epochs.save(tmp_path / "a-epo.fif", verbose="error")
+    assert "--window 0.5 2 " in cli("info", tmp_path / "a-epo.fif").stdout

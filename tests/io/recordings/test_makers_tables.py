@@ -109,6 +109,86 @@ def test_unicorn_without_a_header(tmp_path, random, program):
     assert [one.missing_s for one in inspect(recording).gaps] == [pytest.approx(0.04, abs=0.001)]
 
 
+def test_unicorn_recorders_default_columns(tmp_path, random):
+    rows = np.arange(3000)
+    motion, battery = random.normal(0, 5, (len(rows), 6)), np.full(len(rows), 93.3)
+    delays = random.uniform(0, 8, len(rows))
+    columns = (random.normal(0, 9, (len(rows), 8)), motion, rows + 1, battery, rows >= 0, delays)
+    table = np.delete(np.column_stack((*columns, rows == 700)), np.s_[1500:1600], axis=0)
+    np.savetxt(tmp_path / "a.csv", table, "%.3f", ",")
+    recording = opened(tmp_path / "a.csv", sfreq=250)
+    assert (len(eeg_of(recording)), [one.sample for one in recording.markers]) == (8, [700])
+    assert [one.missing_s for one in inspect(recording).gaps] == [pytest.approx(0.4, abs=0.001)]
+
+
+def brainflow_boards():
+    board_shim = pytest.importorskip("brainflow.board_shim")
+    for board in board_shim.BoardIds:
+        rows = board_shim.BoardShim.get_board_descr(board) if board >= 0 else {}
+        # We know such a table by its last two columns, the time and the marker.
+        last = [rows.get("timestamp_channel"), rows.get("marker_channel")]
+        if rows.get("eeg_channels") and last == [rows["num_rows"] - 2, rows["num_rows"] - 1]:
+            yield board.name, rows
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_every_brainflow_board_gives_the_eeg_that_brainflow_describes(tmp_path, random):
+    boards, wrong = dict(brainflow_boards()), {}
+    for name, board in boards.items():
+        rows, eeg = np.arange(3000), board["eeg_channels"]
+        table = np.repeat(random.normal(0, 1, (150, board["num_rows"])), 20, axis=0)
+        table[:, eeg] = random.normal(0, 10, (len(rows), len(eeg)))
+        table[:, board["package_num_channel"]] = rows % 256
+        table[:, -2] = arrivals(random, len(rows), board["sampling_rate"], 4)
+        table[:, -1] = rows == 700
+        np.savetxt(tmp_path / "a.csv", table, "%.6f", "\t")
+        recording = opened(tmp_path / "a.csv", sfreq=board["sampling_rate"])
+        is_eeg = [one.kind == "eeg" for one in recording.layout.channels]
+        found = samples_of(recording)[:, is_eeg]
+        is_right = found.shape[1] == len(eeg) and np.allclose(found, table[:, eeg], atol=1e-4)
+        if not is_right or [one.sample for one in recording.markers] != [700]:
+            wrong[name] = (board["num_rows"], eeg, found.shape[1])
+    assert (len(boards) > 40, wrong) == (True, {})
+
+
+@pytest.mark.parametrize("share", [0.2, 0.35])
+@pytest.mark.parametrize("header", ["", "time,counter,C3,C4,Cz,Pz"])
+def test_a_scripts_own_table_with_uneven_times_and_a_counter(tmp_path, random, header, share):
+    rows = np.arange(20_000)
+    is_kept = (rows % 500 < 500 * (1 - share)) & ~((rows > 3100) & (rows < 3500)) | (rows > 19_500)
+    times_s = arrivals(random, len(rows), 250, 12) - 1.7e9
+    table = np.column_stack((times_s, rows % 256, random.normal(0, 10, (len(rows), 4))))
+    np.savetxt(tmp_path / "a.csv", table[is_kept], "%.6f", ",", header=header, comments="")
+    recording = opened(tmp_path / "a.csv", sfreq=250)
+    found = inspect(recording)
+    assert len(eeg_of(recording)) == 4
+    assert sum(one.missing_s for one in found.gaps) == pytest.approx((~is_kept).sum() / 250, 0.01)
+    assert not {"rate", "inexact_rate", "bursts"} & {one.code for one in found.warnings}
+
+
+def test_wearable_sensings_common_mode_and_unit(tmp_path, random):
+    lines = [
+        "# Sample_Frequency_(Hz) =,300",
+        "# Sensor_Data_Units =,uV",
+        "Time,C3,CM,C4,ADC_Status",
+    ]
+    values = random.normal(0, 10, (900, 3))
+    lines += [f"{at / 300:.4f},{a:.2f},{b:.2f},{c:.2f},0" for at, (a, b, c) in enumerate(values)]
+    (tmp_path / "a.csv").write_text("\n".join(lines))
+    recording = opened(tmp_path / "a.csv")
+    assert (eeg_of(recording), codes_of(recording)) == (["C3", "C4"], [])
+
+
+def test_a_slow_sensor_between_empty_cells_gives_no_markers(tmp_path, random):
+    rows = [
+        [f"{at / 250:.3f}", *map(str, values), "" if at % 5 else f"{7 + at / 1e4:.4f}", ""]
+        for at, values in enumerate(random.normal(0, 10, (2000, 2)).round(2))
+    ]
+    (tmp_path / "a.csv").write_text(joined([["time", "C3", "C4", "kOhm C3", "marker"], *rows]))
+    recording = opened(tmp_path / "a.csv")
+    assert (eeg_of(recording), recording.markers) == (["C3", "C4"], ())
+
+
 def test_a_muse_that_loses_packets_keeps_its_rate(tmp_path, random):
     times_s = arrivals(random, 7680, 256, 12)[np.arange(7680) // 12 % 20 != 7]
     table = np.column_stack((times_s, random.normal(0, 9, (len(times_s), 4))))

@@ -3,12 +3,13 @@
 import json
 import struct
 
+import mne
 import numpy as np
 import pytest
 from scipy import signal
 
 from bci_rt.core.errors import InputError
-from bci_rt.io.recordings import other_formats
+from bci_rt.io.recordings import mne_files, mne_objects, other_formats
 from bci_rt.io.recordings.formats import is_recording
 from tests.support import assert_refused, cli, samples_of
 from tests.writers import opened
@@ -107,6 +108,55 @@ def test_the_samples_and_one_recording_in_the_folder(write, tmp_path):
     np.testing.assert_allclose(samples_of(recording), COUNTS / 10, atol=0.06)
     assert sum(map(is_recording, tmp_path.iterdir())) == 1
     assert json.loads(cli("info", path, "--json").stdout)["n_samples"] == 1000
+
+
+def nedf(folder):
+    """Its last record is not full."""
+    pytest.importorskip("defusedxml")
+    montage = "".join(f"<Channel{at}>{name}</Channel{at}>" for at, name in enumerate(NAMES))
+    header = (
+        "<nedf><NEDFversion>1.4</NEDFversion>"
+        "<NumberOfChannelsOfAccelerometer>3</NumberOfChannelsOfAccelerometer><EEGSettings>"
+        "<TotalNumberOfChannels>4</TotalNumberOfChannels><EEGSamplingRate>500</EEGSamplingRate>"
+        f"<NumberOfRecordsOfEEG>998</NumberOfRecordsOfEEG><EEGMontage>{montage}</EEGMontage>"
+        "</EEGSettings></nedf>"
+    )
+    rows = [
+        bytes(6 * (at % 5 == 0))
+        + b"".join(int(count).to_bytes(3, "big", signed=True) for count in row)
+        + bytes(4)
+        for at, row in enumerate(2 * COUNTS[:998])
+    ]
+    (folder / "a.nedf").write_bytes(header.encode().ljust(10240, b"\0") + b"".join(rows))
+    return folder / "a.nedf"
+
+
+def nihon_kohden_in_blocks(folder):
+    data = bytearray(nihon_kohden(folder).read_bytes())
+    data[0x400 + 17] = 2
+    struct.pack_into("<I", data, 0x400 + 38, len(data))
+    (folder / "a.EEG").write_bytes(data + data[0x1900:])
+    return folder / "a.EEG"
+
+
+def neuroscan_in_blocks(folder):
+    counts = COUNTS.reshape(-1, 40, 4).transpose(0, 2, 1)
+    data = bytearray(neuroscan(folder, n_stated=1000, counts=counts).read_bytes())
+    struct.pack_into("<i", data, 894, 2 * 40)
+    (folder / "a.cnt").write_bytes(data)
+    return folder / "a.cnt"
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("is_large", [False, True])
+@pytest.mark.parametrize("write", [nedf, nihon_kohden_in_blocks, neuroscan_in_blocks])
+def test_files_that_mne_cannot_read_from_every_offset(write, is_large, tmp_path, monkeypatch):
+    path = write(tmp_path)
+    expected = mne.io.read_raw(path, preload=True).get_data(range(4)).T * 1e6
+    if is_large:
+        monkeypatch.setattr(mne_files, "_MOST_VALUES_IN_MEMORY", 0)
+        monkeypatch.setattr(mne_objects, "_BLOCK_VALUES", 531)
+    np.testing.assert_allclose(samples_of(opened(path))[:, :4], expected, atol=1e-3)
 
 
 def test_eximia(tmp_path):

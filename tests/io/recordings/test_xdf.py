@@ -155,6 +155,12 @@ def test_a_loss_near_a_burst_or_in_it_is_never_smoothed_over(calibration, at_s, 
     assert inspect(without_bursts(recording)).gaps
 
 
+def test_stamps_that_overshoot_as_they_catch_up_are_no_gap(calibration):
+    is_early = (calibration.stamps_s > 30) & (calibration.stamps_s < 32)
+    stamps_s = late(calibration, 24, 6, 0.6) - 0.08 * is_early
+    assert inspect(without_bursts(changed(calibration, stamps_s=stamps_s))).gaps == []
+
+
 def test_ordinary_jitter_is_left_as_the_live_service_sees_it(calibration):
     stamps_s = calibration.stamps_s + np.random.default_rng(0).uniform(
         0, 0.03, len(calibration.stamps_s)
