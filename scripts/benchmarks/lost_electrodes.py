@@ -18,7 +18,6 @@ from bci_rt.evaluation.study import Study
 from bci_rt.io.electrodes import directions
 from bci_rt.simulation.simulator import simulate
 
-DATA = ("finger-tapping", "eegmmidb, 21 channels", "eegmmidb, all 64")
 RECIPES = ("f2", "csp", "riemann", "auto")
 FAULTS = ("none", "dead", "loose", "slightly loose", "C3 dead")
 
@@ -74,7 +73,7 @@ def of_each_recipe(source: Case | Simulation) -> list[np.ndarray]:
 
 def main(folder: str | None = None) -> None:
     real = list(cases(Path(folder).resolve())) if folder else []
-    groups: dict[str, list] = {name: [one for one in real if one.data == name] for name in DATA}
+    groups: dict[str, list] = {"finger-tapping": [one for one in real if "tapping" in one.data]}
     for count in (8, 32):
         seeds = [Simulation(n_channels=count, trials=200, seed=seed) for seed in range(4)]
         groups[f"simulated, {count} channels"] = seeds

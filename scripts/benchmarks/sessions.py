@@ -9,62 +9,52 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from peers import PEERS, accuracy, peer_scores
-from real_data import Case, by_person, cases, for_each, paired, print_table
+from peers import accuracy, peer_scores
+from real_data import (
+    EXECUTED,
+    IMAGINED,
+    PHYSIONET,
+    Case,
+    by_person,
+    cases,
+    claimed_and_right,
+    for_each,
+    groups_of,
+    paired,
+    physionet_runs,
+    print_table,
+    replayed,
+    shuffled,
+)
 
 from bci_rt.core.errors import InputError
-from bci_rt.core.messages import Prediction
-from bci_rt.core.recording import Recording
 from bci_rt.decoding.adaptation import Recentring
-from bci_rt.decoding.model import ModelFile
 from bci_rt.evaluation.study import Study
-from bci_rt.evaluation.training import final_model
-from bci_rt.playback.replay import Replay
+from bci_rt.evaluation.training import fitted_model
 
-OURS = {
-    "`f2`": {"recipe": "f2"},
-    "`csp`": {"recipe": "csp"},
-    "`riemann`": {"recipe": "riemann"},
-    "`auto`": {"recipe": "auto"},
-    "`auto --adapt`": {"recipe": "auto", "adapt": True},
-}
-SURE = 0.7
+OURS = ("`auto`", "with `--adapt`", "with `--learn`")
 N_CALIBRATION = (10, 20)
 FEWEST_TO_TEST = 30
 
 
-def predictions(recording: Recording, model: ModelFile) -> list[Prediction]:
-    return list(Replay(recording, model, model.markers, lambda notice: None).messages())
-
-
 def next_sessions(case: Case) -> tuple[np.ndarray, np.ndarray]:
-    """Give the accuracies, and for ours the counts of all, sure, claimed and right trials."""
-    hits, claims = 0, 0
+    """Give the accuracies of ours and the peers, and the trials of each of ours."""
+    ours, theirs = [], []
     for number in range(1, len(case.sessions)):
-        earlier, (today,) = case.open(*range(number)), case.open(number)
-        ours, sure = [], []
-        for options in OURS.values():
-            study = Study(earlier, case.settings(**options))
-            found = predictions(today, final_model(study, study.cross_validate(), []))
-            is_right = np.array([one.label == one.truth for one in found])
-            odds = np.array([max((one.probabilities or {"": 0}).values()) for one in found])
-            ours.append(is_right.sum())
-            sure.append(
-                [
-                    len(found),
-                    sum(odds >= SURE),
-                    odds @ (odds >= SURE),
-                    is_right @ (1.0 * (odds >= SURE)),
-                ]
-            )
+        earlier = case.without_gaze(*range(number))
+        today = shuffled(Study(case.without_gaze(number), case.settings()), number)
+        study = Study(earlier, case.settings(recipe="auto", adapt=True))
+        model = fitted_model(study, study.cross_validate(), None)
+        fixed = model.model_copy(update={"adapt": False})
+        ways = (fixed, {}), (model, {}), (model, {"learn": True})
+        ours.append([replayed(today, own, case, **options) for own, options in ways])
         both = Study([*earlier, today], case.settings())
         is_today = np.array([trial.run == len(earlier) for trial in both.trial_set.trials])
         split, labels = (np.flatnonzero(~is_today), np.flatnonzero(is_today)), both.trial_set.labels
-        theirs = [scores[is_today] for scores in peer_scores(both, [split])]
-        theirs += [recentred(scores) for scores in theirs]
-        n_right = [accuracy(scores, labels[is_today]) * len(scores) for scores in theirs]
-        hits, claims = hits + np.array(ours + n_right), claims + np.array(sure)
-    return hits / claims[0, 0], claims
+        found = [recentred(scores[is_today]) for scores in peer_scores(both, [split])]
+        theirs.append([accuracy(scores, labels[is_today]) * len(scores) for scores in found])
+    trials = np.concatenate(ours, axis=1)
+    return np.r_[trials[..., 0].mean(axis=1), np.sum(theirs, axis=0) / trials.shape[1]], trials
 
 
 def recentred(scores: np.ndarray) -> np.ndarray:
@@ -73,35 +63,16 @@ def recentred(scores: np.ndarray) -> np.ndarray:
 
 
 def print_next_sessions(every: list[Case]) -> None:
-    found, claims = map(np.array, zip(*for_each(next_sessions, every), strict=True))
-    groups = {
-        name: np.array([one.data == name for one in every]) for name in (one.data for one in every)
-    }
-    groups["**all**"] = np.ones(len(every), bool)
-    rows, n_ours, n_peers = [], len(OURS), len(PEERS)
-    for name, own in groups.items():
-        people = by_person(np.array(every)[own], found[own])
-        plain, adapted = people[:, n_ours:-n_peers], people[:, -n_peers:]
-        best, best_adapted = (one[:, one.mean(axis=0).argmax()] for one in (plain, adapted))
-        leads = (paired(people[:, n_ours - 1] - peer) for peer in (best, best_adapted))
-        rows.append(
-            [name, len(people), *people[:, :-n_peers].mean(axis=0), best_adapted.mean(), *leads]
-        )
-    leads = ("`auto --adapt` less the best peer", "less the best one re-centred")
-    print_table(("Data", "People", *OURS, *PEERS, "Best peer, re-centred", *leads), rows)
-    rows = [
-        [
-            name,
-            *(
-                "{:.0f} / {:.0f} ({:.0f})".format(
-                    *100 * np.array([claimed, right]) / max(1, n), 100 * n / n_all
-                )
-                for n_all, n, claimed, right in claims[own].sum(axis=0)
-            ),
-        ]
-        for name, own in groups.items()
-    ]
-    print_table(("Claimed / right (share of trials)", *OURS), rows)
+    found, trials = zip(*for_each(next_sessions, every), strict=True)
+    rows = []
+    for name, own in groups_of(every).items():
+        people = by_person(np.array(every)[own], np.array(found)[own])
+        pooled = np.concatenate([trials[at] for at in np.flatnonzero(own)], axis=1)
+        means, gain = people.mean(axis=0), paired(people[:, 2] - people[:, 1])
+        claims = map(claimed_and_right, pooled[1:])
+        rows.append([name, len(people), *means[:3], gain, means[3:].max(), *claims])
+    claims = (f"Claimed / right {name}" for name in OURS[1:])
+    print_table(("Data", "People", *OURS, "Gain", "Best peer, re-centred", *claims), rows)
 
 
 def short_calibrations(job: tuple[Case, list[Case]]) -> np.ndarray:
@@ -109,22 +80,22 @@ def short_calibrations(job: tuple[Case, list[Case]]) -> np.ndarray:
     case, others = job
     hits, n_tested = np.zeros((3, len(N_CALIBRATION))), 0
     for number in range(1, len(case.sessions)):
-        (today,), settings = case.open(number), case.settings(recipe="auto")
+        (today,), settings = case.without_gaze(number), case.settings(recipe="auto")
         markers = [one for one in today.markers if settings.roles().starts_trial(one.text)]
         if len(tested := markers[max(N_CALIBRATION) :]) < FEWEST_TO_TEST:
             continue
         n_tested += len(tested)
-        priors = [], case.open(*range(number)), [run for one in others for run in one.open(0)]
+        strangers = [run for one in others for run in one.without_gaze(0)]
+        priors = [], case.without_gaze(*range(number)), strangers
         for column, count in enumerate(N_CALIBRATION):
             for row, prior in enumerate(priors):
                 start = replace(today, markers=tuple(markers[:count]), marker_choices={})
                 try:
-                    model = Study([start], settings, earlier=prior).fitter.fit(np.arange(count))
+                    model = Study([start], settings, earlier=prior).fit()
                 except InputError:  # too few trials of a class
                     hits[row, column] = np.nan
                     continue
-                found = predictions(today, model)[max(N_CALIBRATION) :]
-                hits[row, column] += sum(one.label == one.truth for one in found)
+                hits[row, column] += replayed(today, model, case)[max(N_CALIBRATION) :, 0].sum()
     return hits / n_tested
 
 
@@ -146,7 +117,9 @@ def main(folder: str, *parts: str) -> None:
     pool = list(cases(Path(folder).resolve()))
     every = [case for case in pool if len(case.sessions) > 1]
     if "next" in parts or not parts:
-        print_next_sessions(every)
+        first, second = (physionet_runs(Path(folder), runs) for runs in (EXECUTED, IMAGINED))
+        tasks = [Case("eegmmidb", who, [first[who], second[who]], PHYSIONET) for who in first]
+        print_next_sessions(every + tasks)
     if "prior" in parts or not parts:
         print_priors(every, pool)
 
