@@ -2,6 +2,7 @@
 
     python3 scripts/bootstrap.py demo ...   any bci-rt command, with only what bci-rt needs
     python3 scripts/bootstrap.py test ...   pytest, with every extra and the tools
+    python3 scripts/bootstrap.py docs       build the manual as a site in build/manual
     python3 scripts/bootstrap.py            install all that, and run nothing
 
 It needs nothing but Python.
@@ -42,12 +43,25 @@ def main() -> None:
     if sys.version_info < (3, 11):  # noqa: UP036 - this script meets whatever Python is there
         sys.exit(f"bci-rt needs Python 3.11 or newer, and this is {sys.version.split()[0]}.")
     words = sys.argv[1:]
-    install(has_tools=words[:1] in ([], ["test"]))
+    install(has_tools=words[:1] in ([], ["test"], ["docs"]))
     if not words:
         return
     if words[0] == "test":
         os.chdir(ROOT)
         command = [str(PYTHON), "-m", "pytest", "--numprocesses=4", "--dist=worksteal", *words[1:]]
+    elif words[0] == "docs":
+        os.chdir(ROOT)
+        command = [
+            str(PYTHON),
+            "-m",
+            "sphinx",
+            "-EW",
+            "-c",
+            "docs",
+            *words[1:],
+            ".",
+            "build/manual",
+        ]
     else:
         command = [str(PYTHON), "-P", "-m", "bci_rt", *words]
     if os.name == "nt":

@@ -18,10 +18,12 @@ from bci_rt.simulation.simulator import simulate
 from tests.lab import Lab
 from tests.support import IMAGERY, IMAGERY_OPTIONS, in_memory, write_xdf
 
+LONGEST = {"test_scripts.py", "test_senders.py", "test_study_pages.py"}
+
 
 def pytest_collection_modifyitems(items):
     """Begin with the longest tests, so that no core waits for them at the end."""
-    items.sort(key=lambda item: item.path.name != "test_scripts.py")
+    items.sort(key=lambda item: item.path.name not in LONGEST)
 
 
 def pytest_collection_finish():

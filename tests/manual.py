@@ -33,11 +33,13 @@ def examples_in(name):
     """A `text` block is the output of the last command or script above it."""
     examples = []
     for language, body in _BLOCK.findall((ROOT / name).read_text("utf-8")):
-        assert language in {"sh", "python", "text"}, f"{name} has a block of {language!r}"
+        assert language in {"sh", "python", "toml", "text"}, f"{name} has a block of {language!r}"
         if language == "text":
             examples[-1] = Example(examples[-1].code, examples[-1].is_python, body)
         elif language == "python":
             examples.append(Example(body, is_python=True))
+        elif language == "toml":
+            examples.append(Example(body))
         else:
             lines = body.replace("\\\n", "").splitlines()
             examples += [Example(line.partition(" #")[0].strip()) for line in lines]

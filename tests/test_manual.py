@@ -1,9 +1,11 @@
 """The manual: its guides are followed as they are printed, and its links and quotations hold."""
 
 import ast
+import itertools
 import json
 import re
 import subprocess
+import sys
 from urllib.parse import unquote
 
 import pytest
@@ -11,14 +13,17 @@ import pytest
 import bci_rt
 from tests.lab import free_address, replay_of
 from tests.manual import Reader, examples_in, has_shape, prose_of
+from tests.studies import check_bids, check_curves
 from tests.support import COMMAND, ROOT
 
 GUIDES = ["first-experiment", "your-recording", "amplifiers", "clients", "own-decoder", "sensors"]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+GUIDES += ["study"]
+PAGES = [*ROOT.glob("*.md"), *sorted(ROOT.glob("docs/*.md"))]
 #: The commands that no test here runs, by their start, and why.
 NOT_RUN = {
     "python3 scripts/bootstrap.py demo": "it installs; CI and test_live_commands.py run the demo",
     "python3 scripts/bootstrap.py test": "it is what runs these tests",
+    "python3 scripts/bootstrap.py docs": "it installs; CI runs it",
     "source .venv/bin/activate": "it changes only the shell",
     "pip install ": "it would change the environment; CI installs the package and its extras",
     "bci-rt run --model model.json --publish 10.0.0.5": "it needs a network with that address",
@@ -50,16 +55,15 @@ def follow(tmp_path):
 def test_a_first_experiment(follow):
     guide = follow("first-experiment")
     guide.run("simulate rehearsal.xdf")
-    player, service = guide.start("play rehearsal.xdf"), guide.start("run --calibrate")
-    service.wait_for(PREDICTED, 15)
+    player, service = guide.start("play rehearsal.xdf"), guide.start("run --model starter")
+    service.wait_for(PREDICTED, 30)
     service.interrupt()
     player.interrupt()
     guide.run("evaluate day1.xdf", "--permutations", 1)  # the output shown needs no shuffles
     n_trials, n_equal = re.findall(r"^(\d+) (?:trials|of them)", guide.run("replay"), re.MULTILINE)
     assert n_trials == n_equal
 
-    guide.run("train day1.xdf")
-    player, service = guide.start("play rehearsal.xdf"), guide.start("run --model best.json")
+    player, service = guide.start("play rehearsal.xdf"), guide.start("run --model day1-model")
     service.wait_for(PREDICTED, 2)
     service.interrupt()
     player.interrupt()
@@ -111,6 +115,9 @@ def test_your_stimulus_program(follow):
     live, replayed = listener.interrupt(), guide.run("bci-rt replay")
     assert re.findall(r"score \S+", live) == re.findall(r"score \S+", replayed)
 
+    guide.run("bci-rt client")
+    code = "import sys; from bci_rt_client import Client; assert 'bci_rt' not in sys.modules"
+    subprocess.run([sys.executable, "-c", code], cwd=guide.folder / "my-experiment", check=True)
     guide.run("bci-rt keys")
     assert {path.name for path in guide.folder.glob("lab-keys/*")} == {"client.key", "service.key"}
     assert not without_a_reason(guide.left_over())
@@ -144,6 +151,35 @@ def test_your_own_classifier(follow):
         printed_by("train", "--help").replace("│", "").split()
     )
     assert not without_a_reason(guide.left_over())
+
+
+def test_a_study(follow):
+    guide = follow("study")
+    (guide.folder / "my-study").mkdir()
+    (guide.folder / "my-study/study.toml").write_text(guide.take("[task]").code)
+    seeds = itertools.count(1)
+
+    def attend(n_trials, step, *extra):
+        guide.run("bci-rt simulate", "--seed", next(seeds))
+        player, service = guide.start("bci-rt play"), guide.start(step, "--monitor", 0, *extra)
+        service.wait_for(PREDICTED, n_trials)
+        return player, service
+
+    for subject, session in itertools.product(("01", "02"), (1, 2, 3)):
+        crashes = (subject, session) == ("02", 2)
+        player, service = attend(8 if crashes else 16, "run --study", "--subject", subject)
+        if crashes:
+            service.process.kill()
+            player.interrupt()
+            player, service = attend(8, "run --resume")
+        assert ("starts from the model" in service.interrupt()) == (session > 1 and not crashes)
+        player.interrupt()
+    guide.run("bci-rt cohort", "--permutations", 0)
+    check_curves(guide.folder / "results", 12)
+    guide.run("bci-rt export")
+    assert len(list(guide.folder.glob("my-bids/sub-*/ses-*/eeg/*.vhdr"))) == 6
+    assert not guide.left_over()
+    check_bids(guide.folder / "my-bids")
 
 
 def test_other_sensors(follow):

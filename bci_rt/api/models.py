@@ -42,6 +42,7 @@ class Model(Described):
 
     @property
     def classes(self) -> tuple[str, ...]:
+        """Their names, in the order of the probabilities."""
         return self._content.classes
 
     @property
@@ -61,6 +62,7 @@ class Model(Described):
 
     @property
     def sfreq(self) -> float:
+        """The sampling rate in Hz."""
         return self._content.sfreq_hz
 
     @property
@@ -80,6 +82,7 @@ class Model(Described):
 
     @naming_keywords
     def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the model's file."""
         write_model(self._content, Path(path))
 
     @naming_keywords

@@ -75,6 +75,7 @@ class Reported(Described):
 
     @naming_keywords
     def save_report(self, path: str | os.PathLike[str]) -> None:
+        """Write the report as one HTML page."""
         from bci_rt.report.page import check_outputs, write_page
 
         check_outputs(Path(path), None)

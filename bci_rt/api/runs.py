@@ -35,7 +35,11 @@ class Run(Described):
 
     @cached_property
     def aux(self) -> list[dict[str, Any]]:
-        """Each other device at its own rate. Its ``times`` are on the axis of ``raw.times``."""
+        """Each other device at its own rate.
+
+        It has ``name``, ``type``, ``sfreq``, ``channels``, ``types``, ``units``, ``data`` as
+        ``(channel, time)``, and ``times`` on the axis of ``raw.times``, or NaN without EEG.
+        """
         return [_described(self._recording, stream) for stream in self._recording.aux]
 
     @cached_property

@@ -104,6 +104,7 @@ class Service:
 
     @property
     def monitor_url(self) -> str | None:
+        """The monitor's address, if there is one."""
         return self._started().monitor_url
 
     @property

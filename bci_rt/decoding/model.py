@@ -150,9 +150,11 @@ class ModelFile(Part):
     band_hz: tuple[float, float] | None
     channels: tuple[str, ...] = Field(min_length=1, max_length=MAX_CHANNELS)
     reference: Reference = "average"
+    #: The bad channels of training, with their faults.
     left_out: dict[str, str]
     #: How many channels of the training data had only a number. Version 1 did not say.
     n_numbered: int | None = Field(default=None, ge=0)
+    #: The typical amplitude, for checking the unit and the gain, and the limit from peak to peak.
     level_uv: float = Field(gt=0)
     artifact_uv: float = Field(gt=0)
     adapt: bool = False

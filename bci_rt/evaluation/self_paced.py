@@ -55,7 +55,7 @@ def fit_detection(sliding: SlidingStudy, folds: Sequence[Fold], slope: float) ->
 
     fewer, share = divmod(max(0.0, bearable * windows.rest_min - 1), 1)
     stricter, looser = (_lowest_threshold(count_at, most) for most in (fewer, fewer + 1))
-    threshold = round(stricter + share * (looser - stricter), 3)
+    threshold = round(float(stricter + share * (looser - stricter)), 3)
     hits = count_at(threshold).n_hits / len(windows.labels)
     return highest.model_copy(update={"threshold": threshold, "hits": hits})
 

@@ -42,7 +42,10 @@ def next_sessions(case: Case) -> tuple[np.ndarray, np.ndarray]:
     ours, theirs = [], []
     for number in range(1, len(case.sessions)):
         earlier = case.without_gaze(*range(number))
-        today = shuffled(Study(case.without_gaze(number), case.settings()), number)
+        try:
+            today = shuffled(Study(case.without_gaze(number), case.settings()), number)
+        except InputError:  # a short day lacks a class
+            continue
         study = Study(earlier, case.settings(recipe="auto", adapt=True))
         model = fitted_model(study, study.cross_validate(), None)
         fixed = model.model_copy(update={"adapt": False})

@@ -32,5 +32,6 @@ def test_every_option_is_in_one_panel(name):
 def test_what_a_newcomer_needs_comes_first():
     title, flags = next(iter(panels_of("run").items()))
     assert title == "Main options"
-    assert set(flags) == {"--model", "--record", "--output", "--calibrate", "--monitor"}
+    session = {"--resume", "--study", "--subject", "--new-session", "--learn"}
+    assert set(flags) == {"--model", "--record", "--output", "--calibrate", "--monitor", *session}
     assert "--markers" in panels_of("run")["Reading the EEG and its markers"]

@@ -194,9 +194,8 @@ def test_noise_stays_at_chance(recipe):
 def test_auto_leans_on_whichever_recipe_works():
     for confound, effect, best in ((None, 1, "gamma"), ("eyes", 0, "slow")):
         simulation = Simulation(n_channels=19, trials=60, confound=confound, effect=effect)
-        members = fitted(
-            Study([simulate(simulation)], Settings()), recipe="auto"
-        ).classifier.members
+        study = Study([simulate(simulation)], Settings(recipe="auto"))
+        members = study.with_slow().fit().classifier.members  # which the gaze would rule out
         assert max(members, key=lambda member: member.share).recipe == best
 
 

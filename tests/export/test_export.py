@@ -1,10 +1,7 @@
 import csv
 import json
 import shutil
-import subprocess
-import sys
 from dataclasses import replace
-from pathlib import Path
 
 import mne
 import mne_bids
@@ -20,6 +17,7 @@ from bci_rt.evaluation.training import train_model
 from bci_rt.export import fif
 from bci_rt.io.recordings import open_recording
 from bci_rt.simulation.simulator import simulate
+from tests.studies import check_bids
 from tests.support import (
     ROOT,
     answers,
@@ -34,8 +32,6 @@ from tests.support import (
     write_run,
     write_xdf,
 )
-
-VALIDATOR = shutil.which("bids-validator-deno", path=Path(sys.executable).parent)
 
 
 @pytest.fixture(scope="module")
@@ -132,10 +128,7 @@ def test_a_data_set_grows_and_mne_bids_and_the_validator_accept_it(reaction, ses
     assert raw.info["line_freq"] == 50
     assert_like_the_run(raw, reaction)
     assert_decodes_alike(path.fpath, reaction)
-    if VALIDATOR:
-        found = subprocess.run([VALIDATOR, root, "--format", "json"], capture_output=True)
-        issues = json.loads(found.stdout)["issues"]["issues"]
-        assert [one for one in issues if one["severity"] == "error"] == []
+    check_bids(root)
 
 
 def test_predictions_never_pass_for_markers(session, model, tmp_path):

@@ -33,13 +33,16 @@ def test_a_self_paced_run_needs_no_markers_and_replays_bit_for_bit(
     process = lab.run(imagery_path, *words, "--osc", udp.getsockname()[1], markers=False)
     lab.wait_for_readers()
     lab.stream(imagery)
-    assert lab.wait_for_state("running")["problems"] == []
+    lab.wait_for_status(lambda status: (status["state"], status["problems"]) == ("running", []))
+    # Of the samples that are pushed at once below, a busy machine may leave out most states.
+    lab.wait_until(lambda: sum(bool(state["label"]) for state in lab.of("state")) > 10)
     lab.stop_streaming()
     assert lab.ask(request="mark", marker="left")["trial"] is False
     lab.start_s += lab.n_streamed / imagery.layout.sfreq_hz + 10
     lab.push_samples(imagery)
     lab.wait_for_samples(lab.n_streamed + len(imagery.stamps_s))
     assert stopped(process).returncode == 0
+    lab.wait_until(lambda: lab.of("status")[-1]["state"] == "stopped")
     decisions = lab.take("prediction", 5)
     assert replay_of(path) == without_session(decisions)
     assert lab.of("status")[-1]["n_labelled"] == 0

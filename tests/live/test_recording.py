@@ -150,16 +150,19 @@ def test_what_a_stalled_disk_never_took_is_put_elsewhere(
 ):
     monkeypatch.setenv("TMPDIR", str(tmp_path))
     process = lab.connect(model_path, session, "--record", path, command=with_patch(STALLING_DISK))
-    lab.stream(session)
-    lab.wait_for_status(lambda status: status["recording"]["saved_s"] > 0)
+    lab.push_samples(session, np.s_[:500])
+    lab.wait_for_status(lambda status: status["recording"]["saved_s"] == 1)
     path.with_name("stall").touch()
+    lab.push_samples(session, np.s_[500:])
+    lab.wait_for_samples(len(session.stamps_s))
     wait_for_disk(lab, "stalled")
-    live = lab.trial()
+    lab.push_markers(session.markers[-1:])
+    (live,) = lab.take("prediction", 1)
     result = stopped(process)
     assert (result.returncode, "has stalled" in result.stderr) == (1, True)
     rest = Path(re.search(r"Error: .* are in (.*) instead", result.stderr)[1])
     saved = np.concatenate([samples_of(recorded(one)) for one in (path, rest)])
-    assert np.array_equal(saved, looped(session, lab.wait_for_state("stopped")["n_samples"]))
+    assert np.array_equal(saved, samples_of(session))
     assert live["hand"]
     assert replay_of(rest) == without_session([live])
 

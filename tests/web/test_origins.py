@@ -89,7 +89,7 @@ def test_an_allowed_origin_gets_the_client_and_nothing_else(lab, site, model_pat
                     assert (await page.receive()).data == aiohttp.WSCloseCode.POLICY_VIOLATION
             async with http.ws_connect(f"{site.url}socket") as page:
                 (presence,) = await more(page, "presence")
-            assert set(presence) == {"has_stopped", "has_signal", "now_s"}
+            assert set(presence) == {"has_stopped", "has_signal", "now_s", "session", "resumes"}
 
             for name, made_s in (("early", now_s - 600), ("timely", pylsl.local_clock())):
                 async with http.ws_connect(f"{site.url}socket") as page:

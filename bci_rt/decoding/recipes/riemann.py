@@ -31,7 +31,7 @@ class DelayTangent(Linear):
     """The features are the upper triangle of ``logm(whitener C whitener)``, as in pyRiemann.
 
     ``C`` is the covariance of the outputs of ``filters``, taken at each of ``delays_s``, in the
-    window's first ``n_used`` samples.
+    window's first ``n_used`` samples. Entries off the diagonal are multiplied by √2.
     """
 
     kind: str = "delay_tangent"

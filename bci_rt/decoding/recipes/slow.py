@@ -14,7 +14,10 @@ PENALTY = 1.0
 
 
 class Slow(Linear):
-    """Counts each segment from the first, so that no offset or level before the window enters."""
+    """Counts each segment from the first, so that no offset or level before the window enters.
+
+    The features are in µV, ordered by segment and then by channel.
+    """
 
     kind: str = "slow"
     n_segments: int = Field(default=5, ge=2, le=16)

@@ -20,7 +20,7 @@ _SELECTIONS: dict[Selection, str] = {"f1": "at one frequency", "f2": "on five ch
 
 
 class Spectral(Linear):
-    """The features are the log10 power at each of ``bins``, on each channel."""
+    """The features are the log10 power in µV²/Hz, ordered by ``bins`` and then by channel."""
 
     kind: str = "multitaper"
     bins: tuple[int, ...] = Field(min_length=1)
