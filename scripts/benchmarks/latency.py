@@ -52,11 +52,11 @@ RECIPES = ("", ":csp", ":riemann", ":auto", ":auto@3")
 CONTENDERS = (
     *("floor", "floor@3", *(kind + recipe for recipe in RECIPES for kind in ("peer", "bci-rt"))),
     *("record", "record+4", "floor+4", "monitor", "pages"),
-    *("bci-rt:csp@1", "states:csp@1", "recommended:auto@3"),
+    *("bci-rt:auto@3", "states:auto@3", "recommended:auto@3"),
 )
 RATIOS = (
     ("recommended:auto@3", "floor@3"),
-    ("states:csp@1", "bci-rt:csp@1"),
+    ("states:auto@3", "bci-rt:auto@3"),
     ("record", "bci-rt"),
     ("record+4", "bci-rt"),
     ("floor+4", "floor"),

@@ -13,7 +13,7 @@ if __name__ == "__main__":
     with open_demo("--task", "imagery") as (url, _), chromium() as browser:
         monitor = browser.new_page(viewport=LAPTOP)
         monitor.goto(url)
-        task = browser.new_page(viewport={"width": 860, "height": 400})
+        task = browser.new_page(viewport={"width": 860, "height": 440})
         task.goto(url + TASK)
         task.click("#start")
         task.get_by_role("heading", name="Instructions").wait_for()

@@ -1,5 +1,6 @@
 """Evaluating one person, in whatever process it is sent to."""
 
+import gc
 import hashlib
 import sys
 from collections.abc import Iterator, Sequence
@@ -69,6 +70,7 @@ def evaluate_person(
     person: Person, settings: Settings, others: Sequence[Person] = ()
 ) -> PersonResult:
     """``others`` are the people whose recordings ``--across people`` trains on."""
+    gc.collect()  # the last person's trials lie in reference cycles
     errors: list[str] = []
     opened = _open_all(person, settings, errors)
     if not opened:
