@@ -64,6 +64,7 @@ class Recorder:
         self._encoder = RunEncoder(past.ending if past else None)
         self._queue: deque[_Queued] = deque()
         self._batch: list[_Queued] = []
+        self._held: list[_Queued] = []  # by the encoder, so not saved yet
         self._unwritten = memoryview(b"")
         self._preamble: dict[type | int, _Queued] = {}
         self._sfreq_hz = 1.0
@@ -239,7 +240,7 @@ class Recorder:
             faults.append(f"{self._n_lost / self._sfreq_hz:.1f} s of EEG found no room")
         if self._n_aux_lost:
             faults.append(f"{self._n_aux_lost} samples of other devices found no room")
-        if (self._batch or self._queue) and not self.is_empty:
+        if (self._held or self._batch or self._queue) and not self.is_empty:
             left_s = (self._n_queued - self._n_saved) / self._sfreq_hz
             faults.append(f"its last {left_s:.1f} s are {put_aside(self.path, self._rest)}")
         if self._is_deleted:
@@ -280,7 +281,10 @@ class Recorder:
         return True
 
     def _settle_batch(self) -> None:
-        for queued in self._batch:
+        self._held, self._batch = [*self._held, *self._batch], []
+        if self._encoder.is_holding:
+            return
+        for queued in self._held:
             if isinstance(item := queued.item, Samples):
                 self._n_saved += len(item.values)
                 self._bytes_saved += _size(item.values)
@@ -291,12 +295,12 @@ class Recorder:
                 self._preamble[item.number] = queued
             elif isinstance(item, Started | ModelUsed | Connected | ClockOffset | ChannelTypes):
                 self._preamble[type(item)] = queued
-        self._batch = []
+        self._held = []
 
     def _rest(self) -> Iterator[bytes]:
         """Give what the disk did not take, as a recording of its own."""
         encoder = RunEncoder()
-        for item, time_s, _ in [*self._preamble.values(), *self._batch, *self._queue]:
+        for item, time_s, _ in [*self._preamble.values(), *self._held, *self._batch, *self._queue]:
             encoder.add(item, time_s)
             yield encoder.take()
         encoder.end()

@@ -95,8 +95,8 @@ def _base(level_s: Floats, end_s: float) -> Floats:
     padded_s = np.pad(level_s, 2 * _CATCH_UP, constant_values=(level_s[0], end_s))
     lowest_s = sliding_window_view(padded_s, 2 * _CATCH_UP + 1).min(axis=1)
     opened_s = sliding_window_view(lowest_s, 2 * _CATCH_UP + 1).max(axis=1)
-    closed_s = _around(_around(opened_s, _DIP).max(axis=1), _DIP).min(axis=1)
-    return np.asarray(closed_s)
+    highest_s = _around(np.pad(opened_s, _DIP, mode="edge"), _DIP).max(axis=1)
+    return np.asarray(sliding_window_view(highest_s, 2 * _DIP + 1).min(axis=1))
 
 
 def _around(values: np.ndarray, reach: int) -> np.ndarray:

@@ -119,6 +119,10 @@ class RunEncoder:
         if self._factor or time_s > self._held[0][1] + _WAIT_FOR_UNIT_S:
             self._release()
 
+    @property
+    def is_holding(self) -> bool:
+        return bool(self._held)
+
     def _release(self) -> None:
         held, self._held = self._held, []
         for item, time_s in held:

@@ -63,7 +63,9 @@ def describe_columns(table: NumericTable, numbers: Numbers) -> list[Column]:
     taken: set[str] = set()
     for at in sorted(range(len(columns)), key=lambda at: columns[at].use != "time"):
         use = "time" if columns[at].use == "clock" else columns[at].use
-        if use in taken:
+        if use == "counter" and use in taken and not _COUNTER.fullmatch(columns[at].title.lower()):
+            columns[at] = replace(columns[at], use="signal", kind="misc")
+        elif use in taken:
             columns[at] = replace(columns[at], use="nothing")
         elif use in {"time", "counter"}:
             taken.add(use)
