@@ -35,7 +35,7 @@ ModelPath = Annotated[
         "-m",
         metavar="MODEL.json",
         help="A model from `bci-rt train`, or `starter`, which decodes left and "
-        " right hand imagery without a calibration.",
+        "right hand imagery without a calibration.",
     ),
 ]
 Config = Annotated[

@@ -25,7 +25,7 @@ def run(
             "--output",
             "-o",
             metavar="MODEL.json",
-            help="Where --calibrate saves its model (default: beside the recording).",
+            help="Where --calibrate or --learn saves its model (default: beside the recording).",
         ),
     ] = None,
     resume: Annotated[

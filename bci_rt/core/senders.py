@@ -62,7 +62,7 @@ SENDERS = (
         not_eeg=r"(delta|theta|alpha|beta|gamma|hsi)_(tp|af)\d+|headbandon|heart_rate|optics\d+",
     ),
     Sender("Unicorn", eeg_type="data", columns=(17, 8), not_eeg="bat|valid|dt|cnt"),
-    Sender("Wearable Sensing", not_eeg=r"cmf?|adc_\w+"),
+    Sender("Wearable Sensing", not_eeg=r"cmf?|adc[ _]\w+"),
     Sender("OpenBCI", eeg_type="exg"),
     Sender("mne-lsl", one_hot_type="annotations"),
 )

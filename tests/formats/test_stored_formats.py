@@ -15,6 +15,8 @@ from bci_rt.engine.model_settings import like_model
 from bci_rt.io.keys import read_key
 from bci_rt.io.recordings import open_recording
 from bci_rt.playback.replay import Replay
+from bci_rt.web.texts import load_texts
+from tests.stepped import check_whole
 
 HERE = Path(__file__).parent
 
@@ -127,3 +129,17 @@ def test_a_version_3_model_and_run():
     assert [message.reason for message in replay.messages()] == [None, "channel_lost"]
     assert (replay.n_confirmed, {notice.code for notice in notices}) == (2, {"channel_lost"})
     assert (model.essential, len(model.spectrum.levels_db)) == (("C3", "C4"), 8)
+
+
+def test_a_version_3_run_that_learnt_and_was_resumed_and_its_model():
+    log = check_whole(path := HERE / "run-v3-resumed.xdf")
+    assert [answer.reason for answer in log.predictions] == [None, "cut_short", None, None]
+    scores = [answer.score for answer in load_model(HERE / "model-v3-learnt.json").predict(path)]
+    assert scores == pytest.approx([-1.55168012, None, 2.03551311, 1.14778844])
+
+
+def test_a_version_3_study_and_version_1_texts():
+    settings = load_settings(HERE / "config-v3-study.toml", subject="02")
+    assert (settings.learn, settings.task.trials, settings.texts) == (True, 40, "de")
+    texts = load_texts(str(HERE / "texts-v1.toml"))
+    assert {"Öffnen Sie die linke Hand", "Willkommen"} <= set(texts.values())

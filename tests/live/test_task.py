@@ -136,6 +136,7 @@ def test_a_labs_file_replaces_some_words_and_its_slips_are_named(tmp_path):
         ('buttons.strat = "Go"', "Did you mean buttons.start"),
         ('parts.progress = "{n} done"', "{n}, which nothing fills"),
         ("buttons.start = 3", "in quotes"),
+        ('language = "German"', "such as de"),
         ("version = 2", "Upgrade"),
     ):
         path.write_text(content)

@@ -4,7 +4,7 @@ import tomllib
 from difflib import get_close_matches
 from importlib.resources import files
 from pathlib import Path
-from re import findall
+from re import findall, fullmatch
 from typing import Any
 
 from bci_rt.core.config import read_toml
@@ -27,7 +27,11 @@ def load_texts(name: str | None = None) -> Texts:
     own = _flat(read_toml(path, "file of texts", _VERSION))
     own.pop("version", None)
     language = str(own.get("language", LANGUAGES[0])).lower()
-    texts = _packaged(language if language in LANGUAGES else LANGUAGES[0])
+    if not (tag := fullmatch("([a-z]{2,3})(-[a-z0-9]+)*", language)):
+        raise InputError(
+            f"language in {path} cannot be {language!r}. Give a code such as de or fr."
+        )
+    texts = _packaged(tag[1] if tag[1] in LANGUAGES else LANGUAGES[0])
     for key, text in own.items():
         _check(key, text, texts, path)
     return texts | own
@@ -53,7 +57,7 @@ def _check(key: str, text: object, usual: Texts, path: Path) -> None:
     like = f"{_OTHER_CLASS}.{key.rpartition('.')[2]}" if is_of_class else key
     if like not in usual:
         close = get_close_matches(key, usual, n=1)
-        remedy = f"Did you mean {close[0]}?" if close else "The manual's page on the task has all."
+        remedy = f"Did you mean {close[0]}?" if close else "The package's en.toml has all keys."
         raise InputError(f"The file of texts {path} has the unknown key {key}. {remedy}")
     if not isinstance(text, str):
         raise InputError(f"{key} in {path} cannot be {text!r}. Give a text in quotes.")
