@@ -47,7 +47,9 @@ class Pickling(ClassifierMixin, BaseEstimator):
 
     def fit(self, trials, labels):
         self.classes_ = np.unique(labels)
-        self.stored_ = pickle.dumps(LogisticRegression().fit(np.log(trials.var(axis=2)), labels))
+        self.stored_ = pickle.dumps(
+            LogisticRegression(max_iter=10_000).fit(np.log(trials.var(axis=2)), labels)
+        )
         return self
 
     def predict(self, trials):

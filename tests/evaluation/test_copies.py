@@ -39,7 +39,7 @@ COPIES = {
     "reference": lambda raw, folder: raw.set_eeg_reference(verbose="error"),
     "filter": lambda raw, folder: raw.filter(1, 200, verbose="error"),
     "band": lambda raw, folder: raw.filter(8, 30, verbose="error"),
-    "sign": lambda raw, folder: raw.apply_function(np.negative),
+    "sign": lambda raw, folder: raw.apply_function(lambda volts: -volts),
     "order": lambda raw, folder: raw.reorder_channels(raw.ch_names[::-1]),
     "late": lambda raw, folder: a_sample_late(raw),
     "shuffled": lambda raw, folder: mne.Epochs(raw, preload=True, verbose="error")[

@@ -59,7 +59,7 @@ def test_a_whole_experiment_with_calibration_an_outage_and_feedback(
             person.go_on(title)
     assert {"Please wait", "Take a break"} <= set(screens)
     model = load_model(tmp_path / "day-model.json")
-    assert f"{100 * model.accuracy:.0f}\N{NO-BREAK SPACE}%" in text
+    assert f"{100 * model.balanced_accuracy:.0f}\N{NO-BREAK SPACE}%" in text
 
     page.evaluate(
         """() => { window.said = []; new MutationObserver(() => said.push(message.textContent))

@@ -1,5 +1,6 @@
 """Tables in the layouts of consumer amplifiers' programs, with simulated values."""
 
+import sys
 from dataclasses import replace
 
 import numpy as np
@@ -123,6 +124,8 @@ def test_unicorn_recorders_default_columns(tmp_path, random):
 
 def brainflow_boards():
     board_shim = pytest.importorskip("brainflow.board_shim")
+    if sys.version_info < (3, 12):
+        pytest.importorskip("pkg_resources")  # by which BrainFlow finds its library there
     for board in board_shim.BoardIds:
         rows = board_shim.BoardShim.get_board_descr(board) if board >= 0 else {}
         # We know such a table by its last two columns, the time and the marker.
