@@ -81,7 +81,8 @@ def run(
         trust=trust,
     )
     settings, given = options.settings_from(context), options.given_options(context)
-    plan = plan_run(settings, given, arguments, _confirm if sys.stdin.isatty() else None)
+    can_ask = sys.stdin.isatty() and sys.stderr.isatty()  # Windows takes NUL for a terminal
+    plan = plan_run(settings, given, arguments, _confirm if can_ask else None)
     source = "a run without a model"
     if plan.model or (plan.past and plan.past.models):
         source = model_path.name if model_path else "the session's model"

@@ -16,7 +16,6 @@ from bci_rt.io.keys import read_key
 from bci_rt.io.recordings import open_recording
 from bci_rt.playback.replay import Replay
 from bci_rt.web.texts import load_texts
-from tests.stepped import check_whole
 
 HERE = Path(__file__).parent
 
@@ -132,8 +131,10 @@ def test_a_version_3_model_and_run():
 
 
 def test_a_version_3_run_that_learnt_and_was_resumed_and_its_model():
-    log = check_whole(path := HERE / "run-v3-resumed.xdf")
-    assert [answer.reason for answer in log.predictions] == [None, "cut_short", None, None]
+    recording = open_recording(path := HERE / "run-v3-resumed.xdf", Settings())
+    replay = Replay(recording, None, recording.roles, [].append)
+    assert [answer.reason for answer in replay.messages()] == [None, "cut_short", None, None]
+    assert replay.n_confirmed == 4
     scores = [answer.score for answer in load_model(HERE / "model-v3-learnt.json").predict(path)]
     assert scores == pytest.approx([-1.55168012, None, 2.03551311, 1.14778844])
 

@@ -156,7 +156,7 @@ def test_a_run_that_learns_replays_exactly_and_lasts_through_a_crash(more, tmp_p
         run.play(recording, recording.duration_s)
     scores = [answer.score for answer in check_whole(path, 1).predictions]
     assert scores[:14] == [answer.score for answer in whole.predictions[:14]]
-    saved = read_model(max(tmp_path.glob("day-model*"), key=lambda file: len(file.name)))
+    saved = read_model(max(tmp_path.glob("day-model*"), key=lambda file: file.stem))
     assert (saved.n_learnt, saved.subject) == (30, more.get("subject"))
     assert saved.recipe == ("auto" if more else "starter")
 
