@@ -10,7 +10,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from bci_rt.core.errors import InputError, listing
+from bci_rt.core.errors import InputError, in_plain_words, listing
 from bci_rt.core.files import read_text
 from bci_rt.core.settings import CONFIG_VERSION, TABLES, Settings, flag_of
 
@@ -143,7 +143,7 @@ def _validate(values: dict[str, Any], config: Path | None, table: str = "") -> S
         remedy = f"Did you mean {close[0]}?" if close else f"Use one of {listing(known)}."
         raise InputError(f"The config {config} has the unknown key {key}. {remedy}")
     where = f"{key} in {config}" if config else flag_of(names[-1])
-    problem = error["msg"].removeprefix("Value error, ").replace("Input", "it")
+    problem = in_plain_words(error["msg"])
     if names == ["task"] and error["type"] == "value_error":
         raise InputError(f"In the table {where}, {problem}. Correct those values.")
     if names[-1] in {"window", "band", "baseline", "freqs"}:

@@ -50,6 +50,11 @@ def joined(words: Sequence[str], last: str) -> str:
     return f"{listing(words[:-1])} {last} {words[-1]}" if words[:-1] else words[0]
 
 
+def in_plain_words(complaint: str) -> str:
+    """Make pydantic's complaint about a value fit into a sentence of ours."""
+    return complaint.removeprefix("Value error, ").replace("Input", "it")
+
+
 def install_advice(*packages: str) -> str:
     """Name the packages themselves and this very Python, since bci-rt is in no package index."""
     python = f'"{sys.executable}"' if " " in sys.executable else sys.executable

@@ -33,6 +33,10 @@ _DEAD = 0.01  # times the usual power of the channel
 _FEWEST_ROWS = 8  # with fewer, a band can be that quiet by chance
 
 
+def most_repairable(n_channels: int) -> int:
+    return max(1, n_channels // 10)
+
+
 class Repair(Part):
     """What training has learnt of its good channels. Up to ``most`` of them may be lost.
 
@@ -74,7 +78,7 @@ def learn_repair(
         (max(upper[0], low_hz), min(upper[1], high_hz, top_hz)),
     ]
     bands_hz = tuple((low, high) for low, high in cut if high - low >= step_hz)
-    most, size = max(1, n_fitted // 10), len(windows.channels)
+    most, size = most_repairable(n_fitted), len(windows.channels)
     is_enough = n_fitted >= FEWEST_CHANNELS and size > 2 * most + 2 and len(rows) > 1
     if not (is_enough and bands_hz) or size > MOST_CHANNELS:
         return None

@@ -23,7 +23,7 @@ from bci_rt.decoding.measures import most_used
 from bci_rt.decoding.model import STARTER, Control, ModelFile, read_model
 from bci_rt.decoding.recipes.auto import Member, Sum
 from bci_rt.decoding.recipes.riemann import DelayTangent, upper_triangle
-from bci_rt.decoding.repair import FEWEST_CHANNELS, Repair
+from bci_rt.decoding.repair import FEWEST_CHANNELS, Repair, most_repairable
 from bci_rt.dsp.covariance import matrix_function, shrunk
 from bci_rt.dsp.multitaper import band_bins
 
@@ -184,7 +184,7 @@ def _repair(band: StarterBand, places: Sequence[str], names: tuple[str, ...]) ->
     levels = np.full((1, len(names)), _QUIETEST)
     return Repair(
         channels=names,
-        most=max(1, len(names) // 10),
+        most=most_repairable(len(names)),
         bands_hz=(band.band_hz,),
         powers=levels,
         residuals=levels,

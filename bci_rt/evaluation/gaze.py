@@ -69,10 +69,6 @@ class Eyes:
                 found[f"slow, 0-{end_s:.3g} s"] = found["slow"].varied(window=(0.0, end_s))
         return found
 
-    @property
-    def can_be_tested(self) -> bool:
-        return isinstance(self.studies, dict) and bool(self.studies)
-
     def may_tell(self, indices: Indices) -> bool:
         """Judge by these trials. Without a test, a long window after a cue is suspect."""
         trial_set, studies = self._study.trial_set, self.studies

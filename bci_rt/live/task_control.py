@@ -9,7 +9,7 @@ from urllib.parse import urlencode
 
 from pydantic import ValidationError
 
-from bci_rt.core.errors import Notice
+from bci_rt.core.errors import Notice, in_plain_words
 from bci_rt.core.markers import FLASH, TASK_PAGE, Marker
 from bci_rt.core.messages import CalibrationStatus, Outcome, Prediction
 from bci_rt.core.task import (
@@ -92,7 +92,7 @@ class TaskControl:
             options = TaskOptions.model_validate(values)
         except ValidationError as failure:
             error = failure.errors()[0]
-            problem = error["msg"].removeprefix("Value error, ").replace("Input", "it")
+            problem = in_plain_words(error["msg"])
             return f"The options will not do: {': '.join([*map(str, error['loc']), problem])}."
         with self._session.lock:
             if refusal := self._refusal(options):
