@@ -1,5 +1,6 @@
 """Ending cleanly on Ctrl-C, SIGTERM and a closed terminal."""
 
+import atexit
 import signal
 import sys
 import time
@@ -21,18 +22,21 @@ class Stop:
     @classmethod
     def on_signals(cls) -> "Stop":
         stop = cls()
-        for number in (signal.SIGINT, signal.SIGTERM):
-            signal.signal(number, stop.request)
+        numbers = [signal.SIGINT, signal.SIGTERM]
         # A closed terminal must not cost the end of a recording. Under nohup it stays ignored.
         if sys.platform == "win32":
             _on_console_events(stop.request)
         elif signal.getsignal(signal.SIGHUP) == signal.SIG_DFL:
-            signal.signal(signal.SIGHUP, stop.request)
+            numbers.append(signal.SIGHUP)
+        for number in numbers:
+            signal.signal(number, stop.request)
+            # Python drops its handlers before it unloads the libraries. A signal in that moment
+            # would report finished work as killed.
+            atexit.register(signal.signal, number, signal.SIG_IGN)
         return stop
 
 
 if sys.platform == "win32":
-    import atexit
     import ctypes
 
     _CTRL_C, _CTRL_BREAK = 0, 1  # the others are a close, a logoff and a shutdown

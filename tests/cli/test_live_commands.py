@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from tests.lab import ended
+from tests.lab import ended, with_patch
 from tests.support import COMMAND, answers, cli, replayed
 
 
@@ -53,3 +53,18 @@ def test_the_demo_at_both_rates(lab):
         assert phrase in result.stdout
     assert result.stdout.count("4 trials, 0 unanswered") == 2
     assert len(lab.take("prediction", 8)) == 8
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs Unix signals")
+def test_a_signal_while_python_exits_does_not_fail_finished_work(lab, session_path):
+    late_signal = """
+import os
+class Late:
+    def __del__(self, kill=os.kill, process=os.getpid(), write=os.write):
+        kill(process, 15)
+        write(1, b"signalled")
+os.late = Late()
+"""
+    words = "play", session_path, "--speed", 1000, "--wait", 0.01
+    result = ended(lab.start(*words, command=with_patch(late_signal)))
+    assert (result.returncode, result.stdout) == (0, "signalled")
