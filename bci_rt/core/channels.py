@@ -13,6 +13,8 @@ from bci_rt.core.senders import has_trait, sender_of
 
 #: Microvolts in one of each unit.
 UNITS = {"V": 1e6, "mV": 1e3, "uV": 1.0, "nV": 1e-3}
+TYPICAL_LEVEL_UV = 10.0
+MIN_ARTIFACT_UV = 1500.0  # above the largest blinks
 
 # mne-lsl states a unit as its power of ten.
 _UNIT_SPELLINGS = {

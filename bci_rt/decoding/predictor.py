@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from bci_rt.core.run_options import RunOptions
 from bci_rt.decoding.decoder import Decoder
 from bci_rt.decoding.learning import FeatureDecoder
 from bci_rt.decoding.model import ModelFile
@@ -39,13 +40,19 @@ class Predictor:
         own = self.model.sliding
         return Predictor(own.model, self._decoder_for) if own else None
 
+    def for_trials(self, options: RunOptions) -> "Predictor":
+        """Give itself, or for a ``Learner`` one that gives features in the place of scores."""
+        return self._of_features if options.learn else self
+
+    def for_states(self, options: RunOptions) -> "Predictor":
+        """Give a decoder that is the states' own, as another thread scores those."""
+        return (self if self.model.sliding else self.for_trials(options))._of_states
+
     @cached_property
-    def of_features(self) -> "Predictor":
-        """One that gives the features in the place of the scores, for a ``Learner``."""
+    def _of_features(self) -> "Predictor":
         return Predictor(self.model, FeatureDecoder)
 
     @cached_property
-    def for_states(self) -> "Predictor":
-        """A decoder that is the states' own, as another thread scores those."""
+    def _of_states(self) -> "Predictor":
         own = self.model.sliding
         return Predictor(own.model if own else self.model, self._decoder_for)

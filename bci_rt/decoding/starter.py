@@ -15,6 +15,7 @@ from typing import Literal
 import numpy as np
 
 from bci_rt.core.arrays import Floats
+from bci_rt.core.channels import MIN_ARTIFACT_UV, TYPICAL_LEVEL_UV
 from bci_rt.core.errors import InputError
 from bci_rt.core.markers import HANDS, MarkerRoles
 from bci_rt.core.window import Window
@@ -37,7 +38,6 @@ _OTHER_SIDE = str.maketrans("123456", "214365")
 _ODD_PROMISE, _EVEN_PROMISE = 1.3, 0.55
 _FEWEST_FOR_THE_AVERAGE = 5  # fewer may be bipolar, and then half of their average is kept
 _CENTRE_TRIALS = 0.3  # other people say little of where this person's scores lie
-_LEVEL_UV, _ARTIFACT_UV = 10.0, 1500.0
 _QUIETEST = 1e-6  # any channel is judged against the cap's typical one
 _UNCHECKED = "No control has seen this person. `bci-rt evaluate` on the recording runs them."
 
@@ -122,8 +122,8 @@ def starter_model(
         channels=names,
         reference="auto",
         left_out={},
-        level_uv=_LEVEL_UV,
-        artifact_uv=_ARTIFACT_UV,
+        level_uv=TYPICAL_LEVEL_UV,
+        artifact_uv=MIN_ARTIFACT_UV,
         adapt=True,
         centre_trials=_CENTRE_TRIALS,
         slope=content.slope,

@@ -283,7 +283,7 @@ class Engine:
         return _Stage(predictor.model.window, None, (deciding.slider,), watcher)
 
     def _cued(self, predictor: Predictor, layout: Layout) -> _Stage:
-        scorer = self._scorer_of(self._for_the_rule(predictor), layout, self._notify)
+        scorer = self._scorer_of(predictor.for_trials(self._options), layout, self._notify)
         sliding = predictor.sliding if self._rule.early else None
         early_scorer = self._scorer_of(sliding, layout) if sliding else None
         sink = Deciding(self._answers, self._rule, layout, scorer, early_scorer, self._withholding)
@@ -293,15 +293,11 @@ class Engine:
         states = partial(States, self.session, rate_hz, self._submit, self._withholding)
         if predictor is None or layout is None:
             return states(None)
+        scorer = self._scorer_of(predictor.for_states(self._options), layout)
         if not predictor.model.sliding:
-            scorer = self._scorer_of(self._for_the_rule(predictor).for_states, layout)
             return states((scorer, self._rule.as_of))
-        scorer = self._scorer_of(predictor.for_states, layout)
         rule = SlidingRule(scorer.model, self._rule.min_confidence, rate_hz)
         return states((scorer, lambda time_s: rule.decide))
-
-    def _for_the_rule(self, predictor: Predictor) -> Predictor:
-        return predictor.of_features if self.learner else predictor
 
     def _scorer_of(
         self, predictor: Predictor, layout: Layout, notify: Notify | None = None

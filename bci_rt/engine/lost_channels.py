@@ -5,13 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from bci_rt.core.arrays import Floats
-from bci_rt.core.channels import Layout, is_numbered, name_key
+from bci_rt.core.channels import MIN_ARTIFACT_UV, Layout, is_numbered, name_key
 from bci_rt.core.errors import InputError, Notice, Notify, listing
 from bci_rt.decoding.predictor import Predictor
 from bci_rt.decoding.repair import n_watched
 from bci_rt.dsp.mains import swing
 from bci_rt.engine.dropouts import dropouts
-from bci_rt.engine.screening import MIN_ARTIFACT_UV
 from bci_rt.engine.window_check import has_glitch
 
 

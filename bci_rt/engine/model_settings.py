@@ -3,13 +3,13 @@
 from collections.abc import Collection
 from typing import Any
 
+from bci_rt.core.channels import MIN_ARTIFACT_UV
 from bci_rt.core.errors import InputError
 from bci_rt.core.run_options import RunOptions
 from bci_rt.core.settings import Settings
 from bci_rt.decoding.measures import Band
 from bci_rt.decoding.model import STARTER, ModelFile
 from bci_rt.decoding.recipes.estimator import Estimator
-from bci_rt.engine.screening import MIN_ARTIFACT_UV
 
 _USUAL_SPAN_HZ = (8.0, 200.0)  # what `auto` covers at least, in every format version
 _NO_LIMIT_S = 1e12  # a recording's JSON has no infinity

@@ -12,12 +12,11 @@ from statistics import median
 import numpy as np
 
 from bci_rt.core.arrays import Floats
-from bci_rt.core.channels import UNITS, Channel
+from bci_rt.core.channels import TYPICAL_LEVEL_UV, UNITS, Channel
 from bci_rt.core.errors import Notice, Notify
 from bci_rt.core.recording import Recording
 from bci_rt.dsp.mains import signal_level
 
-TYPICAL_LEVEL_UV = 10.0
 #: Levels that differ by more than this are of another gain. A factor of 4 must not slip through.
 GAIN_LIMIT = 3.0
 # A loose cap can make EEG far too large for long, but hardly anything makes it far too small.

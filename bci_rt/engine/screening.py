@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from bci_rt.core.arrays import Floats, picked
+from bci_rt.core.channels import MIN_ARTIFACT_UV
 from bci_rt.dsp.mains import deviations, typical, without_mains
 from bci_rt.engine.dropouts import dropouts
 from bci_rt.engine.window_check import NOISY_TIMES_TYPICAL
 
-MIN_ARTIFACT_UV = 1500.0  # above the largest blinks
 _ARTIFACT_TIMES_TYPICAL = 10.0
 _OFTEN = 0.2  # of the windows
 _RAILED_SHARE = 0.25  # of a window's samples, at its highest or lowest value

@@ -10,7 +10,7 @@ from bci_rt.decoding import user_code
 from bci_rt.decoding.model import STARTER, ModelFile, is_same_model
 from bci_rt.decoding.starter import open_model
 from bci_rt.live import study
-from bci_rt.live.past import Past, look_at, read_past
+from bci_rt.live.past import Past, Recorded, look_at, read_past
 from bci_rt.live.plan import Plan, make_plan
 from bci_rt.live.stored_options import StoredOptions, seen_from
 
@@ -40,7 +40,7 @@ def plan_run(
     if arguments.new_session and (arguments.resume or not arguments.study):
         raise InputError("--new-session is for --study, without --resume. Leave it out.")
     if arguments.resume:
-        return _resumed(settings, arguments, arguments.resume)
+        return _resumed(settings, arguments, look_at(arguments.resume))
     if arguments.study is None:
         return _new(settings, given, arguments)
     if "config" in given or arguments.record or arguments.output:
@@ -49,8 +49,8 @@ def plan_run(
             "Leave out --config, --record and -o."
         )
     person = study.Person(arguments.study, settings.subject)
-    if not arguments.new_session and (path := person.to_resume(confirm)):
-        return _resumed(settings, arguments, path)
+    if not arguments.new_session and (recorded := person.to_resume(confirm)):
+        return _resumed(settings, arguments, recorded)
     session = person.next_session(settings, given, has_model=arguments.model is not None)
     model = arguments.model or session.model
     with study.folder_for(session.recording):
@@ -69,8 +69,8 @@ def _new(settings: Settings, given: Collection[str], arguments: Arguments) -> Pl
     return _with_stored(plan, settings, given, arguments, folders)
 
 
-def _resumed(asked: Settings, arguments: Arguments, path: Path) -> Plan:
-    recorded, folder, trust = look_at(path), path.parent, arguments.trust
+def _resumed(asked: Settings, arguments: Arguments, recorded: Recorded) -> Plan:
+    path, folder, trust = recorded.path, recorded.path.parent, arguments.trust
     stored = StoredOptions.read(recorded.launched.options, path)
     settings = stored.restored(path, asked, trust=trust)
     folders = [folder / name for name in stored.folders]

@@ -169,9 +169,9 @@ class Session:
         entry = ModelUsed(model.model_dump(mode="json"), n_trials)
         if started.self_paced or started.early:
             predictor.sliding  # noqa: B018
-        ruled = predictor.of_features if started.learn else predictor
+        predictor.for_trials(started)
         if started.state_rate:
-            (predictor if model.sliding else ruled).for_states  # noqa: B018
+            predictor.for_states(started)
         with self.lock:
             if self.is_closed:
                 self._pipelines.close()

@@ -49,15 +49,15 @@ class Person:
         self._study, self._subject = study, subject
         self._sessions = [session for session in sessions_of(study, subject) if session.is_begun]
 
-    def to_resume(self, confirm: Callable[[str], bool] | None) -> Path | None:
+    def to_resume(self, confirm: Callable[[str], bool] | None) -> Recorded | None:
         """Give the last recording, if that is unfinished and the user wants to go on with it."""
         if not self._sessions or not (path := self._sessions[-1].recording).exists():
             return None
         try:
-            lack = _lack(look_at(path))
+            recorded = look_at(path)
         except NothingToResumeError:
             return None
-        if lack is None:
+        if (lack := _lack(recorded)) is None:
             return None
         state = f"Session {self._sessions[-1].number} of subject {self._subject} {lack}."
         if confirm is None:
@@ -65,7 +65,7 @@ class Person:
                 f"{state} To go on with it, give --resume {path}. To leave it as it is, give "
                 "--new-session."
             )
-        return path if confirm(f"{state} Go on with it?") else None
+        return recorded if confirm(f"{state} Go on with it?") else None
 
     def next_session(
         self, asked: Settings, given: Collection[str], *, has_model: bool

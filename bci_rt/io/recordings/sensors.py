@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from bci_rt.core.auxiliary import AuxStream
-from bci_rt.core.channels import ChannelTypes
+from bci_rt.core.channels import TYPICAL_LEVEL_UV, ChannelTypes
 from bci_rt.core.errors import InputError, Notice
 from bci_rt.core.recording import Recording
 from bci_rt.core.settings import Settings
 from bci_rt.dsp.mains import signal_level
-from bci_rt.engine.scale import TYPICAL_LEVEL_UV, unit_correction, unit_notice
+from bci_rt.engine.scale import unit_correction, unit_notice
 
 _FEWEST_SAMPLES, _OPENING_S = 16, 10
 
