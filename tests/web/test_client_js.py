@@ -1,12 +1,13 @@
 import os
 import secrets
 import sys
-from dataclasses import fields
+from dataclasses import asdict, fields
 
 import psutil
 import pylsl
 import pytest
 
+from bci_rt.client import Client
 from bci_rt.core.channels import Channel
 from bci_rt.core.markers import Marker
 from bci_rt.core.messages import Prediction
@@ -15,7 +16,7 @@ from bci_rt.io.recordings import open_recording
 from bci_rt.io.recordings.xdf_chunks import Span
 from bci_rt.io.recordings.xdf_writer import XdfWriter
 from bci_rt.io.stream_info import StreamSummary, marker_streams
-from tests.lab import ANY_AGE, PATIENCE_S, replay_of, stopped, without_session
+from tests.lab import ANY_AGE, PATIENCE_S, ended, replay_of, stopped, without_session
 from tests.support import ROOT, samples_of
 
 expect = pytest.importorskip("playwright.sync_api").expect
@@ -120,6 +121,32 @@ def test_marks_and_predictions_across_a_reload_and_restarts(
     assert page.evaluate("client.waitUntilRunning(60)")
     again = page.evaluate(TRIAL, "right")
     assert (again["seq"], again["truth"]) == (1, "right")
+
+
+def test_both_clients_go_on_after_a_power_cut_that_took_their_last_prediction(
+    lab, site, origin, start, foreign_page, model_path, tmp_path
+):
+    page, process = foreign_page, start(model_path, "--record", path := tmp_path / "day.xdf")
+    load_client(page, site, origin)
+
+    def trial(marker):
+        in_page, in_python = page.evaluate(TRIAL, marker), client.wait(PATIENCE_S)
+        assert in_page == asdict(in_python)
+        return in_python.seq, in_python.truth
+
+    with Client(lab.address) as client:
+        assert trial("left") == (1, "left")
+        lab.wait_until(lambda: b'"seq"' in path.read_bytes())
+        on_disk = path.read_bytes()
+        assert trial("left") == (2, "left")
+        process.kill()
+        ended(process)
+        path.write_bytes(on_disk)
+        lab.start("run", "--resume", path)
+        lab.wait_for_status(lambda status: status["resumes"] == [1] and status["n_samples"] > 200)
+        assert page.evaluate("client.waitUntilRunning(60)")
+        assert trial("right") == (2, "right")
+        assert (client.n_restarts, client.n_missed) == (0, 0)
 
 
 def test_a_self_paced_run_gives_decisions_without_marks(
