@@ -56,8 +56,8 @@ def test_runs_that_differ_are_named_and_withheld_answers_are_not_judged(own_mode
     assert "Pz" not in evaluate(second, permutations=0).model.channels
 
 
-def test_a_runs_pipeline_is_not_run_unasked(calibration, tmp_path):
-    model = train_model([calibration], Settings(recipe="tests.pipelines:tangent"))
+def test_a_runs_pipeline_is_not_run_unasked(session, tmp_path):
+    model = train_model([session], Settings(recipe="tests.pipelines:tangent"))
     path = short_run(model, tmp_path / "a.xdf")
     with pytest.raises(InputError, match="code is not run from a recording unasked"):
         evaluate(path)

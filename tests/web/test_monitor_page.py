@@ -12,6 +12,8 @@ expect = pytest.importorskip("playwright.sync_api").expect
 expect.set_options(timeout=30_000)
 
 MARKUP = "<img src=x onerror=alert(1)>"
+NO_TILE_IS_CUT = """() => [...document.querySelectorAll(".tile *")]
+  .map((one) => one.scrollWidth - one.clientWidth).reduce((a, b) => Math.max(a, b)) <= 1"""
 
 
 def rows_of(page):
@@ -50,7 +52,9 @@ def test_an_outage_a_bad_electrode_and_names_that_look_like_markup(
     lab.markers.push_sample([MARKUP])
     expect(page.locator("#markers")).to_contain_text(f"last: {MARKUP}")
     assert page.locator("img").count() == 0
-    assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+    page.set_viewport_size({"width": 1280, "height": 720})
+    page.wait_for_function("() => document.documentElement.scrollWidth <= innerWidth")
+    page.wait_for_function(NO_TILE_IS_CUT)
 
     reached = []
     for _ in range(10):
