@@ -1,6 +1,7 @@
 """Continuous control over real LSL, ZeroMQ and UDP."""
 
 import json
+import math
 import shutil
 import socket
 import subprocess
@@ -84,7 +85,12 @@ def test_a_calibration_goes_over_to_self_paced_control(lab, imagery_calibration,
     words += "--self-paced", "--false-activations", 2, "--record", (path := tmp_path / "a.xdf")
     process = lab.connect(None, imagery_calibration, *words, *ANY_AGE)
     lab.push_markers(imagery_calibration.markers)
-    lab.push_samples(imagery_calibration)
+    # In parts, or the samples could overtake a marker by more than the service's minute of memory.
+    for start_s in range(0, math.ceil(imagery_calibration.duration_s), 40):
+        lab.push_samples(imagery_calibration, np.s_[128 * start_s : 128 * (start_s + 40)])
+        lab.take(
+            "prediction", sum(cue.time_s < start_s + 30 for cue in imagery_calibration.markers)
+        )
     lab.wait_for_status(lambda status: status["n_models"] == 1)
     lab.start_s += imagery_calibration.duration_s
     lab.push_samples(imagery)

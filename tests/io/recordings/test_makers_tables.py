@@ -90,7 +90,7 @@ def test_brainflows_array_as_other_libraries_save_it(tmp_path, random, writer):
 def test_a_last_line_that_is_cut_in_its_marker_adds_none(tmp_path, random, n_lost):
     path = brainflow(tmp_path / "a.csv", random, count=1101)
     whole = opened(path).markers
-    path.write_bytes(path.read_bytes()[:-n_lost])
+    path.write_bytes(path.read_text().encode()[:-n_lost])  # with Unix's line ends
     recording = opened(path)
     assert [one.sample for one in recording.markers] == [one.sample for one in whole[:-1]]
     assert "damaged_file" in codes_of(recording)
