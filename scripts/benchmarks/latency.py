@@ -52,7 +52,7 @@ RECIPES = ("", ":csp", ":riemann", ":auto", ":auto@3")
 CONTENDERS = (
     *("floor", "floor@3", *(kind + recipe for recipe in RECIPES for kind in ("peer", "bci-rt"))),
     *("record", "record+4", "floor+4", "monitor", "pages"),
-    *("bci-rt:auto@3", "states:auto@3", "recommended:auto@3"),
+    *("states:auto@3", "recommended:auto@3"),
 )
 RATIOS = (
     ("recommended:auto@3", "floor@3"),
